@@ -1,0 +1,38 @@
+"""Power-system reliability evaluation: how often, how long and at what cost a grid fails to serve its load.
+
+The public interface is the names below, as ``docs/api.md`` describes them. The subpackages are internal.
+"""
+
+from reltoolkit.errors import InputError
+from reltoolkit.evaluators.custom import StateBatch
+from reltoolkit.files.tables import load_system
+from reltoolkit.methods.capacity import capacity_table
+from reltoolkit.methods.cumulants import Cumulants
+from reltoolkit.methods.enumeration import Enumeration
+from reltoolkit.methods.exact import Exact
+from reltoolkit.methods.monte_carlo import MonteCarlo
+from reltoolkit.model.system import System
+from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.result import Result
+from reltoolkit.results.state import StateResult
+from reltoolkit.single_state import evaluate
+from reltoolkit.study import assess
+from reltoolkit.version import __version__
+
+__all__ = [
+    "Cumulants",
+    "Enumeration",
+    "Estimate",
+    "Exact",
+    "InputError",
+    "MonteCarlo",
+    "Result",
+    "StateBatch",
+    "StateResult",
+    "System",
+    "__version__",
+    "assess",
+    "capacity_table",
+    "evaluate",
+    "load_system",
+]

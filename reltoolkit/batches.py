@@ -1,0 +1,110 @@
+"""Runs a sampler in batches, on several threads, until the stopping rule is met.
+
+Batch k has its own size and its own random stream, and tallies are added in the order of k. So the result depends
+on the seed alone, and not on the number of threads.
+"""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from reltoolkit.methods.base import Sampler
+from reltoolkit.methods.estimating import FEW_FAILURES
+from reltoolkit.progress import Progress
+from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.tally import Tally
+
+_GROWTH = 1.05  # of the samples between two points of the history, at which the stopping rule is tested
+
+
+@dataclass
+class Run:
+    tally: Tally
+    converged: bool
+    interrupted: bool
+    history: dict[int, dict[str, Estimate]]
+
+
+def stream(seed: int, number: int) -> np.random.Generator:
+    """Stream 0 is for training, and stream k + 1 for batch k."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+
+
+def run_batches(sampler: Sampler, seed: int, cap: int, cv: float | None, threads: int, progress: Progress) -> Run:
+    """Sample until LOLP and EPNS reach `cv`, or `cap` samples are drawn, or the user presses Ctrl-C."""
+    tally: Tally | None = None
+    history: dict[int, dict[str, Estimate]] = {}
+    interrupted = False
+    checked = 0
+    try:
+        with closing(_in_order(sampler, seed, _sizes(sampler, cap), threads)) as tallies:
+            for batch in tallies:
+                tally = batch if tally is None else tally.add(batch)
+                progress.update(tally.samples)
+                if tally.samples < checked * _GROWTH:
+                    continue
+                checked = tally.samples
+                history[checked] = indices = sampler.indices(tally)
+                if cv is not None:
+                    reached = _worst_cv(sampler, tally, indices)
+                    if reached <= cv:
+                        break
+                    progress.expect(min(cap, checked * (reached / cv) ** 2))
+    except KeyboardInterrupt:
+        if tally is None:
+            raise
+        interrupted = True
+    assert tally is not None
+    history[tally.samples] = indices = sampler.indices(tally)
+    precise = indices["LOLP"].value > 0 if cv is None else _worst_cv(sampler, tally, indices) <= cv
+    return Run(tally, precise and not interrupted, interrupted, history)
+
+
+def _worst_cv(sampler: Sampler, tally: Tally, indices: dict[str, Estimate]) -> float:
+    """An error estimated from a few failures is not to be trusted, however small it is."""
+    return max(indices[name].cv for name in sampler.stop_on) if tally.failures >= FEW_FAILURES else math.inf
+
+
+def history_table(history: dict[int, dict[str, Estimate]]) -> pd.DataFrame:
+    rows = [
+        {column: x for name, e in point.items() for column, x in ((name, e.value), (f"{name}_std_error", e.std_error))}
+        for point in history.values()
+    ]
+    return pd.DataFrame(rows, index=pd.Index(list(history), name="samples"))
+
+
+def _sizes(sampler: Sampler, cap: int) -> Iterator[int]:
+    """Batches grow with the run, so that a short run stops early and a long one has little overhead."""
+    done = 0
+    while done < cap:
+        size = min(max(done // 4, sampler.first_batch), sampler.largest_batch)
+        size = min(max(size // sampler.block, 1) * sampler.block, cap - done)
+        done += size
+        yield size
+
+
+def _run_batch(sampler: Sampler, seed: int, number: int, size: int) -> Tally:
+    return sampler.batch(stream(seed, number + 1), size)
+
+
+def _in_order(sampler: Sampler, seed: int, sizes: Iterable[int], threads: int) -> Generator[Tally, None, None]:
+    if threads == 1:
+        yield from (_run_batch(sampler, seed, number, size) for number, size in enumerate(sizes))
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="reltoolkit")
+    pending: deque[Future[Tally]] = deque()
+    try:
+        for number, size in enumerate(sizes):
+            pending.append(pool.submit(_run_batch, sampler, seed, number, size))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,126 @@
+"""What every method may ask of a network model: a batch of states in, curtailment out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reltoolkit.kernels import Bools, Floats, Ints, kernel
+from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
+from reltoolkit.model.states import States
+
+_CHUNK_CELLS = 200_000  # keeps a chunk's arrays in the processor's cache
+
+
+class Shedding(NamedTuple):
+    """The states of a batch that lose load."""
+
+    failed: Ints  # their positions in the batch, ascending
+    mw: Floats  # one row each: the system's curtailment, then that of every bus
+
+    @classmethod
+    def of(cls, by_bus: Floats) -> "Shedding":
+        """From the curtailment of every state at every bus."""
+        return cls(*_failures(by_bus))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Shedding"], offsets: Sequence[int]) -> "Shedding":
+        if len(parts) == 1:
+            return parts[0]
+        failed = [part.failed + offset for part, offset in zip(parts, offsets, strict=True)]
+        return cls(np.concatenate(failed), np.concatenate([part.mw for part in parts]))
+
+    def dense(self, n: int) -> Floats:
+        """One row for each of the batch's `n` states."""
+        mw = np.zeros((n, self.mw.shape[1]))
+        mw[self.failed] = self.mw
+        return mw
+
+    def totals(self, n: int) -> Floats:
+        """The system's curtailment in each of the batch's `n` states."""
+        mw = np.zeros(n)
+        mw[self.failed] = self.mw[:, 0]
+        return mw
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """One state in full. A model leaves out what it does not know."""
+
+    curtailment: Floats
+    generation: Floats | None = None
+    flow: Floats | None = None
+
+
+class Evaluator(ABC):
+    """A network model, bound to one grid. Its answer must depend on the state alone, and threads may share it."""
+
+    name: str
+
+    linear = True
+    """Whether curtailment is the optimum of a linear programme. It is then convex and piecewise linear in a common
+    factor on all loads, and a state that serves a load serves every smaller one."""
+
+    capacity_only = False
+    """Whether the total generating capacity alone decides a state."""
+
+    coherent = True
+    """Whether a repair can never cause a loss of load."""
+
+    by_bus = True
+    """Whether it tells the buses apart."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+
+    @property
+    def twins(self) -> Ints:
+        """For each component, the first that this model cannot tell from it."""
+        return self.grid.twins
+
+    @abstractmethod
+    def shed(self, states: States) -> Shedding:
+        """The least curtailment of each state."""
+
+    @abstractmethod
+    def operate(self, state: States) -> OperatingPoint:
+        """The curtailment, dispatch and flows of a single state."""
+
+    def notes(self) -> list[str]:
+        """What users should know about the evaluations so far."""
+        return []
+
+
+class BusEvaluator(Evaluator):
+    """A model that needs only the capacity and load at each bus, and the branches in service."""
+
+    @abstractmethod
+    def solve(self, supply: Floats, demand: Floats, in_service: Bools, detail: bool) -> tuple[Floats, Floats, Floats]:
+        """Curtailment, generation and flows, one row a state. Without `detail` only the first need be kept."""
+
+    def shed(self, states: States) -> Shedding:
+        size = max(16, _CHUNK_CELLS // (4 * len(self.grid.buses)))
+        offsets = range(0, max(len(states), 1), size)
+        parts = [Shedding.of(self.solve(*states.slice(i, i + size).at_buses(), detail=False)[0]) for i in offsets]
+        return Shedding.joined(parts, offsets)
+
+    def operate(self, state: States) -> OperatingPoint:
+        return OperatingPoint(*(values[0] for values in self.solve(*state.at_buses(), detail=True)))
+
+
+@kernel
+def _failures(by_bus: Floats) -> tuple[Ints, Floats]:
+    n, n_buses = by_bus.shape
+    failed, mw, count = np.empty(n, np.int64), np.empty((n, 1 + n_buses)), 0
+    for i in range(n):
+        total = 0.0
+        for b in range(n_buses):
+            total += by_bus[i, b]
+        if total > LOSS_OF_LOAD_MW:
+            failed[count], mw[count, 0] = i, total
+            for b in range(n_buses):
+                mw[count, 1 + b] = by_bus[i, b]
+            count += 1
+    return failed[:count], mw[:count]

@@ -1,0 +1,191 @@
+"""A bounded store of evaluated states, in front of any evaluator."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
+from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.model.states import States
+from reltoolkit.model.timeline import Timeline
+
+_MAX_STATES = 1 << 17
+_MAX_BYTES = 32 << 20  # for each thread
+_SERVED = -1
+
+
+class Packing(NamedTuple):
+    """A state's key is a few 64-bit words. Each outage adds `weight` to one, and twins count into the same bits.
+
+    The lowest bits hold the load level. Equal keys mean equal problems: there is no hash collision to fear.
+    """
+
+    word: Ints
+    weight: Ints
+    n_words: int
+
+
+def packing_of(evaluator: Evaluator, timeline: Timeline) -> Packing:
+    outages = evaluator.grid.outages
+    own_first = outages.first[outages.component]
+    field = outages.first[evaluator.twins[outages.component]] + np.arange(len(own_first)) - own_first
+    word, weight = np.zeros(len(field), np.uint32), np.zeros(len(field), np.uint64)
+    current, used = 0, (len(timeline) - 1).bit_length()
+    for outage, count in enumerate(np.bincount(field).tolist()):
+        if used + count.bit_length() > 64:
+            current, used = current + 1, 0
+        word[outage], weight[outage] = current, 1 << used % 64
+        used += count.bit_length()
+    return Packing(word[field], weight[field], current + 1)
+
+
+class HashTable:
+    """Numbers the distinct keys 0, 1, 2, ... in the order in which they first come."""
+
+    def __init__(self, capacity: int, n_words: int) -> None:
+        self._slots = np.full(1 << (2 * capacity - 1).bit_length(), -1, np.int32)
+        self._keys = np.empty((capacity, n_words), np.uint64)
+        self.size = 0
+
+    def number(self, keys: Ints) -> tuple[Ints, Ints]:
+        """The number of each key, and the positions of the keys that are new."""
+        numbers, new = _number(keys, self._slots, self._keys, self.size)
+        self.size += len(new)
+        return numbers, new
+
+    def clear(self) -> None:
+        self._slots.fill(-1)
+        self.size = 0
+
+
+class _Shelf:
+    """One thread's stored answers. A state that is served needs no row of curtailments."""
+
+    def __init__(self, capacity: int, n_words: int, width: int) -> None:
+        self.index = HashTable(capacity, n_words)
+        self.row = np.empty(capacity, np.int32)
+        self.mw = np.empty((capacity, width))
+        self.rows_used = 0
+
+
+class Stored(Evaluator):
+    """Asks `inner` only about states that it has not met. A full store is emptied, and fills again.
+
+    An answer depends on the state alone, so what the store holds never changes a result.
+    """
+
+    def __init__(self, inner: Evaluator, timeline: Timeline) -> None:
+        super().__init__(inner.grid)
+        self.name, self.linear, self.coherent, self.by_bus = inner.name, inner.linear, inner.coherent, inner.by_bus
+        self._inner, self._timeline = inner, timeline
+        self._packing = packing_of(inner, timeline)
+        self._width = 1 + len(self.grid.buses)
+        self._capacity = max(64, min(_MAX_STATES, _MAX_BYTES // (8 * (self._width + self._packing.n_words + 2))))
+        self._local = threading.local()
+
+    @property
+    def twins(self) -> Ints:
+        return self._inner.twins
+
+    def operate(self, state: States) -> OperatingPoint:
+        return self._inner.operate(state)
+
+    def notes(self) -> list[str]:
+        return self._inner.notes()
+
+    def shed(self, states: States) -> Shedding:
+        timeline = self._timeline
+        if states.timeline is not timeline:
+            return self._inner.shed(states)
+        if not (self.linear and timeline.proportional and len(timeline) > 1):
+            return self._recall(states)
+        # A state seldom comes twice at the same load. But one that serves the peak serves every hour.
+        doubtful = self._recall(states.at(np.full(len(states), timeline.peak_hour))).failed
+        failed, mw = self._inner.shed(states.take(doubtful))
+        return Shedding(doubtful[failed], mw)
+
+    def _recall(self, states: States) -> Shedding:
+        size = self._capacity // 4
+        offsets = range(0, max(len(states), 1), size)
+        return Shedding.joined([self._recall_some(states.slice(i, i + size)) for i in offsets], offsets)
+
+    def _recall_some(self, states: States) -> Shedding:
+        if not hasattr(self._local, "shelf"):
+            self._local.shelf = _Shelf(self._capacity, self._packing.n_words, self._width)
+        shelf = self._local.shelf
+        if shelf.index.size + len(states) > self._capacity:
+            shelf.index.clear()
+            shelf.rows_used = 0
+        numbers, new = shelf.index.number(
+            _pack(states.start, states.outage, states.hour, self._timeline.level, *self._packing)
+        )
+        if len(new):
+            failed, mw = self._inner.shed(states.take(new))
+            shelf.rows_used = _shelve(shelf.index.size - len(new), len(new), failed, mw, shelf.row, shelf.mw, shelf.rows_used)
+        return Shedding(*_fetch(numbers, shelf.row, shelf.mw))
+
+
+@kernel
+def _pack(start: Ints, outage: Ints, hour: Ints, level: Ints, word: Ints, weight: Ints, n_words: int) -> Ints:
+    keys = np.zeros((len(hour), n_words), np.uint64)
+    for i in range(len(hour)):
+        keys[i, 0] = level[hour[i]]
+        for k in range(start[i], start[i + 1]):
+            keys[i, word[outage[k]]] += weight[outage[k]]
+    return keys
+
+
+@kernel
+def _number(keys: Ints, slots: Ints, known: Ints, size: int) -> tuple[Ints, Ints]:
+    n, n_words = keys.shape
+    numbers, new, count = np.empty(n, np.int32), np.empty(n, np.int64), 0
+    mask = np.uint64(len(slots) - 1)
+    for i in range(n):
+        mixed = np.uint64(0)
+        for w in range(n_words):
+            mixed = (mixed ^ keys[i, w]) * np.uint64(0x9E3779B97F4A7C15)
+            mixed ^= mixed >> np.uint64(32)
+        slot = (mixed * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(40) & mask
+        while True:
+            number = slots[slot]
+            if number < 0:
+                number = slots[slot] = size + count
+                for w in range(n_words):
+                    known[number, w] = keys[i, w]
+                new[count] = i
+                count += 1
+                break
+            difference = np.uint64(0)
+            for w in range(n_words):
+                difference |= known[number, w] ^ keys[i, w]
+            if difference == 0:
+                break
+            slot = (slot + np.uint64(1)) & mask
+        numbers[i] = number
+    return numbers, new[:count]
+
+
+@kernel
+def _shelve(first: int, count: int, failed: Ints, mw: Floats, row: Ints, shelf: Floats, used: int) -> int:
+    for number in range(first, first + count):
+        row[number] = _SERVED
+    for k in range(len(failed)):
+        row[first + failed[k]] = used + k
+        for place in range(mw.shape[1]):
+            shelf[used + k, place] = mw[k, place]
+    return used + len(failed)
+
+
+@kernel
+def _fetch(numbers: Ints, row: Ints, shelf: Floats) -> tuple[Ints, Floats]:
+    failed, count = np.empty(len(numbers) + 1, np.int64), 0
+    for i in range(len(numbers)):
+        failed[count] = i
+        count += row[numbers[i]] != _SERVED
+    mw = np.empty((count, shelf.shape[1]))
+    for k in range(count):
+        source = row[numbers[failed[k]]]
+        for place in range(shelf.shape[1]):
+            mw[k, place] = shelf[source, place]
+    return failed[:count], mw

@@ -1,0 +1,1 @@
+"""Reads systems from disk."""

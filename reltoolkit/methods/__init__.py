@@ -1,0 +1,21 @@
+"""The methods, one to a file. Each knows an evaluator only by its interface."""
+
+from reltoolkit.errors import InputError, unknown
+from reltoolkit.methods.base import Method
+from reltoolkit.methods.cumulants import Cumulants
+from reltoolkit.methods.enumeration import Enumeration
+from reltoolkit.methods.exact import Exact
+from reltoolkit.methods.monte_carlo import MonteCarlo
+
+METHODS: dict[str, Method] = {method.name: method for method in (Exact(), Cumulants(), Enumeration(), MonteCarlo())}
+
+
+def make_method(method: str | Method) -> Method:
+    """The method for a `method` argument. A name gives the default parameters."""
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, type) and issubclass(method, Method):
+        raise InputError(f"method: write {method.__name__}() and not {method.__name__}.")
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return METHODS[method]

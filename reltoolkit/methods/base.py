@@ -1,0 +1,92 @@
+"""What a method is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from reltoolkit.evaluators.base import Evaluator
+from reltoolkit.model.grid import Grid
+from reltoolkit.model.timeline import Timeline
+from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.result import TableMaker
+from reltoolkit.results.tally import Tally
+
+COHERENCE_NOTE = "LOLF and LOLD assume that a repair never causes a loss of load, which a network can break."
+
+
+@dataclass(frozen=True)
+class Problem:
+    grid: Grid
+    timeline: Timeline
+    evaluator: Evaluator
+
+    @property
+    def period_h(self) -> float:
+        return self.timeline.period_h
+
+    @property
+    def without_rates(self) -> list[str]:
+        """The components that matter to the evaluator and have no transition rates."""
+        return self.grid.without_rates(units_only=self.evaluator.capacity_only)
+
+    def frequency_notes(self) -> list[str]:
+        """Why a frequency from one-step transition rates is missing, or what it assumes."""
+        if self.without_rates:
+            return [f"LOLF and LOLD need transition rates, and there are none for {some(self.without_rates)}."]
+        return [] if self.evaluator.coherent else [COHERENCE_NOTE]
+
+
+@dataclass
+class Findings:
+    indices: dict[str, Estimate]
+    tables: dict[str, TableMaker] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    evaluations: int = 0  # beyond those of the batches
+
+
+class Sampler(ABC):
+    """A sampling design, ready to run. Threads share it, so `batch` must change nothing in it."""
+
+    first_batch = 1000
+    largest_batch = 32_000
+    default_cap = 100_000_000
+    stop_on: tuple[str, ...] = ("LOLP", "EPNS")
+    block = 1
+    """Batch sizes are multiples of this."""
+
+    @abstractmethod
+    def batch(self, rng: np.random.Generator, size: int) -> Tally:
+        """Choose, evaluate and score `size` samples."""
+
+    @abstractmethod
+    def indices(self, tally: Tally) -> dict[str, Estimate]:
+        """The estimates so far."""
+
+    @abstractmethod
+    def findings(self, tally: Tally) -> Findings:
+        """The estimates, tables and notes at the end."""
+
+
+class Method(ABC):
+    """The parameters of a method. Subclasses are frozen dataclasses."""
+
+    name: ClassVar[str]
+    copperplate_only: ClassVar[bool] = False
+
+
+class AnalyticMethod(Method):
+    @abstractmethod
+    def _solve(self, problem: Problem) -> Findings:
+        """Compute the indices, with no random numbers."""
+
+
+class SamplingMethod(Method):
+    @abstractmethod
+    def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
+        """Do any training with `rng`, and return the design to run."""
+
+
+def some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

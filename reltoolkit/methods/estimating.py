@@ -1,0 +1,84 @@
+"""Turns a Tally into indices and tables, for every design whose replicates score hourly averages."""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from reltoolkit.kernels import Floats
+from reltoolkit.methods.base import Findings, Problem, Sampler
+from reltoolkit.model.grid import Grid
+from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, ranking_table, risk_share, standard_indices
+from reltoolkit.results.tally import Tally
+
+FEW_FAILURES = 30
+_RULE_OF_THREE = -math.log(0.05)
+
+
+class MeanSampler(Sampler):
+    """A design whose estimates are the means of its replicates' scores."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        cells = 32 * len(problem.grid.buses) + 12 * problem.grid.outages.probability.sum()
+        self.largest_batch = int(min(self.largest_batch, max(64, 32e6 // cells)))  # about 32 MB of arrays
+        self.first_batch = min(self.first_batch, self.largest_batch)
+
+    def notes(self, tally: Tally) -> list[str]:
+        return []
+
+    @cached_property
+    def ceilings(self) -> Floats:
+        """The most that one replicate can score, by [place, measure]. It bounds what a run may have missed."""
+        timeline, outages = self.problem.timeline, self.problem.grid.outages
+        peaks = np.append(timeline.total_mw.max(), (timeline.scale.max() * timeline.shape).max(axis=0))
+        exits = np.nansum(outages.repair_rate) + (len(timeline) > 1)
+        return np.column_stack([np.ones(len(peaks)), peaks, np.full(len(peaks), exits)])
+
+    def moments(self, tally: Tally) -> tuple[Floats, Floats]:
+        """The means and their standard errors. A place that never lost load gets the error that one loss would give."""
+        means, errors = tally.means, tally.std_errors
+        unseen = means[:, LOSS] == 0
+        if unseen.any():
+            errors[unseen] = self.ceilings[unseen, : means.shape[1]] / tally.replicates
+        if means.shape[1] > ENTRIES:
+            means[means[:, LOSS] == 1, ENTRIES] = 0.0  # A loss of load that never ends has no entries.
+        return means, errors
+
+    def indices(self, tally: Tally) -> dict[str, Estimate]:
+        means, errors = (values[0].tolist() for values in self.moments(tally))
+        estimates = {
+            measure: Estimate(mean, error, "")
+            if means[LOSS]
+            else Estimate(0.0, error, "", "unobserved", 0.0, min(_RULE_OF_THREE, tally.replicates) * error)
+            for measure, (mean, error) in enumerate(zip(means, errors, strict=True))
+        }
+        covariance = tally.covariances[0, LOSS, ENTRIES] if ENTRIES in estimates else 0.0
+        return standard_indices(estimates, self.problem.period_h, covariance)
+
+    def findings(self, tally: Tally) -> Findings:
+        problem, findings = self.problem, Findings(self.indices(tally), notes=self.notes(tally))
+        if problem.evaluator.by_bus:
+            means, errors = (dict(enumerate(values[1:].T)) for values in self.moments(tally))
+            covariance = tally.covariances[1:, LOSS, ENTRIES] if ENTRIES in means else 0.0
+            findings.tables["by_bus"] = partial(bus_table, problem.grid, problem.period_h, means, errors, covariance)
+        if "blame" in tally.extras:
+            findings.tables["ranking"] = partial(_ranking, problem.grid, tally)
+        if not findings.indices["LOLP"].value:
+            findings.notes.insert(0, "No loss of load was sampled, so the figures are upper bounds.")
+        elif 0 < tally.failures < FEW_FAILURES and tally.failures < tally.replicates:
+            findings.notes.insert(0, f"Loss of load was sampled only {tally.failures} times: the errors are rough.")
+        return findings
+
+
+def _ranking(grid: Grid, tally: Tally) -> pd.DataFrame:
+    """Each share is a ratio of two sums, so its error comes by the delta method."""
+    (part, squares, cross), total = tally.extras["blame"], tally.sums[0, POWER] or math.nan
+    total_squares, up = tally.products[0, POWER, POWER], grid.outages.availability
+    while_out = part / total
+    variance = squares - 2 * while_out * cross + while_out**2 * total_squares
+    # A component never seen out in a failure gets the variance that it would have if it did not matter.
+    variance = np.where(part > 0, np.maximum(variance, 0.0), up * (1 - up) * total_squares)
+    return ranking_table(grid, risk_share(grid, while_out), np.sqrt(variance) / total / np.where(up > 0, up, math.nan))

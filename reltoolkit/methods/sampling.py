@@ -1,0 +1,77 @@
+"""Draws independent states."""
+
+import numpy as np
+
+from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.methods.base import Problem
+from reltoolkit.model.states import States
+
+
+def relevant(problem: Problem, probability: Floats) -> Floats:
+    """The outages' `probability`, with 0 for those that the evaluator ignores."""
+    grid = problem.grid
+    return probability * (grid.outages.component < grid.n_units) if problem.evaluator.capacity_only else probability
+
+
+def draw_states(problem: Problem, rng: np.random.Generator, n: int, probability: Floats) -> States:
+    """`n` states with the given outage probabilities, each in an hour drawn evenly.
+
+    The hours, the units and the branches are drawn in that order, so one seed gives every network model the same
+    hours and unit outages.
+    """
+    timeline = problem.timeline
+    hour = timeline.draw_hours(rng, n)
+    start, outage = _draw_outages(rng, n, problem.grid.outages.first, probability)
+    return States(problem.grid, timeline, start, outage, hour)
+
+
+@kernel
+def _draw_outages(rng: np.random.Generator, n: int, first: Ints, probability: Floats) -> tuple[Ints, Ints]:
+    """For each component, skip from one state in which it is out to the next: the gaps are geometric.
+
+    That takes one random number for each outage, and not one for each component of each state.
+    """
+    expected = 0.0
+    for p in probability:
+        expected += n * p
+    room = int(expected + 10 * np.sqrt(expected)) + 100  # a Chernoff bound puts an overflow below 1e-21
+    state, outage, count = np.empty(room, np.int32), np.empty(room, np.int32), 0
+    for c in range(len(first) - 1):
+        out = 0.0
+        for k in range(first[c], first[c + 1]):
+            out += probability[k]
+        if out <= 0:
+            continue
+        spacing = -1 / np.log1p(-out) if out < 1 else 0.0
+        i = -1
+        while True:
+            i += 1 + int(min(rng.standard_exponential() * spacing, n))
+            if i >= n:
+                break
+            k = first[c]
+            if first[c + 1] - k > 1:
+                pick = rng.random() * out
+                while k + 1 < first[c + 1] and pick >= probability[k]:
+                    pick -= probability[k]
+                    k += 1
+            if count == room:
+                raise OverflowError("more outages were drawn than their probabilities allow")
+            state[count], outage[count] = i, k
+            count += 1
+    return by_state(n, state[:count], outage[:count])
+
+
+@kernel
+def by_state(n: int, state: Ints, outage: Ints) -> tuple[Ints, Ints]:
+    """Sort (state, outage) pairs into the `start` and `outage` arrays of `n` States."""
+    start = np.zeros(n + 2, np.int64)
+    for i in state:
+        start[np.uint32(i) + 2] += 1
+    for i in range(n):
+        start[i + 2] += start[i + 1]
+    ordered = np.empty(len(state), np.int32)
+    for k in range(len(state)):
+        slot = np.uint32(state[k]) + 1
+        ordered[start[slot]] = outage[k]
+        start[slot] += 1
+    return start[: n + 1], ordered

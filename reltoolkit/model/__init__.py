@@ -1,0 +1,1 @@
+"""A power system and its states: immutable, and checked once."""

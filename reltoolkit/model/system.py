@@ -1,0 +1,194 @@
+"""System: the tables of a power system, and its what-if variants."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reltoolkit.errors import InputError, check_count, check_number, unknown
+from reltoolkit.model.assembly import TABLES, assemble
+from reltoolkit.model.grid import Grid
+from reltoolkit.model.outage_data import HOURS_PER_YEAR
+from reltoolkit.model.table import label
+
+
+class System:
+    """A power system. It is checked once and never changes: every what-if returns a new System.
+
+    Parameters
+    ----------
+    units, buses, branches : DataFrame
+        The tables of ``docs/systems.md``. Only `units` is required, with a load from `buses` or `load`.
+    load : DataFrame or sequence of float
+        One row an hour. A plain sequence is the system's load in MW.
+    name : str
+        What results call the system.
+
+    Raises
+    ------
+    InputError
+        With the table, row and column of every problem.
+    """
+
+    __slots__ = ("_grid", "_name", "_tables")
+
+    def __init__(
+        self,
+        units: pd.DataFrame,
+        buses: pd.DataFrame | None = None,
+        branches: pd.DataFrame | None = None,
+        load: pd.DataFrame | Sequence[float] | np.ndarray | None = None,
+        *,
+        name: str = "system",
+    ) -> None:
+        if isinstance(load, pd.Series) and load.name == "load_pu":
+            load = load.to_frame()
+        elif load is not None and not isinstance(load, pd.DataFrame):
+            if np.ndim(load) != 1:
+                raise InputError("load must be a DataFrame, or a sequence with the MW of each hour.")
+            load = pd.DataFrame({"load_mw": list(load)})
+        optional = {"buses": buses, "branches": branches, "load": load}
+        self._name = str(name)
+        self._tables, self._grid = assemble({"units": units} | {k: v for k, v in optional.items() if v is not None})
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """A copy of the units table, with one row a unit."""
+        return self._table("units")
+
+    @property
+    def buses(self) -> pd.DataFrame | None:
+        """A copy of the buses table, if there is one."""
+        return self._table("buses")
+
+    @property
+    def branches(self) -> pd.DataFrame | None:
+        """A copy of the branches table, if there is one."""
+        return self._table("branches")
+
+    @property
+    def load(self) -> pd.DataFrame | None:
+        """A copy of the load table, if there is one."""
+        return self._table("load")
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """The outage model of every unit and branch, whichever figures their tables gave."""
+        grid = self._grid
+        outages, full = grid.outages, grid.outages.first[:-1]
+        return pd.DataFrame(
+            {
+                "kind": ["unit"] * grid.n_units + ["branch"] * grid.n_branches,
+                "unavailability": outages.probability[full],
+                "failure_rate_per_yr": outages.failure_rate[full] * HOURS_PER_YEAR,
+                "repair_rate_per_yr": outages.repair_rate[full] * HOURS_PER_YEAR,
+            },
+            index=pd.Index(grid.names, name="name"),
+        )
+
+    @property
+    def hourly_load_mw(self) -> np.ndarray:
+        """The system's load in each hour of the study period."""
+        return np.resize(self._grid.timeline.total_mw, self.period_h)
+
+    @property
+    def peak_load_mw(self) -> float:
+        return float(self._grid.timeline.total_mw.max())
+
+    @property
+    def installed_mw(self) -> float:
+        return float(self._grid.capacity_mw.sum())
+
+    @property
+    def period_h(self) -> int:
+        return self._grid.timeline.period_h
+
+    def scaled(self, load: float = 1.0, ratings: float = 1.0) -> "System":
+        """The system with every load, and every branch rating, multiplied by a factor."""
+        load, ratings = check_number("load", load), check_number("ratings", ratings, above=True)
+        if ratings != 1 and "branches" not in self._tables:
+            raise InputError("ratings: the system has no branches to scale.")
+        hourly = self._tables.get("load", pd.DataFrame()).columns
+        in_mw = [] if "load_pu" in hourly else ["load_mw"] if "load_mw" in hourly else self._grid.buses
+        changed = {}
+        for kind, factor, columns in [
+            ("buses", load, ["peak_load_mw", "peak_load_mvar"]),
+            ("load", load, in_mw),
+            ("branches", ratings, ["rating_mva"]),
+        ]:
+            if kind in self._tables:
+                changed[kind] = table = self._table(kind)
+                present = table.columns.intersection(columns)
+                table[present] = table[present] * factor
+        return self.replace(**changed)
+
+    def with_unit(self, name: str, **columns: Any) -> "System":
+        """The system with one more row of units. The keywords are that table's columns."""
+        return self._with_row("units", name, columns)
+
+    def with_branch(self, name: str, **columns: Any) -> "System":
+        """The system with one more branch. The keywords are that table's columns."""
+        return self._with_row("branches", name, columns)
+
+    def without(self, *names: str) -> "System":
+        """The system without the named units and branches."""
+        gone = [self._grid.names[component] for component in find_components(self._grid, "without", names)]
+        changed = {}
+        for kind in {"units", "branches"} & self._tables.keys():
+            table = self._tables[kind]
+            changed[kind] = table[~table["name"].isin(gone)]
+            if changed[kind].empty:
+                raise InputError(f"without: no {kind} would be left.")
+        return self.replace(**changed)
+
+    def between(self, start: int, stop: int) -> "System":
+        """The system over the hours from `start` up to `stop`, counted from 0 as in a slice."""
+        start = check_count("start", start, 0, self.period_h - 1)
+        stop = check_count("stop", stop, start + 1, self.period_h)
+        load = self._tables.get("load", pd.DataFrame({"load_pu": np.ones(self.period_h)}))
+        return self.replace(load=load.iloc[start:stop])
+
+    def replace(self, **changes: Any) -> "System":
+        """The system with other tables, or another name. None removes an optional table."""
+        for argument in changes.keys() - {*TABLES, "name"}:
+            raise unknown("replace", argument, [*TABLES, "name"])
+        arguments: dict[str, Any] = {**self._tables, "name": self._name, **changes}
+        return System(**arguments)
+
+    def _table(self, kind: str) -> Any:
+        return self._tables[kind].copy() if kind in self._tables else None
+
+    def _with_row(self, kind: str, name: str, columns: dict[str, Any]) -> "System":
+        rows = self._tables[kind].to_dict("records") if kind in self._tables else []
+        return self.replace(**{kind: pd.DataFrame([*rows, {"name": name, **columns}])})
+
+    def __repr__(self) -> str:
+        grid = self._grid
+        return (
+            f"<System {self.name}: {grid.n_units} units, {self.installed_mw:g} MW; {len(grid.buses)} buses, "
+            f"{grid.n_branches} branches; peak load {self.peak_load_mw:g} MW, {self.period_h} h>"
+        )
+
+
+def grid_of(system: System) -> Grid:
+    """The array form of a system, for the package's own use."""
+    if not isinstance(system, System):
+        raise InputError(f"system must be a System, such as load_system('rts79'), not {type(system).__name__}.")
+    return system._grid
+
+
+def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> list[int]:
+    """The numbers of the named components, without repeats."""
+    number = {name: component for component, name in enumerate(grid.names)}
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        names = [names]
+    wanted = list(dict.fromkeys(label(name) if np.isscalar(name) else repr(name) for name in names))
+    for name in wanted:
+        if name not in number:
+            raise unknown(argument, name, grid.names)
+    return [number[name] for name in wanted]

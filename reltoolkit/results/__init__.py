@@ -1,0 +1,1 @@
+"""Estimates, results, and the sums from which they are made."""

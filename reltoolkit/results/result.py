@@ -1,0 +1,143 @@
+"""Result: what a study found, and how it was run."""
+
+import html
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from reltoolkit.errors import unknown
+from reltoolkit.results.estimate import Estimate, figure
+from reltoolkit.results.indices import MEANINGS
+
+TableMaker = Callable[[], pd.DataFrame]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The indices of a study. ``result["LOLP"]`` is an Estimate.
+
+    Attributes
+    ----------
+    samples, evaluations : int
+        The samples drawn, and the states put to the evaluator, including those that the state store answered.
+    converged : bool
+        Whether the run met its stopping rule and saw a loss of load. Always true for an analytic method.
+    seed : int or None
+        Pass it as `rng` to repeat a sampled run.
+    notes : tuple of str
+        Assumptions and warnings that bear on these figures.
+    """
+
+    indices: Mapping[str, Estimate]
+    system: str
+    method: str
+    network: str
+    load: str
+    samples: int
+    evaluations: int
+    seconds: float
+    converged: bool
+    seed: int | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    _tables: Mapping[str, TableMaker] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Estimate:
+        if name not in self.indices:
+            raise KeyError(" ".join([f"This result has no {name}, only {', '.join(self.indices)}.", *self.notes]))
+        return self.indices[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.indices)
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names of the further tables that the method gives."""
+        return tuple(self._tables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of `tables`."""
+        if name not in self._tables:
+            raise unknown(f"table of {self.method}", name, self._tables)
+        return self._tables[name]()
+
+    @property
+    def by_bus(self) -> pd.DataFrame:
+        """The indices of each bus that has load, each followed by its standard error."""
+        return self._attribute("by_bus")
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The estimates and their standard errors as the samples grew."""
+        return self._attribute("history")
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """For each component, the share of EENS that would go if it never failed. Shares overlap."""
+        return self._attribute("ranking")
+
+    def _attribute(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise AttributeError(f"This result of {self.method} has no {name}. Its tables: {', '.join(self._tables)}.")
+        return self.table(name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row an index. `lower` and `upper` are the 95% interval, or the method's bounds."""
+        rows = [(e.value, e.std_error, e.unit, e.kind, *e.confidence_interval()) for e in self.indices.values()]
+        columns = ["value", "std_error", "unit", "kind", "lower", "upper"]
+        return pd.DataFrame(rows, index=pd.Index(list(self.indices), name="index"), columns=columns)
+
+    def to_json(self) -> str:
+        """The indices and the effort, as ``reltoolkit assess --json`` prints them. An undefined number is null."""
+        indices = {}
+        for name, e in self.indices.items():
+            indices[name] = {"value": finite(e.value), "std_error": finite(e.std_error), "unit": e.unit}
+            if e.kind not in ("exact", "sampled"):
+                indices[name] |= {"kind": e.kind, "lower": finite(e.lower), "upper": finite(e.upper)}
+        effort = {name: getattr(self, name) for name in ("samples", "evaluations", "seconds", "converged")}
+        return json.dumps({"indices": indices, **effort}, allow_nan=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to a ``.json`` file, or the indices to a ``.csv`` file."""
+        from reltoolkit.results.saving import save
+
+        save(self, path)
+
+    def _title(self) -> str:
+        return f"{self.system}: {self.method}, {self.network} network, {self.load} load"
+
+    def _effort(self) -> str:
+        parts = [f"{self.samples:,} samples"] if self.samples else []
+        parts += [f"{self.evaluations:,} evaluations"] if self.evaluations else []
+        parts += [f"{self.seconds:.3f} seconds"] + ([] if self.seed is None else [f"seed {self.seed}"])
+        return ", ".join(parts + ([] if self.converged else ["NOT CONVERGED"]))
+
+    def _rows(self) -> list[tuple[str, str, str, str]]:
+        return [(name, figure(e), e.unit, MEANINGS.get(name, "")) for name, e in self.indices.items()]
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([self._title(), *lines, self._effort(), *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        def cells(tag: str, texts: tuple[str, ...]) -> str:
+            return "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(t)}</{tag}>' for t in texts) + "</tr>"
+
+        return (
+            f"<div><p><b>{html.escape(self._title())}</b></p><table>"
+            f"<thead>{cells('th', ('Index', 'Value ± standard error' if self.samples else 'Value', 'Unit', 'Meaning'))}"
+            f"</thead><tbody>{''.join(cells('td', row) for row in self._rows())}</tbody></table>"
+            f"<p><small>{'<br>'.join(map(html.escape, [self._effort(), *self.notes]))}</small></p></div>"
+        )
+
+
+def finite(number: float | None) -> float | None:
+    """JSON has no NaN and no infinity."""
+    return number if number is not None and math.isfinite(number) else None

@@ -1,0 +1,147 @@
+"""assess(): joins a method, a network model and a load into a study."""
+
+import secrets
+import time
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from reltoolkit.batches import history_table, run_batches, stream
+from reltoolkit.errors import InputError, check_count, check_number, unknown
+from reltoolkit.evaluators import make_evaluator
+from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.evaluators.store import Stored
+from reltoolkit.methods import make_method
+from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod
+from reltoolkit.model.grid import Grid
+from reltoolkit.model.system import System, grid_of
+from reltoolkit.progress import Progress
+from reltoolkit.results.result import Result
+
+LOADS = ("hourly", "peak")
+DEFAULT_CV = 0.01
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def assess(
+    system: System,
+    method: str | Method = "monte-carlo",
+    *,
+    network: str | UserEvaluator | None = None,
+    load: str = "hourly",
+    cv: float | None = None,
+    samples: int | None = None,
+    rng: Seed = None,
+    threads: int | None = None,
+    store: bool = True,
+    progress: bool | None = None,
+) -> Result:
+    """Compute the reliability indices of a system.
+
+    Parameters
+    ----------
+    method : str or method object
+        A name, such as ``"exact"``, or an object with parameters, such as ``Enumeration(order=3)``.
+    network : str or evaluator object, optional
+        ``"copperplate"``, ``"transport"``, ``"dc"``, or an object with a ``curtailment(states)`` method. The default
+        is ``"dc"`` if the system has branches and the method can model them.
+    load : {"hourly", "peak"}
+        The system's load series, or its peak held for the same period.
+    cv : float, optional
+        Sample until the coefficients of variation of LOLP and EPNS are at most this. 0.01 if `samples` is not given.
+    samples : int, optional
+        The number of samples. With `cv` it is the cap, which is otherwise 100 million.
+    rng : int, Generator or SeedSequence, optional
+        One seed gives one result, whatever `threads` is.
+    threads : int, optional
+        The default is all cores.
+    store : bool
+        Whether to remember evaluated states. It changes the speed, never the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run shows one in a terminal or a notebook.
+
+    Returns
+    -------
+    Result
+        After Ctrl-C, what was gathered until then, marked as not converged.
+    """
+    started = time.perf_counter()
+    grid, method = grid_of(system), make_method(method)
+    cv = None if cv is None else check_number("cv", cv, 0, 1, above=True, below=True)
+    samples = None if samples is None else check_count("samples", samples)
+    threads = _cores() if threads is None else check_count("threads", threads, 1, 1024)
+    seed = _seed(rng)
+    problem, notes = _problem(grid, method, network, load, store)
+
+    drawn, evaluations, converged = 0, 0, True
+    if isinstance(method, AnalyticMethod):
+        findings = method._solve(problem)
+    else:
+        assert isinstance(method, SamplingMethod)
+        sampler = method._sampler(problem, stream(seed, 0))
+        cv = DEFAULT_CV if cv is None and samples is None else cv
+        cap = -(-(samples or sampler.default_cap) // sampler.block) * sampler.block
+        with closing(Progress(progress, cap)) as bar:
+            run = run_batches(sampler, seed, cap, cv, threads, bar)
+        findings = sampler.findings(run.tally)
+        findings.tables["history"] = partial(history_table, run.history)
+        drawn, evaluations, converged = run.tally.samples, run.tally.evaluations, run.converged
+        if run.interrupted:
+            notes.append("The run was interrupted. These are the samples gathered until then.")
+        elif cv is not None and not converged:
+            notes.append(f"The cap of {cap:,} samples came before a cv of {cv:g}. Raise it with samples.")
+
+    return Result(
+        indices=findings.indices,
+        system=system.name,
+        method=method.name,
+        network=problem.evaluator.name,
+        load=load,
+        samples=drawn,
+        evaluations=evaluations + findings.evaluations,
+        seconds=time.perf_counter() - started,
+        converged=converged,
+        seed=seed if drawn else None,
+        parameters=dict(vars(method)),
+        notes=(*notes, *findings.notes, *problem.evaluator.notes()),
+        _tables=findings.tables,
+    )
+
+
+def _problem(
+    grid: Grid, method: Method, network: str | UserEvaluator | None, load: str, store: bool
+) -> tuple[Problem, list[str]]:
+    if not isinstance(load, str) or load not in LOADS:
+        raise unknown("load", load, LOADS)
+    notes = []
+    if network is None and method.copperplate_only:
+        network = "copperplate"
+        if grid.n_branches:
+            notes.append(f"{method.name!r} models generation only. For the branches too, use 'enumeration'.")
+    evaluator = make_evaluator(grid, network)
+    if method.copperplate_only and not evaluator.capacity_only:
+        raise InputError(
+            f"method {method.name!r} works on network 'copperplate' only. "
+            f"For {evaluator.name!r} use 'enumeration' or 'monte-carlo'."
+        )
+    timeline = grid.timeline if load == "hourly" else grid.timeline.at_peak
+    if store and not evaluator.capacity_only:
+        evaluator = Stored(evaluator, timeline)
+    return Problem(grid, timeline, evaluator), notes
+
+
+def _seed(rng: Seed) -> int:
+    if rng is None:
+        return secrets.randbits(32)
+    if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
+        return int(np.random.default_rng(rng).integers(2**53))
+    return check_count("rng (the seed)", rng, 0)
+
+
+def _cores() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
+    import numba
+
+    return int(numba.config.NUMBA_NUM_THREADS)
