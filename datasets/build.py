@@ -38,7 +38,12 @@ def derated(rts79: Tables) -> Tables:
     units = rts79["units"].copy()
     for row in read("sources/rts79_derated").itertuples():
         columns = ["forced_outage_rate", "mttr_h", "derated_capacity_mw", "derated_probability"]
-        units.loc[units["group"] == row.group, columns] = [row.p_down, float("nan"), row.derated_capacity_mw, row.p_derated]
+        units.loc[units["group"] == row.group, columns] = [
+            row.p_down,
+            float("nan"),
+            row.derated_capacity_mw,
+            row.p_derated,
+        ]
     return rts79 | {"units": units}
 
 
@@ -54,9 +59,10 @@ def rts96(rts79: Tables) -> Tables:
             if "name" in table:
                 table["name"] = letter + "-" + table["name"]
             elif letter != "A":
+                table["diagram_x"] += 10 * (number - 1)
                 table["type"] = table["type"].replace("slack", "PV")
             copies.append(table)
-    parts["buses"].append(area["buses"].query("bus == 24").assign(bus=325))
+    parts["buses"].append(area["buses"].query("bus == 24").assign(bus=325, diagram_x=26, diagram_y=11.5))
     parts["branches"].append(read("sources/rts96_ties"))
     return rts79 | {kind: pd.concat(copies) for kind, copies in parts.items()}
 

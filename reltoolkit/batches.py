@@ -5,10 +5,12 @@ on the seed alone, and not on the number of threads.
 """
 
 import math
+import os
+import sys
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +44,8 @@ def run_batches(sampler: Sampler, seed: int, cap: int, cv: float | None, threads
     history: dict[int, dict[str, Estimate]] = {}
     interrupted = False
     checked = 0
+    # Once glibc has freed one large block, it keeps smaller ones for reuse and no longer maps each batch's anew.
+    np.empty(31 << 20, np.uint8)
     try:
         with closing(_in_order(sampler, seed, _sizes(sampler, cap), threads)) as tallies:
             for batch in tallies:
@@ -97,7 +101,7 @@ def _in_order(sampler: Sampler, seed: int, sizes: Iterable[int], threads: int) -
     if threads == 1:
         yield from (_run_batch(sampler, seed, number, size) for number, size in enumerate(sizes))
         return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="reltoolkit")
+    pool = ThreadPoolExecutor(threads, "reltoolkit", _take_a_core, (_cores_to_hold(threads),))
     pending: deque[Future[Tally]] = deque()
     try:
         for number, size in enumerate(sizes):
@@ -108,3 +112,18 @@ def _in_order(sampler: Sampler, seed: int, sizes: Iterable[int], threads: int) -
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _cores_to_hold(threads: int) -> list[int]:
+    """A core for each worker, if they are to fill the machine.
+
+    Workers sleep briefly for the GIL, and some Linux schedulers then stack them all on one core.
+    """
+    cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+    return cores if len(cores) == threads else []
+
+
+def _take_a_core(cores: list[int]) -> None:
+    if cores and sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setaffinity(0, {cores.pop()})  # 0 is the calling thread

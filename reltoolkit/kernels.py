@@ -70,8 +70,11 @@ class _CompilationNotice(event.Listener):
         ours = started.data["dispatcher"].py_func.__module__ in _fingerprints
         if ours and not self.said and not quiet():
             self.said = True
-            print("reltoolkit: compiling kernels for this machine. This happens once, in under a minute.",
-                  file=sys.stderr, flush=True)
+            print(
+                "reltoolkit: compiling kernels for this machine. This happens once, in under a minute.",
+                file=sys.stderr,
+                flush=True,
+            )
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said when a compilation ends."""

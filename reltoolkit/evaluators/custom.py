@@ -88,7 +88,9 @@ class Custom(Evaluator):
             mw = np.array(self._theirs.curtailment(StateBatch(states)), dtype=float, order="C")
         n, n_buses = len(states), len(self.grid.buses)
         if mw.shape not in ((n,), (n, n_buses)):
-            raise InputError(f"network: {self.name}.curtailment returned shape {mw.shape}, not ({n},) or {(n, n_buses)}.")
+            raise InputError(
+                f"network: {self.name}.curtailment returned shape {mw.shape}, not ({n},) or {(n, n_buses)}."
+            )
         if not (np.isfinite(mw) & (mw >= -LOSS_OF_LOAD_MW)).all():
             raise InputError(f"network: {self.name}.curtailment returned a negative, infinite or NaN curtailment.")
         return np.maximum(mw, 0.0)

@@ -54,7 +54,14 @@ class DC(BusEvaluator):
         """As `solve`, without the fallback. The last array says which answers are proven."""
         grid = self.grid
         return _solve(
-            supply, demand, in_service, detail, self._pattern, grid.rating_mw, grid.shedding_order, grid.shedding_priorities
+            supply,
+            demand,
+            in_service,
+            detail,
+            self._pattern,
+            grid.rating_mw,
+            grid.shedding_order,
+            grid.shedding_priorities,
         )
 
 
@@ -150,7 +157,9 @@ def _worst_overload(point: _Point, pattern: Pattern, factors: Factors, rating: F
 
 
 @inner_kernel
-def _relieve(point: _Point, pattern: Pattern, factors: Factors, rating: Floats, priorities: Floats, lp: Tableau) -> bool:
+def _relieve(
+    point: _Point, pattern: Pattern, factors: Factors, rating: Floats, priorities: Floats, lp: Tableau
+) -> bool:
     """Step 2, island by island. Whether the answer is proven."""
     branch = _worst_overload(point, pattern, factors, rating, -1)
     for _ in range(len(point.supply)):

@@ -71,7 +71,11 @@ def pattern_of(grid: Grid) -> Pattern:
 def new_factors(pattern: Pattern) -> Factors:
     n_edges, n_buses = len(pattern.early), len(pattern.order)
     return Factors(
-        np.empty(n_edges), np.empty(n_buses), np.empty(n_buses, np.uint32), np.empty(len(pattern.edge)), np.empty(n_edges)
+        np.empty(n_edges),
+        np.empty(n_buses),
+        np.empty(n_buses, np.uint32),
+        np.empty(len(pattern.edge)),
+        np.empty(n_edges),
     )
 
 

@@ -10,8 +10,8 @@ from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.model.states import States
 from reltoolkit.model.timeline import Timeline
 
-_MAX_STATES = 1 << 17
-_MAX_BYTES = 32 << 20  # for each thread
+_MAX_STATES = 1 << 18
+_MAX_BYTES = 64 << 20  # for each thread
 _SERVED = -1
 
 
@@ -57,6 +57,13 @@ class HashTable:
     def clear(self) -> None:
         self._slots.fill(-1)
         self.size = 0
+
+
+def distinct(states: States, packing: Packing) -> tuple[States, Ints]:
+    """The different problems among `states`, and which of them each state is."""
+    keys = _pack(states.start, states.outage, states.hour, states.timeline.level, *packing)
+    numbers, new = HashTable(max(len(states), 1), packing.n_words).number(keys)
+    return states.take(new), numbers
 
 
 class _Shelf:
@@ -106,7 +113,7 @@ class Stored(Evaluator):
         return Shedding(doubtful[failed], mw)
 
     def _recall(self, states: States) -> Shedding:
-        size = self._capacity // 4
+        size = self._capacity // 2
         offsets = range(0, max(len(states), 1), size)
         return Shedding.joined([self._recall_some(states.slice(i, i + size)) for i in offsets], offsets)
 
@@ -122,17 +129,27 @@ class Stored(Evaluator):
         )
         if len(new):
             failed, mw = self._inner.shed(states.take(new))
-            shelf.rows_used = _shelve(shelf.index.size - len(new), len(new), failed, mw, shelf.row, shelf.mw, shelf.rows_used)
+            shelf.rows_used = _shelve(
+                shelf.index.size - len(new), len(new), failed, mw, shelf.row, shelf.mw, shelf.rows_used
+            )
         return Shedding(*_fetch(numbers, shelf.row, shelf.mw))
 
 
 @kernel
 def _pack(start: Ints, outage: Ints, hour: Ints, level: Ints, word: Ints, weight: Ints, n_words: int) -> Ints:
-    keys = np.zeros((len(hour), n_words), np.uint64)
+    """A state's sum is a difference of two running sums, which spares the processor a loop of unpredictable length."""
+    keys, listed = np.empty((len(hour), n_words), np.uint64), outage[start[0] : start[-1]]
+    running = np.zeros(len(listed) + 1, np.uint64)
+    for w in range(n_words):
+        total = np.uint64(0)
+        for k in range(len(listed)):
+            out = np.uint32(listed[k])
+            total += weight[out] * np.uint64(word[out] == w)
+            running[k + 1] = total
+        for i in range(len(hour)):
+            keys[i, w] = running[np.uint64(start[i + 1] - start[0])] - running[np.uint64(start[i] - start[0])]
     for i in range(len(hour)):
-        keys[i, 0] = level[hour[i]]
-        for k in range(start[i], start[i + 1]):
-            keys[i, word[outage[k]]] += weight[outage[k]]
+        keys[i, 0] += np.uint64(level[hour[i]])
     return keys
 
 
@@ -146,7 +163,7 @@ def _number(keys: Ints, slots: Ints, known: Ints, size: int) -> tuple[Ints, Ints
         for w in range(n_words):
             mixed = (mixed ^ keys[i, w]) * np.uint64(0x9E3779B97F4A7C15)
             mixed ^= mixed >> np.uint64(32)
-        slot = (mixed * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(40) & mask
+        slot = (mixed * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32) & mask
         while True:
             number = slots[slot]
             if number < 0:

@@ -28,7 +28,9 @@ class Transport(BusEvaluator):
 
     def solve(self, supply: Floats, demand: Floats, in_service: Bools, detail: bool) -> tuple[Floats, Floats, Floats]:
         grid = self.grid
-        return _solve(supply, demand, in_service, grid.rating_mw, grid.shedding_order, self._head, self._arcs, self._first)
+        return _solve(
+            supply, demand, in_service, grid.rating_mw, grid.shedding_order, self._head, self._arcs, self._first
+        )
 
 
 @kernel

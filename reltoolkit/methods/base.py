@@ -27,6 +27,11 @@ class Problem:
         return self.timeline.period_h
 
     @property
+    def n_components(self) -> int:
+        """How many components matter to the evaluator. The units come first, and a copper plate has no branches."""
+        return self.grid.n_units if self.evaluator.capacity_only else len(self.grid.names)
+
+    @property
     def without_rates(self) -> list[str]:
         """The components that matter to the evaluator and have no transition rates."""
         return self.grid.without_rates(units_only=self.evaluator.capacity_only)
@@ -50,7 +55,7 @@ class Sampler(ABC):
     """A sampling design, ready to run. Threads share it, so `batch` must change nothing in it."""
 
     first_batch = 1000
-    largest_batch = 32_000
+    largest_batch = 128_000
     default_cap = 100_000_000
     stop_on: tuple[str, ...] = ("LOLP", "EPNS")
     block = 1

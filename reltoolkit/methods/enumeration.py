@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from reltoolkit.errors import InputError, check_count, check_number
-from reltoolkit.kernels import Floats
+from reltoolkit.evaluators.store import distinct, packing_of
+from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.contingencies import Listing, choices_of, count_states, list_states
-from reltoolkit.methods.load_sweep import sweep
+from reltoolkit.methods.load_sweep import is_convex, sweep
 from reltoolkit.methods.sampling import relevant
-from reltoolkit.methods.scoring import Scorer
+from reltoolkit.methods.scoring import Scored
 from reltoolkit.model.states import States
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, ranking_table, risk_share, standard_indices
@@ -48,32 +49,45 @@ class Enumeration(AnalyticMethod):
             check_number("min_probability", self.min_probability, high=1)
 
     def _solve(self, problem: Problem) -> Findings:
-        grid, timeline, score = problem.grid, problem.timeline, Scorer(problem)
-        listing = self._list(problem)
-        n = len(listing.probability)
-        states = States(grid, timeline, listing.start, listing.outage, np.zeros(n, np.int64))
+        grid, evaluator, listing = problem.grid, problem.evaluator, self._list(problem)
+        n, frequency = len(listing.probability), not problem.without_rates
+        states = States(grid, problem.timeline, listing.start, listing.outage, np.zeros(n, np.int64))
+        packing = packing_of(evaluator, problem.timeline)
 
-        means = np.zeros((3 if score.has_frequency else 2, 1 + len(grid.buses)))
-        while_out, evaluations, size = np.zeros(len(grid.names)), 0, 1 + _CHUNK_CELLS // len(grid.buses)
+        means, while_out = np.zeros((3, 1 + len(grid.buses))), np.zeros(len(grid.names))
+        evaluations, size = 0, 1 + _CHUNK_CELLS // (len(grid.buses) + len(listing.outage) // n)
         for first in range(0, n, size):
-            failures = sweep(score, states.slice(first, first + size))
-            weighted = failures.scores * listing.probability[first + failures.rows, None, None]
+            listed, probability = states.slice(first, first + size), listing.probability[first : first + size]
+            unique, number = distinct(listed.followed_by(listed.repaired()) if frequency else listed, packing)
+            failures = sweep(evaluator, unique)  # The listed states come first, and are all different.
+            own = np.searchsorted(failures.rows, len(listed))
+            weighted = failures.scores[:own] * probability[failures.rows[:own], None, None]
             means += weighted.sum(axis=0)
-            while_out += blame(failures.states, weighted)[0]
+            while_out += blame(failures.states.slice(0, own), weighted)[0]
             evaluations += failures.evaluations
+            if frequency:
+                state, outage = listed.pairs()
+                flow = probability[state] * grid.outages.repair_rate[outage]
+                means[ENTRIES] += _crossings(failures, len(unique), state, number[len(listed) :], flow)
 
-        findings = Findings(_bounded(problem, score, states, listing, means[:, 0]), evaluations=evaluations)
+        means = means[: 3 if frequency else 2]
+        findings = Findings(_bounded(problem, states, listing, means[:, 0]), evaluations=evaluations)
         if listing.omitted:
-            findings.notes.append(f"{n:,} states were listed. Those left out have a probability of {listing.omitted:.2g}.")
-        findings.notes += problem.frequency_notes()
-        if problem.evaluator.by_bus:
+            findings.notes.append(
+                f"{n:,} states were listed. Those left out have a probability of {listing.omitted:.2g}."
+            )
+        if not frequency:
+            findings.notes += problem.frequency_notes()
+        if evaluator.by_bus:
             errors = dict.fromkeys(range(len(means)), np.zeros(len(grid.buses)))
-            findings.tables["by_bus"] = partial(bus_table, grid, problem.period_h, dict(enumerate(means[:, 1:])), errors)
-        twins = problem.evaluator.twins
+            findings.tables["by_bus"] = partial(
+                bus_table, grid, problem.period_h, dict(enumerate(means[:, 1:])), errors
+            )
+        twins = evaluator.twins
         while_out = np.bincount(twins, while_out)[twins] / np.bincount(twins)[twins] / (means[POWER, 0] or np.nan)
-        matters = grid.outages.by_component(relevant(problem, np.ones(len(grid.outages.component)))) > 0
-        share = np.where(matters, risk_share(grid, while_out), 0.0)
-        findings.tables["ranking"] = partial(ranking_table, grid, share, np.zeros(len(share)))
+        findings.tables["ranking"] = partial(
+            ranking_table, grid, risk_share(grid, while_out), np.zeros(len(twins)), problem.n_components
+        )
         return findings
 
     def _list(self, problem: Problem) -> Listing:
@@ -96,30 +110,39 @@ class Enumeration(AnalyticMethod):
 
 
 def _affordable_states(problem: Problem) -> int:
-    timeline, evaluator = problem.timeline, problem.evaluator
-    convex = evaluator.linear and timeline.proportional
-    per_state = min(len(timeline.hour_of_level), 20) if convex else len(timeline.hour_of_level)
+    levels = len(problem.timeline.hour_of_level)
+    per_state = min(levels, 40) if is_convex(problem.evaluator, problem.timeline) else levels
     return max(100, int(400_000 / per_state / max(1, len(problem.grid.buses) / 24)))
 
 
-def _bounded(problem: Problem, score: Scorer, states: States, listing: Listing, means: Floats) -> dict[str, Estimate]:
-    """The indices, with the least and the most that the omitted states can add to them."""
-    omitted, timeline, outages = listing.omitted, problem.timeline, problem.grid.outages
-    estimates = {measure: Estimate(float(mean), 0.0, "", "exact") for measure, mean in enumerate(means)}
-    if ENTRIES in estimates and (means[ENTRIES] < 0 or means[LOSS] > 1 - 1e-12):
-        estimates[ENTRIES] = replace(estimates[ENTRIES], value=0.0)
-    if not omitted:
-        return standard_indices(estimates, problem.period_h)
+def _crossings(failures: Scored, n: int, state: Ints, repaired: Ints, flow: Floats) -> Floats:
+    """The entries an hour into loss of load, at each place, along the repairs from `state` to `repaired`.
 
-    for measure, worst in ((LOSS, 1.0), (POWER, float(timeline.total_mw @ timeline.weight))):
-        value = estimates[measure].value
-        estimates[measure] = Estimate(value, 0.0, "", "lower bound", value, value + omitted * worst)
-    if ENTRIES in estimates:
-        # Over all states, repairs and failures have the same flow. The omitted ones hold what the listed ones do not.
-        flow = score.repair_rate @ outages.probability
-        repairs = flow - listing.probability @ states.total(score.repair_rate)
-        failures = repairs + listing.probability @ score.net_repair_rate(states)
-        lower = max(means[ENTRIES] - max(failures, 0.0), 0.0)
-        upper = means[ENTRIES] + max(repairs, 0.0) + omitted * (len(timeline) > 1) / 2
-        estimates[ENTRIES] = Estimate(estimates[ENTRIES].value, 0.0, "", "approximation", float(lower), float(upper))
+    A repair and the failure that it undoes have the same `flow`. Where just one of their ends loses load, one of the
+    two is an entry. So it is not assumed that a repair always helps.
+    """
+    row = np.full(n, -1)
+    row[failures.rows] = np.arange(len(failures.rows))
+    loss = np.vstack([failures.scores[:, LOSS], np.zeros(failures.scores.shape[2])])
+    differ = row[state] != row[repaired]
+    return np.einsum("i,ij->j", flow[differ], np.abs(loss[row[state[differ]]] - loss[row[repaired[differ]]]))
+
+
+def _bounded(problem: Problem, states: States, listing: Listing, means: Floats) -> dict[str, Estimate]:
+    """The indices, with the most that the omitted states can add to them."""
+    omitted, timeline, outages = listing.omitted, problem.timeline, problem.grid.outages
+    most = [omitted, omitted * float(timeline.total_mw @ timeline.weight), 0.0]
+    if omitted and len(means) > ENTRIES:
+        repair_rate = relevant(problem, outages.repair_rate)
+        unlisted_repairs = repair_rate @ outages.probability - listing.probability @ states.total(repair_rate)
+        most[ENTRIES] = max(float(unlisted_repairs), 0.0) + omitted * (len(timeline) > 1) / 2
+    estimates = {
+        measure: Estimate(mean, 0.0, "", "lower bound", mean, mean + most[measure])
+        if omitted
+        else Estimate(mean, 0.0, "", "exact")
+        for measure, mean in enumerate(means.tolist())
+    }
+    if ENTRIES in estimates and not (problem.evaluator.coherent or is_convex(problem.evaluator, timeline)):
+        # A repair may help in some hours and harm in others, and means over the hours net the two.
+        estimates[ENTRIES] = replace(estimates[ENTRIES], kind="lower bound", lower=float(means[ENTRIES]), upper=None)
     return standard_indices(estimates, problem.period_h)

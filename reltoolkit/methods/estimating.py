@@ -23,7 +23,7 @@ class MeanSampler(Sampler):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         cells = 32 * len(problem.grid.buses) + 12 * problem.grid.outages.probability.sum()
-        self.largest_batch = int(min(self.largest_batch, max(64, 32e6 // cells)))  # about 32 MB of arrays
+        self.largest_batch = int(min(self.largest_batch, max(64, 1e8 // cells)))  # 100 MB if every state fails
         self.first_batch = min(self.first_batch, self.largest_batch)
 
     def notes(self, tally: Tally) -> list[str]:
@@ -65,7 +65,7 @@ class MeanSampler(Sampler):
             covariance = tally.covariances[1:, LOSS, ENTRIES] if ENTRIES in means else 0.0
             findings.tables["by_bus"] = partial(bus_table, problem.grid, problem.period_h, means, errors, covariance)
         if "blame" in tally.extras:
-            findings.tables["ranking"] = partial(_ranking, problem.grid, tally)
+            findings.tables["ranking"] = partial(_ranking, problem.grid, tally, problem.n_components)
         if not findings.indices["LOLP"].value:
             findings.notes.insert(0, "No loss of load was sampled, so the figures are upper bounds.")
         elif 0 < tally.failures < FEW_FAILURES and tally.failures < tally.replicates:
@@ -73,7 +73,7 @@ class MeanSampler(Sampler):
         return findings
 
 
-def _ranking(grid: Grid, tally: Tally) -> pd.DataFrame:
+def _ranking(grid: Grid, tally: Tally, count: int) -> pd.DataFrame:
     """Each share is a ratio of two sums, so its error comes by the delta method."""
     (part, squares, cross), total = tally.extras["blame"], tally.sums[0, POWER] or math.nan
     total_squares, up = tally.products[0, POWER, POWER], grid.outages.availability
@@ -81,4 +81,6 @@ def _ranking(grid: Grid, tally: Tally) -> pd.DataFrame:
     variance = squares - 2 * while_out * cross + while_out**2 * total_squares
     # A component never seen out in a failure gets the variance that it would have if it did not matter.
     variance = np.where(part > 0, np.maximum(variance, 0.0), up * (1 - up) * total_squares)
-    return ranking_table(grid, risk_share(grid, while_out), np.sqrt(variance) / total / np.where(up > 0, up, math.nan))
+    return ranking_table(
+        grid, risk_share(grid, while_out), np.sqrt(variance) / total / np.where(up > 0, up, math.nan), count
+    )

@@ -55,7 +55,9 @@ class Exact(AnalyticMethod):
             notes.append("Capacities were rounded to 0.01 MW. The bounds come from rounding all up, and all down.")
             lower, upper = (system_means(units.table(way).risk, timeline, forecast) for way in (np.ceil, np.floor))
             for measure in (LOSS, POWER):
-                estimates[measure] = replace(estimates[measure], lower=float(lower[measure]), upper=float(upper[measure]))
+                estimates[measure] = replace(
+                    estimates[measure], lower=float(lower[measure]), upper=float(upper[measure])
+                )
         indices = standard_indices(estimates, problem.period_h)
 
         load = timeline.total_mw

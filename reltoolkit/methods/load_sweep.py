@@ -2,71 +2,72 @@
 
 import numpy as np
 
+from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.kernels import Floats, Ints, kernel
-from reltoolkit.methods.scoring import Scored, Scorer
+from reltoolkit.methods.scoring import Scored
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
+from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
 _STRAIGHT = 1e-7  # MW
 _CELLS = 4_000_000
 
 
-def sweep(score: Scorer, states: States) -> Scored:
-    """The scores of each state, as exact means over the hours of the timeline."""
-    timeline, evaluator = states.timeline, score.problem.evaluator
-    if len(timeline) == 1:
-        return score(states)
+def is_convex(evaluator: Evaluator, timeline: Timeline) -> bool:
+    """Whether a state's curtailment is a convex function of the hour's total load."""
+    return len(timeline) == 1 or (evaluator.linear and timeline.proportional)
+
+
+def sweep(evaluator: Evaluator, states: States) -> Scored:
+    """The exact means over the hours for each state that ever loses load. ENTRIES counts the steps of the load only."""
+    timeline, convex = states.timeline, is_convex(evaluator, states.timeline)
     n_levels, width = len(timeline.hour_of_level), 1 + len(states.grid.buses)
-    convex = evaluator.linear and timeline.proportional
     if convex:
-        rows = evaluator.shed(states.at(np.full(len(states), timeline.peak_hour))).failed
-        evaluations, size = len(states), _CELLS // (50 * width)
+        rows, mw = evaluator.shed(states.at(np.full(len(states), timeline.peak_hour)))
+        if len(timeline) == 1:
+            lost = mw > LOSS_OF_LOAD_MW
+            return Scored(rows, states.take(rows), np.stack([lost, lost * mw, 0 * mw], axis=1), len(states))
+        evaluations, size = len(states), 1 + _CELLS // (50 * width)
     else:
-        rows, evaluations, size = np.arange(len(states)), 0, _CELLS // (n_levels * width)
+        rows, evaluations, size = np.arange(len(states)), 0, 1 + _CELLS // (n_levels * width)
 
     load = timeline.total_mw[timeline.hour_of_level]
     before = timeline.level[timeline.previous(np.arange(len(timeline)))]
     parts = [np.zeros((0, 3, width))]
-    for first in range(0, len(rows), max(size, 1)):
-        some = states.take(rows[first : first + max(size, 1)])
-        state, level, mw = _corners(score, some, load) if convex else _all_levels(score, some, n_levels)
+    for first in range(0, len(rows), size):
+        some = states.take(rows[first : first + size])
+        state, level, mw = _corners(evaluator, some, load) if convex else _all_levels(evaluator, some, n_levels)
         starts = np.searchsorted(state, np.arange(len(some) + 1))
         parts.append(_integrate(starts, level, mw, load, timeline.level, before, timeline.weight))
         evaluations += len(state)
     scores = np.concatenate(parts)
     failing = scores[:, LOSS, 0] > 0
-    rows, scores = rows[failing], scores[failing]
-    failures = states.take(rows)
-    if not score.has_frequency:
-        return Scored(rows, failures, scores[:, :ENTRIES].copy(), evaluations)
-    scores[:, ENTRIES] += scores[:, LOSS] * score.net_repair_rate(failures)[:, None]
-    return Scored(rows, failures, scores, evaluations)
+    return Scored(rows[failing], states.take(rows[failing]), scores[failing], evaluations)
 
 
-def _curtailment(score: Scorer, states: States, state: Ints, level: Ints) -> Floats:
-    asked = states.take(state).at(states.timeline.hour_of_level[level])
-    return score.problem.evaluator.shed(asked).dense(len(state))
+def _curtailment(evaluator: Evaluator, states: States, state: Ints, level: Ints) -> Floats:
+    return evaluator.shed(states.take(state).at(states.timeline.hour_of_level[level])).dense(len(state))
 
 
-def _all_levels(score: Scorer, states: States, n_levels: int) -> tuple[Ints, Ints, Floats]:
+def _all_levels(evaluator: Evaluator, states: States, n_levels: int) -> tuple[Ints, Ints, Floats]:
     state, level = np.repeat(np.arange(len(states)), n_levels), np.tile(np.arange(n_levels), len(states))
-    return state, level, _curtailment(score, states, state, level)
+    return state, level, _curtailment(evaluator, states, state, level)
 
 
-def _corners(score: Scorer, states: States, load: Floats) -> tuple[Ints, Ints, Floats]:
+def _corners(evaluator: Evaluator, states: States, load: Floats) -> tuple[Ints, Ints, Floats]:
     """Evaluate levels of the load until the curtailment is straight between them.
 
     It is convex in the load, so where the middle of a stretch lies on the chord, the whole stretch does.
     """
     state = np.arange(len(states))
     low, high = np.zeros(len(state), np.int64), np.full(len(state), len(load) - 1)
-    at_low, at_high = (_curtailment(score, states, state, level) for level in (low, high))
+    at_low, at_high = (_curtailment(evaluator, states, state, level) for level in (low, high))
     found = [(state, low, at_low), (state, high, at_high)]
     while (open_ := (high - low > 1) & (at_high[:, 0] > 0)).any():
         state, low, high, at_low, at_high = (values[open_] for values in (state, low, high, at_low, at_high))
         middle = np.clip(np.searchsorted(load, (load[low] + load[high]) / 2), low + 1, high - 1)
-        at_middle = _curtailment(score, states, state, middle)
+        at_middle = _curtailment(evaluator, states, state, middle)
         found.append((state, middle, at_middle))
         along = ((load[middle] - load[low]) / np.maximum(load[high] - load[low], 1e-300))[:, None]
         off_chord = np.abs(at_low + along * (at_high - at_low) - at_middle).max(axis=1)

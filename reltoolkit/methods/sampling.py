@@ -7,10 +7,9 @@ from reltoolkit.methods.base import Problem
 from reltoolkit.model.states import States
 
 
-def relevant(problem: Problem, probability: Floats) -> Floats:
-    """The outages' `probability`, with 0 for those that the evaluator ignores."""
-    grid = problem.grid
-    return probability * (grid.outages.component < grid.n_units) if problem.evaluator.capacity_only else probability
+def relevant(problem: Problem, values: Floats) -> Floats:
+    """One value for each outage, with 0 for those that the evaluator ignores."""
+    return np.where(problem.grid.outages.component < problem.n_components, values, 0.0)
 
 
 def draw_states(problem: Problem, rng: np.random.Generator, n: int, probability: Floats) -> States:

@@ -33,14 +33,13 @@ class Scorer:
         self.problem = problem
         self.has_frequency = not problem.without_rates
         outages = problem.grid.outages
-        matters = relevant(problem, np.ones(len(outages.component))) > 0
-        self.repair_rate = np.where(matters, outages.repair_rate, 0.0)
-        self.failure_rate = outages.by_component(np.where(matters, outages.failure_rate, 0.0))
-        self._swing = self.repair_rate + self.failure_rate[outages.component]
+        failure_rate = outages.by_component(relevant(problem, outages.failure_rate))
+        self._swing = relevant(problem, outages.repair_rate) + failure_rate[outages.component]
+        self._all_up = -failure_rate.sum()
 
     def net_repair_rate(self, states: States) -> Floats:
         """Σμ - Σλ of each state, per hour."""
-        return states.total(self._swing) - self.failure_rate.sum()
+        return states.total(self._swing) + self._all_up
 
     def __call__(self, states: States) -> Scored:
         evaluator, timeline = self.problem.evaluator, states.timeline

@@ -125,7 +125,10 @@ class Grid:
         figures = np.column_stack([out.probability, np.nan_to_num(out.repair_rate, nan=-1), out.lost_ticks])
         seen: dict[object, int] = {}
         return np.array(
-            [seen.setdefault((place, figures[out.first[c] : out.first[c + 1]].tobytes()), c) for c, place in enumerate(places)]
+            [
+                seen.setdefault((place, figures[out.first[c] : out.first[c + 1]].tobytes()), c)
+                for c, place in enumerate(places)
+            ]
         )
 
     def without_rates(self, *, units_only: bool = False) -> list[str]:

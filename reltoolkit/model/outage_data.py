@@ -48,8 +48,10 @@ def outage_data(table: Table, derated_probability: Floats | float = 0.0) -> Outa
     table.refuse(
         (np.abs(given - implied) > allowed) | ((given > 0) & (implied == 0)),
         "forced_outage_rate",
-        lambda row: f"{given[row]:g} disagrees with the row's failure and repair figures, which give "
-        f"{implied[row]:.4g}. Correct one of the three, or leave one out",
+        lambda row: (
+            f"{given[row]:g} disagrees with the row's failure and repair figures, which give "
+            f"{implied[row]:.4g}. Correct one of the three, or leave one out"
+        ),
     )
     unavailability = np.where(np.isnan(given), implied, given)
     with np.errstate(divide="ignore", invalid="ignore"):

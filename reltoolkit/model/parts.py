@@ -58,7 +58,9 @@ def check_units(table: Table, buses: Collection[str] | None) -> tuple[pd.DataFra
     if table.problems:
         return table.frame, resolved
 
-    copies = [[name] if n == 1 else [f"{name}-{k + 1}" for k in range(int(n))] for name, n in zip(names, count, strict=True)]
+    copies = [
+        [name] if n == 1 else [f"{name}-{k + 1}" for k in range(int(n))] for name, n in zip(names, count, strict=True)
+    ]
     taken = {name for name, n in zip(names, count, strict=True) if n == 1}
     clash = np.array([len(group) > 1 and not taken.isdisjoint(group) for group in copies])
     table.refuse(clash, "name", lambda row: f"its copies ({copies[row][0]}, ...) duplicate the name of another unit")

@@ -44,6 +44,19 @@ class States:
         """The same outages in other hours."""
         return replace(self, hour=hour)
 
+    def repaired(self) -> "States":
+        """For every listed outage, in the order of `pairs`, its state with that outage repaired."""
+        state, _ = self.pairs()
+        copies = self.take(state)
+        position = np.arange(len(state)) - (self.start[state] - self.start[0])
+        outage = np.delete(copies.outage, copies.start[:-1] + position)
+        return States(self.grid, self.timeline, copies.start - np.arange(len(state) + 1), outage, copies.hour)
+
+    def followed_by(self, other: "States") -> "States":
+        mine, theirs = self.pairs()[1], other.pairs()[1]
+        start = np.concatenate([self.start[:-1] - self.start[0], other.start - other.start[0] + len(mine)])
+        return States(self.grid, self.timeline, start, np.concatenate([mine, theirs]), np.append(self.hour, other.hour))
+
     def total(self, values: np.ndarray) -> np.ndarray:
         """For each state, the sum of `values` over its outages."""
         return _total(self.start, self.outage, values)

@@ -55,7 +55,12 @@ class Estimate:
 def rescaled(estimate: Estimate, factor: float, unit: str) -> Estimate:
     lower, upper = (None if bound is None else bound * factor for bound in (estimate.lower, estimate.upper))
     return replace(
-        estimate, value=estimate.value * factor, std_error=estimate.std_error * factor, unit=unit, lower=lower, upper=upper
+        estimate,
+        value=estimate.value * factor,
+        std_error=estimate.std_error * factor,
+        unit=unit,
+        lower=lower,
+        upper=upper,
     )
 
 

@@ -64,7 +64,11 @@ def duration(loss: Floats | float, entries: Floats | float, *errors: Floats | fl
 
 
 def bus_table(
-    grid: Grid, period_h: float, means: Mapping[int, Floats], errors: Mapping[int, Floats], covariance: Floats | float = 0.0
+    grid: Grid,
+    period_h: float,
+    means: Mapping[int, Floats],
+    errors: Mapping[int, Floats],
+    covariance: Floats | float = 0.0,
 ) -> pd.DataFrame:
     """The load-point indices, from the means of the measures at every bus."""
     columns, units = {}, {}
@@ -80,10 +84,10 @@ def bus_table(
     return table
 
 
-def ranking_table(grid: Grid, share: Floats, std_error: Floats) -> pd.DataFrame:
-    """The components by their share of the risk, largest first."""
+def ranking_table(grid: Grid, share: Floats, std_error: Floats, count: int) -> pd.DataFrame:
+    """The first `count` components by their share of the risk, largest first."""
     table = pd.DataFrame({"share": share, "std_error": std_error}, index=pd.Index(grid.names, name="component"))
-    return table.sort_values("share", ascending=False, kind="stable")
+    return table.iloc[:count].sort_values("share", ascending=False, kind="stable")
 
 
 def risk_share(grid: Grid, while_out: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.model.states import States
-from reltoolkit.results.indices import POWER
+from reltoolkit.results.indices import LOSS, POWER
 
 
 @dataclass
@@ -69,15 +69,19 @@ def blame(failures: States, scores: Floats, replicate: Ints | None = None) -> Fl
 @kernel
 def _moments(scores: Floats) -> tuple[Floats, Floats]:
     n, n_measures, n_places = scores.shape
-    sums, products = np.zeros((n_places, n_measures)), np.zeros((n_places, n_measures, n_measures))
+    sums, products = np.zeros((n_measures, n_places)), np.zeros((n_measures, n_measures, n_places))
+    lost = np.empty(n_places + 1, np.uint32)
     for i in range(n):
+        count = 0
         for place in range(n_places):
-            if scores[i, 0, place] != 0 or scores[i, POWER, place] != 0:
-                for a in range(n_measures):
-                    sums[place, a] += scores[i, a, place]
-                    for b in range(n_measures):
-                        products[place, a, b] += scores[i, a, place] * scores[i, b, place]
-    return sums, products
+            lost[count] = place
+            count += (scores[i, LOSS, place] != 0) | (scores[i, POWER, place] != 0)
+        for place in lost[:count]:
+            for a in range(n_measures):
+                sums[a, place] += scores[i, a, place]
+                for b in range(n_measures):
+                    products[a, b, place] += scores[i, a, place] * scores[i, b, place]
+    return sums.T, products.T
 
 
 @kernel

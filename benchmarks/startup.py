@@ -1,0 +1,22 @@
+"""Time to a first answer from the shell."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+from benchmarks.timing import best_seconds
+
+COMMAND = [sys.executable, "-m", "reltoolkit", "assess", "rts79", "--network", "dc", "--load", "peak"]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(subprocess.run, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
+        (cold,) = best_seconds(partial(run, [*COMMAND, "--cv", "0.002"]), repeats=1)
+        start, whole = best_seconds(
+            partial(run, [*COMMAND, "--samples", "1000"]), partial(run, [*COMMAND, "--cv", "0.002"])
+        )
+    print(f"empty numba cache, --cv 0.002: {cold:.1f} s (target 60)")
+    print(f"warm cache, to the first 1,000 samples: {start:.2f} s (target 2); with --cv 0.002: {whole:.2f} s")

@@ -1,0 +1,3 @@
+from reltoolkit.cli import main
+
+main(prog_name="reltoolkit")

@@ -1,0 +1,99 @@
+"""The ``reltoolkit`` command."""
+
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from reltoolkit.errors import InputError, check_number
+from reltoolkit.evaluators import NETWORKS
+from reltoolkit.files.tables import load_system
+from reltoolkit.methods import METHODS
+from reltoolkit.results.saving import check_destination
+from reltoolkit.study import assess
+from reltoolkit.version import __version__
+
+
+class _Commands(click.Group):
+    """Shows bad input, and warnings, as one line without a traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+                return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="reltoolkit")
+def main() -> None:
+    """Power-system reliability evaluation."""
+
+
+@main.command("assess")
+@click.argument("system")
+@click.option("--method", metavar="M", help=f"One of: {', '.join(METHODS)}.  [default: monte-carlo]")
+@click.option("--network", metavar="N", help=f"One of: {', '.join(NETWORKS)}.  [default: dc, if there are branches]")
+@click.option("--load", metavar="peak|hourly", help="The load series, or its peak throughout.  [default: hourly]")
+@click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply every load.")
+@click.option("--rating-scale", type=float, default=1.0, metavar="X", help="Multiply every branch rating.")
+@click.option("--cv", type=float, metavar="X", help="Sample down to this coefficient of variation.  [default: 0.01]")
+@click.option("--samples", type=float, metavar="N", help="Draw N samples; with --cv, at most N.")
+@click.option("--seed", "rng", type=int, metavar="S", help="One seed gives one result.")
+@click.option("--threads", type=int, metavar="N", help="[default: all cores]")
+@click.option("--by-bus", is_flag=True, help="Also print the indices of each bus.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
+@click.option("--out", metavar="FILE", help="Also save the result, as .json or .csv.")
+def assess_command(
+    system: str, load_scale: float, rating_scale: float, by_bus: bool, as_json: bool, out: str | None, **options: Any
+) -> None:
+    """Compute the reliability indices of SYSTEM: a bundled name such as rbts or rts79, or a folder of CSV tables."""
+    if out is not None:
+        check_destination(out)
+    if by_bus and as_json:
+        raise InputError("--by-bus does not go with --json. Use --out FILE.json, which holds every table.")
+    check_number("--load-scale", load_scale)
+    check_number("--rating-scale", rating_scale, above=True)
+    studied = load_system(system)
+    if (load_scale, rating_scale) != (1, 1):
+        studied = studied.scaled(load=load_scale, ratings=rating_scale)
+    result = assess(studied, **{name: value for name, value in options.items() if value is not None})
+    click.echo(result.to_json() if as_json else repr(result))
+    if as_json:
+        for note in result.notes:
+            click.echo(f"Note: {note}", err=True)
+    if out is not None:
+        result.save(out)
+    if by_bus:
+        click.echo("\n" + result.table("by_bus").to_string(float_format="{:.4g}".format))
+
+
+@main.command(context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[FOLDER] [JUPYTERLAB OPTIONS]")
+@click.option("--solutions", is_flag=True, help="Copy the instructor's version, with the worked solutions.")
+@click.option("--copy-only", is_flag=True, help="Do not start JupyterLab.")
+def lab(arguments: tuple[str, ...], solutions: bool, copy_only: bool) -> None:
+    """Copy the course to FOLDER, and open it in JupyterLab. A notebook that is already there is left as it is."""
+    from reltoolkit.teaching.course import copy_course
+
+    folder = Path("reltoolkit-solutions" if solutions else "reltoolkit-course")
+    if arguments and not arguments[0].startswith("-"):
+        folder, arguments = Path(arguments[0]).expanduser(), arguments[1:]
+    copied, kept = copy_course(folder, solutions=solutions)
+    click.echo(f"{folder}: copied {len(copied)} notebooks" + (f", and kept your {len(kept)}." if kept else "."))
+    if not copy_only:
+        first = min(copied + kept)
+        command = [sys.executable, "-m", "jupyterlab", f"--LabApp.default_url=/lab/tree/{first}", *arguments]
+        with subprocess.Popen(command, cwd=folder) as server:
+            while server.poll() is None:
+                try:
+                    server.wait()
+                except KeyboardInterrupt:
+                    continue  # JupyterLab got the same Ctrl-C, and asks whether to shut down.
+        sys.exit(server.returncode)

@@ -1,0 +1,70 @@
+"""Marks an answer against its key."""
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from reltoolkit.results.estimate import Estimate
+
+CORRECT = "Correct."
+UNANSWERED = "Not answered yet."
+_STANDARD_ERRORS = 4
+
+
+@dataclass(frozen=True)
+class Key:
+    """The answer to an exercise: a number, an Estimate, or a set of names.
+
+    `mistakes` pairs the answers that common slips give with what to say about each. A key with a `cv` wants a sampled
+    answer that is at least so precise, and passes it within four standard errors.
+    """
+
+    right: float | Estimate | frozenset[str]
+    hint: str
+    mistakes: Sequence[tuple[Any, str]]
+    tolerance: float = 0.005  # relative
+    cv: float | None = None
+
+
+KEYS: dict[str, Callable[[], Key]] = {}
+
+
+def exercise(number: str) -> Callable[[Callable[[], Key]], Callable[[], Key]]:
+    """Registers a function that works out the key of an exercise."""
+    return lambda solve: KEYS.setdefault(number, solve)
+
+
+def verdict(key: Key, answer: Any) -> str:
+    if isinstance(key.right, frozenset):
+        if not isinstance(answer, str | list | tuple | set | frozenset) and not hasattr(answer, "tolist"):
+            return "Not yet. Answer with a name, or a list of names."
+    else:
+        answer = _as_estimate(answer)
+        if answer is None or (key.cv and not answer.std_error > 0):
+            wanted = "an Estimate, or a pair (value, standard error)" if key.cv else "a number"
+            return f"Not yet. Answer with {wanted}."
+        if answer.cv > (key.cv or key.tolerance):
+            return f"Not yet. Your standard error is {answer.cv:.1%} of the value; get it below {key.cv or key.tolerance:.1%}."
+    if _matches(key, answer, key.right):
+        return CORRECT
+    return "Not yet. " + next((advice for wrong, advice in key.mistakes if _matches(key, answer, wrong)), key.hint)
+
+
+def _matches(key: Key, answer: Any, target: Any) -> bool:
+    if isinstance(target, frozenset):
+        return {str(name) for name in ([answer] if isinstance(answer, str) else answer)} == target
+    wanted = _as_estimate(target)
+    assert wanted is not None
+    noise = _STANDARD_ERRORS * math.hypot(answer.std_error, wanted.std_error)
+    return abs(answer.value - wanted.value) <= max(noise, 0.0 if key.cv else key.tolerance * abs(wanted.value))
+
+
+def _as_estimate(answer: Any) -> Estimate | None:
+    if isinstance(answer, Estimate):
+        answer = answer.value, 0.0 if math.isnan(answer.std_error) else answer.std_error
+    pair = answer if isinstance(answer, tuple | list) else (answer, 0.0)
+    if len(pair) == 2 and all(isinstance(x, numbers.Real) and math.isfinite(x) for x in pair):
+        return Estimate(float(pair[0]), float(pair[1]), "")
+    return None

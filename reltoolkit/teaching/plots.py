@@ -1,0 +1,80 @@
+"""Plots of systems and results. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from reltoolkit.errors import unknown
+from reltoolkit.methods import capacity
+from reltoolkit.model.system import System
+from reltoolkit.results.result import Result
+from reltoolkit.teaching.diagram import one_line
+from reltoolkit.teaching.style import BLUE, GREY, ORANGE, RED, axes, plain, use_style
+
+__all__ = ["by_bus", "capacity_table", "convergence", "load_duration", "one_line", "ranking", "use_style"]
+
+_Z95 = 1.96
+
+
+def capacity_table(system: System, ax: Axes | None = None) -> Axes:
+    """The probability of each capacity outage or a larger one, with the reserve at the peak."""
+    ax, table = axes(ax), capacity.capacity_table(system)
+    table = table[table["cumulative_probability"] >= 1e-9]
+    ax.step(table.index, table["cumulative_probability"], where="pre", color=BLUE)
+    reserve = system.installed_mw - system.peak_load_mw
+    ax.axvline(reserve, color=RED, ls="--", label=f"reserve at the peak, {reserve:.0f} MW")
+    ax.set(yscale="log", xlabel="Capacity out, X (MW)", ylabel="P(X or more is out)")
+    ax.legend(loc="lower left" if reserve > table.index.max() / 2 else "upper right")
+    return ax
+
+
+def load_duration(system: System, ax: Axes | None = None) -> Axes:
+    """The hours for which each load is reached, under the installed capacity."""
+    ax, load = axes(ax), np.sort(system.hourly_load_mw)[::-1]
+    ax.stairs(load, color=BLUE, baseline=None, lw=1.5, label="load")
+    ax.axhline(system.installed_mw, color=GREY, ls="--", label="installed capacity")
+    ax.set(xlabel="Hours at or above the load (h)", ylabel="Power (MW)", xlim=(0, len(load)))
+    ax.set_ylim(0, 1.08 * max(load[0], system.installed_mw, 1e-9))
+    ax.legend(loc="lower left")
+    return ax
+
+
+def convergence(result: Result, index: str = "LOLP", exact: float | None = None, ax: Axes | None = None) -> Axes:
+    """An estimate and its 95% band as the samples grew, beside the `exact` value if one is given."""
+    history = result.table("history")
+    if index not in result.indices:
+        raise unknown("index", index, result.indices)
+    ax, value, half = axes(ax), history[index], _Z95 * history[f"{index}_std_error"]
+    ax.fill_between(
+        history.index, (value - half).clip(lower=0), value + half, color=BLUE, alpha=0.2, lw=0, label="95% band"
+    )
+    ax.plot(history.index, value, color=BLUE, marker="o" if len(value) < 3 else None, label="estimate")
+    if exact is not None:
+        ax.axhline(float(exact), color=RED, ls="--", label="exact")
+    ax.set(xscale="log", xlabel="Samples", ylabel=f"{index} ({result[index].unit})")
+    top = 2.5 * max(value.iloc[-1] + half.fillna(0).iloc[-1], float(exact or 0))
+    ax.set_ylim(top=min(ax.get_ylim()[1], top or np.inf))  # The first, wide bands would flatten the rest.
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.02 * top) if value.min() >= 0 else None)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    return ax
+
+
+def by_bus(result: Result, index: str = "EENS", ax: Axes | None = None) -> Axes:
+    """One load-point index at every bus, with its 95% interval."""
+    table = result.table("by_bus")
+    if index not in table.attrs["units"]:
+        raise unknown("index", index, table.attrs["units"])
+    ax, error = axes(ax), _Z95 * table[f"{index}_std_error"].fillna(0)
+    ax.bar([plain(bus) for bus in table.index], table[index], yerr=error if error.any() else None, color=BLUE)
+    ax.set(xlabel="Bus", ylabel=f"{index} ({table.attrs['units'][index]})", ylim=(0, None))
+    ax.grid(axis="x", visible=False)
+    return ax
+
+
+def ranking(result: Result, top: int = 10, ax: Axes | None = None) -> Axes:
+    """The components with the largest shares of the risk, with their 95% intervals."""
+    ax, table = axes(ax), 100 * result.table("ranking").head(top).iloc[::-1].fillna(0)
+    error = _Z95 * table["std_error"]
+    ax.barh([plain(name) for name in table.index], table["share"], xerr=error if error.any() else None, color=ORANGE)
+    ax.set(xlabel="EENS that would go if it never failed (%)")
+    ax.grid(axis="y", visible=False)
+    return ax

@@ -1,0 +1,154 @@
+"""Answers that share no code with the package, and small systems to ask them about."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linprog
+
+import reltoolkit as rt
+
+
+def within(estimate, value, value_error=0.0):
+    """Whether a sampled estimate is within four standard errors of a value."""
+    return abs(estimate.value - value) <= 4 * np.hypot(estimate.std_error, value_error) + 1e-12 * abs(value)
+
+
+def least_curtailment(system, supply, demand, live, network="dc"):
+    """By HiGHS, through scipy: the least total MW shed, and the least interruption cost at that total."""
+    buses, lines = system.buses, system.branches[np.asarray(live, bool)]
+    at, n, m = buses["bus"].to_numpy(), len(buses), len(lines)
+    incidence = (lines[["from_bus"]].to_numpy() == at) * 1.0 - (lines[["to_bus"]].to_numpy() == at)
+    equations = [np.hstack([np.eye(n), np.eye(n), -incidence.T, np.zeros((n, n))])]
+    if network == "dc":
+        equations.append(np.hstack([np.zeros((m, 2 * n)), np.eye(m), -incidence / lines[["x_pu"]].to_numpy()]))
+    matrix = np.vstack(equations)
+    right = np.concatenate([demand, np.zeros(len(matrix) - n)])
+    bounds = [(0, mw) for mw in [*demand, *supply]] + [(-r, r) for r in lines["rating_mva"]] + [(None, None)] * n
+    tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    total = np.concatenate([np.ones(n), np.zeros(2 * n + m)])
+    least = linprog(total, A_eq=matrix, b_eq=right, bounds=bounds, options=tight).fun
+    cost = total.copy()
+    cost[:n] = buses["iear_dollar_per_kwh"].fillna(0)
+    return least, linprog(cost, [total], [least + 1e-8], matrix, right, bounds, options=tight).fun
+
+
+class Chain:
+    """A small system as an explicit Markov chain: every state, every hour and every transition.
+
+    `shed(down, derated, hour)` gives a state's curtailment, as one number or one a bus.
+    """
+
+    def __init__(self, system, shed, hours=None):
+        self.period = system.period_h
+        self.names, self.levels = list(system.components.index), []
+        derating = system.units.set_index("name").reindex(self.names, columns=["derated_probability", "derated_mttr_h"])
+        for row, (p_derated, stay) in zip(system.components.itertuples(), derating.to_numpy(), strict=True):
+            outs = [(row.unavailability, row.repair_rate_per_yr / 8760)] + [(p_derated, 1 / stay)] * int(p_derated > 0)
+            self.levels.append([(1 - sum(p for p, _ in outs), 0.0), *outs])
+        self.states = list(itertools.product(*(range(len(levels)) for levels in self.levels)))
+        self.probability = np.array([np.prod([self.levels[c][k][0] for c, k in enumerate(s)]) for s in self.states])
+        hours = range(self.period) if hours is None else hours
+        self.shed = np.array([[shed(self.named(s, 1), self.named(s, 2), h) for h in hours] for s in self.states])
+
+    def named(self, state, level):
+        return [name for name, k in zip(self.names, state, strict=True) if k == level]
+
+    def indices(self):
+        lost = self.shed > 1e-6
+        entries = np.tensordot(self.probability, lost & ~np.roll(lost, 1, axis=1), 1)
+        position = {state: i for i, state in enumerate(self.states)}
+        for i, state in enumerate(self.states):
+            for c, k in enumerate(state):
+                if k:
+                    j = position[(*state[:c], 0, *state[c + 1 :])]
+                    entries = entries + self.probability[i] * self.levels[c][k][1] * (lost[i] != lost[j])
+        return {
+            "LOLE": np.tensordot(self.probability, lost, 1).mean(axis=0) * self.period,
+            "EENS": np.tensordot(self.probability, self.shed * lost, 1).mean(axis=0) * self.period,
+            "LOLF": entries.mean(axis=0) * self.period,
+        }
+
+
+def available_mw(system, down, derated):
+    units = system.units.set_index("name")
+    capacity = units["capacity_mw"].copy()
+    if derated:
+        capacity[derated] = units.loc[derated, "derated_capacity_mw"]
+    return capacity.drop(down, errors="ignore")
+
+
+def copper_chain(system):
+    load, capacity = system.hourly_load_mw, {}
+
+    def shed(down, derated, hour):
+        key = (tuple(down), tuple(derated))
+        if key not in capacity:
+            capacity[key] = available_mw(system, down, derated).sum()
+        return max(load[hour] - capacity[key], 0.0)
+
+    return Chain(system, shed)
+
+
+def plant():
+    """Five units of odd sizes, one with a derated state, on two days of load."""
+    units = pd.DataFrame(
+        {
+            "name": ["A", "B", "C", "D", "E"],
+            "capacity_mw": [40.25, 40.25, 17.33, 60.0, 9.01],
+            "forced_outage_rate": [0.06, 0.06, 0.15, 0.04, 0.3],
+            "mttr_h": [12, 12, 5, 30, 2],
+            "derated_capacity_mw": [None, None, None, 35.5, None],
+            "derated_probability": [None, None, None, 0.1, None],
+            "derated_mttr_h": [None, None, None, 8, None],
+        }
+    )
+    hours = np.arange(48)
+    return rt.System(units, load=95 + 25 * np.sin(hours * np.pi / 12) + 6 * np.cos(hours * 1.3), name="plant")
+
+
+def mesh():
+    """Four buses on which generation, ratings and a radial line all cause loss of load, and no repair does."""
+    return rt.System(
+        units=pd.DataFrame(
+            {
+                "name": ["G1", "G2", "G3"],
+                "bus": ["north", "north", "east"],
+                "capacity_mw": [60, 60, 45],
+                "forced_outage_rate": [0.04, 0.04, 0.06],
+                "mttr_h": [20, 20, 10],
+            }
+        ),
+        buses=pd.DataFrame(
+            {
+                "bus": ["north", "east", "south", "spur"],
+                "peak_load_mw": [0, 30, 55, 15],
+                "iear_dollar_per_kwh": [None, 5.0, 2.0, 3.0],
+            }
+        ),
+        branches=pd.DataFrame(
+            {
+                "name": ["NE", "NS", "ES", "SP"],
+                "from_bus": ["north", "north", "east", "south"],
+                "to_bus": ["east", "south", "south", "spur"],
+                "x_pu": [0.1, 0.2, 0.1, 0.1],
+                "rating_mva": [60, 60, 60, 30],
+                "forced_outage_rate": [0.02, 0.03, 0.02, 0.01],
+                "mttr_h": [6, 8, 6, 4],
+            }
+        ),
+        load=pd.DataFrame({"load_pu": [0.5, 0.62, 0.8, 1.0, 0.93, 0.7, 0.85, 0.55]}),
+        name="mesh",
+    )
+
+
+def network_chain(system, network="dc"):
+    """The chain of a system with a `load_pu` series, judged by HiGHS."""
+    buses, at, scale = system.buses.set_index("bus"), system.units.set_index("name")["bus"], system.load["load_pu"]
+
+    def shed(down, derated, hour):
+        supply = available_mw(system, down, derated).groupby(at).sum().reindex(buses.index, fill_value=0)
+        live = ~system.branches["name"].isin(down)
+        return least_curtailment(system, supply, scale[hour] * buses["peak_load_mw"], live, network)[0]
+
+    return Chain(system, shed)

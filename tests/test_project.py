@@ -1,0 +1,70 @@
+"""The layers, the kernel cache, and the examples in the docs."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    {"errors", "kernels", "version"},
+    {"model"},
+    {"files", "evaluators", "results"},
+    {"methods"},
+    {"study", "batches", "progress", "single_state"},
+    {"__init__"},
+    {"teaching"},
+    {"cli", "__main__"},
+]
+
+
+def test_imports_run_one_way():
+    height = {part: k for k, layer in enumerate(LAYERS) for part in layer}
+    for path in (ROOT / "reltoolkit").rglob("*.py"):
+        own = path.relative_to(ROOT / "reltoolkit").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            names = [node.module] if isinstance(node, ast.ImportFrom) else []
+            names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            for name in names:
+                if name.split(".")[0] == "reltoolkit":
+                    other = [*name.split("."), "__init__"][1]
+                    assert height[other] <= height[own], f"{path.name} imports {name}"
+                    assert height[other] != 2 or height[own] != 2 or other == own, f"{path.name} imports {name}"
+
+
+def test_an_edit_to_a_called_kernel_is_noticed_and_compilation_is_announced(tmp_path):
+    header = "from reltoolkit.kernels import kernel\n"
+    (tmp_path / "outer.py").write_text(header + "from inner import f\n@kernel\ndef g():\n    return f()\n")
+    environment = os.environ | {"RELTOOLKIT_QUIET": "0", "PYTHONDONTWRITEBYTECODE": "1"}
+    said = []
+    for value in (1, 1, 2):
+        if len(said) != 1:
+            (tmp_path / "inner.py").write_text(header + f"@kernel\ndef f():\n    return {value}\n")
+        command = [sys.executable, "-c", "import outer; print(outer.g())"]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
+        assert int(done.stdout) == value
+        said.append(done.stderr.count("compiling"))
+    assert said == [1, 0, 1]
+
+
+def test_a_study_imports_nothing_heavy():
+    script = "import sys, reltoolkit.cli; print([m for m in ('matplotlib', 'highspy', 'tqdm', 'sklearn') if m in sys.modules])"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": __name__}
+    for example in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        exec(compile(example, page.name, "exec"), namespace)
+    assert "rt" in namespace
