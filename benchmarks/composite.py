@@ -9,7 +9,7 @@ import numpy as np
 
 import reltoolkit as rt
 from benchmarks.peers import WarmHighs, pypower_dc, sample_states
-from benchmarks.timing import best_seconds, report
+from benchmarks.timing import best_seconds, median_pair, report
 from reltoolkit.evaluators.dc import DC
 
 
@@ -50,14 +50,11 @@ def main() -> None:
         report(f"ratings x {ratings}, store off, against pypower", 5e5 / plain, 40 / peer, "states/s")
 
     for samples, store in ((40_000_000, True), (4_000_000, False)):
-        one, two = best_seconds(*(partial(study, rts79, samples, threads, store) for threads in (1, 2)), repeats=5)
-        report(
-            f"two threads against one, store {'on' if store else 'off'}", samples / two, samples / one, "states/s", 1.7
-        )
-    one, two = best_seconds(partial(spin, 1), partial(spin, 2), repeats=5)
-    print(
-        f"For scale: two independent busy processes get {2 * one / two:.2f} times the work of one here, on {os.cpu_count()} cores."
-    )
+        one, two = median_pair(*(partial(study, rts79, samples, threads, store) for threads in (1, 2)))
+        what = f"two threads against one, store {'on' if store else 'off'}"
+        report(what, samples / two, samples / one, "states/s", 1.7)
+    one, two = median_pair(partial(spin, 1), partial(spin, 2))
+    print(f"For scale: two busy processes do {2 * one / two:.2f} times the work of one, on {os.cpu_count()} cores.")
 
 
 def spin(processes: int) -> None:

@@ -13,7 +13,8 @@ COMMAND = [sys.executable, "-m", "reltoolkit", "assess", "rts79", "--network", "
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
-        run = partial(subprocess.run, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        run = partial(subprocess.run, env=environment, check=True, capture_output=True)
         (cold,) = best_seconds(partial(run, [*COMMAND, "--cv", "0.002"]), repeats=1)
         start, whole = best_seconds(
             partial(run, [*COMMAND, "--samples", "1000"]), partial(run, [*COMMAND, "--cv", "0.002"])

@@ -5,13 +5,10 @@ on the seed alone, and not on the number of threads.
 """
 
 import math
-import os
-import sys
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,6 +18,7 @@ from reltoolkit.methods.estimating import FEW_FAILURES
 from reltoolkit.progress import Progress
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.tally import Tally
+from reltoolkit.threads import in_order
 
 _GROWTH = 1.05  # of the samples between two points of the history, at which the stopping rule is tested
 
@@ -46,8 +44,9 @@ def run_batches(sampler: Sampler, seed: int, cap: int, cv: float | None, threads
     checked = 0
     # Once glibc has freed one large block, it keeps smaller ones for reuse and no longer maps each batch's anew.
     np.empty(31 << 20, np.uint8)
+    batches = (partial(_run_batch, sampler, seed, number, size) for number, size in enumerate(_sizes(sampler, cap)))
     try:
-        with closing(_in_order(sampler, seed, _sizes(sampler, cap), threads)) as tallies:
+        with closing(in_order(batches, threads)) as tallies:
             for batch in tallies:
                 tally = batch if tally is None else tally.add(batch)
                 progress.update(tally.samples)
@@ -95,35 +94,3 @@ def _sizes(sampler: Sampler, cap: int) -> Iterator[int]:
 
 def _run_batch(sampler: Sampler, seed: int, number: int, size: int) -> Tally:
     return sampler.batch(stream(seed, number + 1), size)
-
-
-def _in_order(sampler: Sampler, seed: int, sizes: Iterable[int], threads: int) -> Generator[Tally, None, None]:
-    if threads == 1:
-        yield from (_run_batch(sampler, seed, number, size) for number, size in enumerate(sizes))
-        return
-    pool = ThreadPoolExecutor(threads, "reltoolkit", _take_a_core, (_cores_to_hold(threads),))
-    pending: deque[Future[Tally]] = deque()
-    try:
-        for number, size in enumerate(sizes):
-            pending.append(pool.submit(_run_batch, sampler, seed, number, size))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _cores_to_hold(threads: int) -> list[int]:
-    """A core for each worker, if they are to fill the machine.
-
-    Workers sleep briefly for the GIL, and some Linux schedulers then stack them all on one core.
-    """
-    cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
-    return cores if len(cores) == threads else []
-
-
-def _take_a_core(cores: list[int]) -> None:
-    if cores and sys.platform == "linux":
-        with suppress(OSError):
-            os.sched_setaffinity(0, {cores.pop()})  # 0 is the calling thread

@@ -27,10 +27,13 @@ def least_curtailment(system, supply, demand, live, network="dc"):
     bounds = [(0, mw) for mw in [*demand, *supply]] + [(-r, r) for r in lines["rating_mva"]] + [(None, None)] * n
     tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
     total = np.concatenate([np.ones(n), np.zeros(2 * n + m)])
-    least = linprog(total, A_eq=matrix, b_eq=right, bounds=bounds, options=tight).fun
+    least = linprog(total, A_eq=matrix, b_eq=right, bounds=bounds, options=tight)
+    # The optimal face: a variable with a reduced cost stays at its bound.
+    stuck = np.abs(least.lower.marginals + least.upper.marginals) > 1e-9
+    face = [(x, x) if fixed else bound for x, fixed, bound in zip(least.x, stuck, bounds, strict=True)]
     cost = total.copy()
     cost[:n] = buses["iear_dollar_per_kwh"].fillna(0)
-    return least, linprog(cost, [total], [least + 1e-8], matrix, right, bounds, options=tight).fun
+    return least.fun, linprog(cost, A_eq=matrix, b_eq=right, bounds=face, options=tight).fun
 
 
 class Chain:

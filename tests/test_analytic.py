@@ -113,7 +113,7 @@ def test_the_bounds_hold_the_answer(limit, mesh_truth):
     result = rt.assess(mesh(), rt.Enumeration(**limit))
     for name in INDICES:
         assert result[name].kind == "lower bound"
-        assert result[name].value == result[name].lower < mesh_truth[name] < result[name].upper
+        assert result[name].value == result[name].lower < mesh_truth[name] <= result[name].upper * (1 + 1e-12)
 
 
 def test_enumeration_groups_many_identical_units():

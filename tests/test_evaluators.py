@@ -128,8 +128,7 @@ def test_flows_equal_pypower(rts79):
     case["branch"][22, 10] = 0
     state = rt.evaluate(rts79, ["L23", "G22"])
     injected = state.by_bus.eval("generation_mw + curtailment_mw - load_mw").to_numpy()
-    with pytest.warns(PendingDeprecationWarning):
-        ptdf = np.asarray(makePTDF(100.0, case["bus"], case["branch"], 12))
+    ptdf = np.asarray(makePTDF(100.0, case["bus"], case["branch"], 12))
     np.testing.assert_allclose(state.flows["flow_mw"], ptdf @ injected, atol=1e-6)
 
 

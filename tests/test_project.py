@@ -15,7 +15,7 @@ LAYERS = [
     {"model"},
     {"files", "evaluators", "results"},
     {"methods"},
-    {"study", "batches", "progress", "single_state"},
+    {"study", "batches", "progress", "threads", "single_state"},
     {"__init__"},
     {"teaching"},
     {"cli", "__main__"},
@@ -52,7 +52,7 @@ def test_an_edit_to_a_called_kernel_is_noticed_and_compilation_is_announced(tmp_
 
 
 def test_a_study_imports_nothing_heavy():
-    script = "import sys, reltoolkit.cli; print([m for m in ('matplotlib', 'highspy', 'tqdm', 'sklearn') if m in sys.modules])"
+    script = "import sys, reltoolkit.cli; print([*sys.modules.keys() & {'matplotlib', 'highspy', 'tqdm', 'sklearn'}])"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 

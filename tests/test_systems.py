@@ -185,7 +185,8 @@ def test_without_a_load_table_the_peak_holds_for_8736_hours(rbts):
 
 
 def test_what_ifs_leave_the_system_as_it_was(rbts):
-    rbts.units.iloc[0, 3:] = 0
+    copy = rbts.units
+    copy.loc[0, "capacity_mw"] = 0
     rbts.hourly_load_mw[:] = 0
     larger = rbts.with_unit("W", bus=6, capacity_mw=5, count=4, mttf_h=190, mttr_h=10)
     assert (larger.installed_mw, larger.units["name"].iloc[-1]) == (260, "W-4")

@@ -42,7 +42,8 @@ def test_every_control_of_a_panel_works_at_its_ends(name):
 
     for label, control in panel.controls.items():
         start, seen = control.value, set()
-        for control.value in ends(control):
+        for end in ends(control):
+            control.value = end
             seen.add(shown())
         assert len(seen) > 1, f"{label} changes nothing"
         control.value = start

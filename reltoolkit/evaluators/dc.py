@@ -165,7 +165,7 @@ def _relieve(
     for _ in range(len(point.supply)):
         if branch < 0:
             return True
-        reference = np.int64(factors.island[pattern.from_bus[branch]])
+        reference = int(factors.island[pattern.from_bus[branch]])
         n, imbalance = _set_up(point, factors.island, reference, priorities, lp)
         add_row(lp, n, 0, -imbalance, -imbalance)
         m = 1

@@ -73,7 +73,7 @@ def new_factors(pattern: Pattern) -> Factors:
     return Factors(
         np.empty(n_edges),
         np.empty(n_buses),
-        np.empty(n_buses, np.uint32),
+        np.empty(n_buses, np.int64),
         np.empty(len(pattern.edge)),
         np.empty(n_edges),
     )

@@ -61,7 +61,7 @@ def _read_csv(path: Path, source: str) -> pd.DataFrame:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.reader(file, strict=True, skipinitialspace=True)
-            rows = {reader.line_num: cells for cells in reader if any(cell.strip() for cell in cells)}
+            rows = dict((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))  # noqa: C402
     except UnicodeDecodeError:
         raise InputError(f"{source}: the text is not UTF-8. Save it as 'CSV UTF-8'.") from None
     except csv.Error as error:
@@ -76,7 +76,7 @@ def _read_csv(path: Path, source: str) -> pd.DataFrame:
     if len(header) == 1 and rows and max(rows) - min(rows) >= len(rows):
         # In a table of one column, an empty line is a missing value, and dropping it would shift every later hour.
         rows = {line: rows.get(line, [""]) for line in range(min(rows), max(rows) + 1)}
-    cells = [[cell.strip() or None for cell in row] for row in rows.values()]
-    frame = pd.DataFrame(cells, index=list(rows), columns=header, dtype=object)
+    body = [[cell.strip() or None for cell in row] for row in rows.values()]
+    frame = pd.DataFrame(body, index=list(rows), columns=header, dtype=object)
     frame.attrs["source"] = source
     return frame

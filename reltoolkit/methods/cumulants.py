@@ -72,7 +72,7 @@ def _edgeworth(cumulant: Floats) -> Floats:
             earlier = terms[power - (r - 2)]
             term[r : r + len(earlier)] += (r - 2) / power * standardised * earlier
         terms.append(term)
-    series = np.zeros(1)
+    series: np.ndarray = np.zeros(1)
     for term in terms:
         series = polynomial.polyadd(series, term)
     return np.append(series, np.zeros(2))

@@ -60,7 +60,7 @@ class Enumeration(AnalyticMethod):
             listed, probability = states.slice(first, first + size), listing.probability[first : first + size]
             unique, number = distinct(listed.followed_by(listed.repaired()) if frequency else listed, packing)
             failures = sweep(evaluator, unique)  # The listed states come first, and are all different.
-            own = np.searchsorted(failures.rows, len(listed))
+            own = int(np.searchsorted(failures.rows, len(listed)))
             weighted = failures.scores[:own] * probability[failures.rows[:own], None, None]
             means += weighted.sum(axis=0)
             while_out += blame(failures.states.slice(0, own), weighted)[0]
@@ -70,6 +70,7 @@ class Enumeration(AnalyticMethod):
                 flow = probability[state] * grid.outages.repair_rate[outage]
                 means[ENTRIES] += _crossings(failures, len(unique), state, number[len(listed) :], flow)
 
+        means[LOSS, means[LOSS] > 1 - 1e-14] = 1.0  # The probabilities of all states need not add up exactly.
         means = means[: 3 if frequency else 2]
         findings = Findings(_bounded(problem, states, listing, means[:, 0]), evaluations=evaluations)
         if listing.omitted:

@@ -46,7 +46,7 @@ class StateResult:
     def _repr_html_(self) -> str:
         tables = {"Buses": self.by_bus, "Units": self.dispatch, "Branches": self.flows}
         folded = [
-            f"<details><summary>{title}</summary>{table.to_html(float_format=lambda x: f'{round(x, 2) + 0:.2f}')}</details>"
+            f"<details><summary>{title}</summary>{table.to_html(float_format='{:z.2f}'.format)}</details>"
             for title, table in tables.items()
             if len(table)
         ]

@@ -75,8 +75,9 @@ def _draw_branches(ax: Axes, place: Floats, start: list[int], end: list[int], st
             notable = not row.in_service or row.loading >= _LOADINGS[0][0]
             if notable or len(place) <= _MAX_LABELLED_BUSES:
                 loading = f" {row.loading:.0%}" if np.isfinite(row.loading) and (notable or small) else ""
+                x, y = segments[-1][0] + along * (0.5 + 0.26 * shift - 0.06 * (not small and len(parallel) == 1))
                 ax.text(
-                    *(segments[-1][0] + along * (0.5 + 0.26 * shift - 0.06 * (not small and len(parallel) == 1))),
+                    x, y,
                     plain(row.Index) + (loading if row.in_service else " out"),
                     ha="center", va="center", fontsize=8 if small else 6.5, weight="bold" if notable else None,
                     color="black" if notable or small else GREY, bbox={"fc": "white", "ec": "none", "pad": 0.8},
@@ -92,7 +93,7 @@ def _draw_buses(ax: Axes, place: Floats, state: StateResult) -> None:
     for at, row in zip(place, state.by_bus.itertuples(), strict=True):
         sheds = row.curtailment_mw > LOSS_OF_LOAD_MW
         colours.append(RED if sheds else SKY if row.Index in with_units else "white")
-        ax.text(*at, plain(row.Index), ha="center", va="center", fontsize=8 if labelled else 5.5, zorder=4)
+        ax.text(at[0], at[1], plain(row.Index), ha="center", va="center", fontsize=8 if labelled else 5.5, zorder=4)
         lines = [f"{name} out" for name in out.index[out["bus"] == row.Index]]
         if len(lines) > 2:
             lines = [f"{len(lines)} units out"]
@@ -108,7 +109,7 @@ def _draw_buses(ax: Axes, place: Floats, state: StateResult) -> None:
                 textcoords="offset points", ha="right" if left else "left", va="center", fontsize=8, zorder=5,
                 color=RED if sheds else "black", bbox={"fc": "white", "ec": "none", "pad": 0.8, "alpha": 0.85},
             )  # fmt: skip
-    ax.scatter(*place.T, s=300 if labelled else 170, c=colours, edgecolors="black", zorder=3)
+    ax.scatter(place[:, 0], place[:, 1], s=300 if labelled else 170, c=colours, edgecolors="black", zorder=3)
 
 
 def _positions(system: System) -> Floats:

@@ -45,8 +45,8 @@ def verdict(key: Key, answer: Any) -> str:
         if answer is None or (key.cv and not answer.std_error > 0):
             wanted = "an Estimate, or a pair (value, standard error)" if key.cv else "a number"
             return f"Not yet. Answer with {wanted}."
-        if answer.cv > (key.cv or key.tolerance):
-            return f"Not yet. Your standard error is {answer.cv:.1%} of the value; get it below {key.cv or key.tolerance:.1%}."
+        if answer.cv > (limit := key.cv or key.tolerance):
+            return f"Not yet. Your standard error is {answer.cv:.1%} of the value. Get it below {limit:.1%}."
     if _matches(key, answer, key.right):
         return CORRECT
     return "Not yet. " + next((advice for wrong, advice in key.mistakes if _matches(key, answer, wrong)), key.hint)
