@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-NAMES = ["composite", "exact", "startup"]
+NAMES = ["composite", "exact", "sequential", "startup"]
 
 if __name__ == "__main__":
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")

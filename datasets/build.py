@@ -6,6 +6,7 @@ The inputs are the units, buses and branches of ``rbts`` and ``rts79``, and the 
 from pathlib import Path
 
 import pandas as pd
+import synthetic
 
 HERE = Path(__file__).resolve().parent
 Tables = dict[str, pd.DataFrame]
@@ -67,17 +68,29 @@ def rts96(rts79: Tables) -> Tables:
     return rts79 | {kind: pd.concat(copies) for kind, copies in parts.items()}
 
 
+def priced(system: Tables, shares: str) -> Tables:
+    """With the sectors' damage functions, and one of the published sets of class shares."""
+    bands = read("sources/class_shares").set_index("system").loc[[shares]].drop(columns="depth_to_mw")
+    return system | {"damage": read("sources/sector_costs"), "class_shares": bands}
+
+
 def systems() -> dict[str, Tables]:
     rbts, rts79 = (
         {kind: read(f"{name}/{kind}") for kind in ("units", "buses", "branches")} | {"load": rts_load()}
         for name in ("rbts", "rts79")
     )
+    rbts, rts79 = priced(rbts, "rts96"), priced(rts79, "rts79")
+    three_areas, hydrothermal = priced(rts96(rts79), "rts96"), priced(synthetic.hydrothermal(rts_load()), "bss")
     return {
         "rbts": rbts,
         "rbts-reinforced": reinforced(rbts),
         "rts79": rts79,
         "rts79-derated": derated(rts79),
-        "rts96": rts96(rts79),
+        "rts96": three_areas,
+        "rts79-wind": synthetic.with_wind_farm(rts79),
+        "rts96-hw": synthetic.with_hydro_and_wind(three_areas),
+        "hydrothermal290": hydrothermal,
+        "hydrothermal290-reinforced": synthetic.with_four_large_units(hydrothermal),
     }
 
 

@@ -3,14 +3,22 @@
 The public interface is the names below, as ``docs/api.md`` describes them. The subpackages are internal.
 """
 
+from reltoolkit.credit import capacity_credit
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.custom import StateBatch
 from reltoolkit.files.tables import load_system
 from reltoolkit.methods.capacity import capacity_table
 from reltoolkit.methods.cumulants import Cumulants
+from reltoolkit.methods.durations import Lognormal, Weibull
 from reltoolkit.methods.enumeration import Enumeration
 from reltoolkit.methods.exact import Exact
 from reltoolkit.methods.monte_carlo import MonteCarlo
+from reltoolkit.methods.pseudo_chronological import PseudoChronological
+from reltoolkit.methods.pseudo_sequential import PseudoSequential
+from reltoolkit.methods.quasi_sequential import QuasiSequential
+from reltoolkit.methods.sequential import Sequential
+from reltoolkit.methods.state_transition import StateTransition
+from reltoolkit.methods.worth import energy_blocks
 from reltoolkit.model.system import System
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.result import Result
@@ -25,14 +33,23 @@ __all__ = [
     "Estimate",
     "Exact",
     "InputError",
+    "Lognormal",
     "MonteCarlo",
+    "PseudoChronological",
+    "PseudoSequential",
+    "QuasiSequential",
     "Result",
+    "Sequential",
     "StateBatch",
     "StateResult",
+    "StateTransition",
     "System",
+    "Weibull",
     "__version__",
     "assess",
+    "capacity_credit",
     "capacity_table",
+    "energy_blocks",
     "evaluate",
     "load_system",
 ]

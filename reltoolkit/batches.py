@@ -44,7 +44,7 @@ def run_batches(sampler: Sampler, seed: int, cap: int, cv: float | None, threads
     checked = 0
     # Once glibc has freed one large block, it keeps smaller ones for reuse and no longer maps each batch's anew.
     np.empty(31 << 20, np.uint8)
-    batches = (partial(_run_batch, sampler, seed, number, size) for number, size in enumerate(_sizes(sampler, cap)))
+    batches = (partial(_run_batch, sampler, seed, number, *size) for number, size in enumerate(_sizes(sampler, cap)))
     try:
         with closing(in_order(batches, threads)) as tallies:
             for batch in tallies:
@@ -82,15 +82,15 @@ def history_table(history: dict[int, dict[str, Estimate]]) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index(list(history), name="samples"))
 
 
-def _sizes(sampler: Sampler, cap: int) -> Iterator[int]:
+def _sizes(sampler: Sampler, cap: int) -> Iterator[tuple[int, int]]:
     """Batches grow with the run, so that a short run stops early and a long one has little overhead."""
     done = 0
     while done < cap:
         size = min(max(done // 4, sampler.first_batch), sampler.largest_batch)
         size = min(max(size // sampler.block, 1) * sampler.block, cap - done)
+        yield size, done
         done += size
-        yield size
 
 
-def _run_batch(sampler: Sampler, seed: int, number: int, size: int) -> Tally:
-    return sampler.batch(stream(seed, number + 1), size)
+def _run_batch(sampler: Sampler, seed: int, number: int, size: int, done: int) -> Tally:
+    return sampler.batch(stream(seed, number + 1), size, done)

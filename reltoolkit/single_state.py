@@ -25,6 +25,8 @@ def evaluate(
 ) -> StateResult:
     """The least curtailment of one state, with a dispatch and the flows that reach it.
 
+    Series are those of the likeliest scenario. Storage stands idle, since a single state has no past.
+
     Parameters
     ----------
     down, derated : names
@@ -44,7 +46,9 @@ def evaluate(
             raise InputError(f"derated: {grid.names[component]} {why}.")
     mask = np.zeros((1, first[-1]), bool)
     mask[0, first[out]] = mask[0, first[partly] + 1] = True
-    row = timeline.peak_hour if hour is None else check_count("hour", hour, 0, timeline.period_h - 1) % len(timeline)
+    row = timeline.peak_hour
+    if hour is not None:
+        row += check_count("hour", hour, 0, timeline.period_h - 1) % timeline.span - row % timeline.span
     state = States.from_mask(grid, timeline, mask, np.array([row]))
 
     point = evaluator.operate(state)
@@ -86,5 +90,5 @@ def _tables(state: States, point: OperatingPoint, by_bus: bool) -> tuple[pd.Data
     return (
         pd.DataFrame(buses, index=grid.bus_index),
         pd.DataFrame(units, index=pd.Index(grid.names[: grid.n_units], name="unit")),
-        pd.DataFrame(branches, index=pd.Index(grid.names[grid.n_units :], name="branch")),
+        pd.DataFrame(branches, index=pd.Index(grid.branch_names, name="branch")),
     )

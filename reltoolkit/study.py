@@ -5,6 +5,7 @@ import time
 from contextlib import closing
 from functools import partial
 
+import numba
 import numpy as np
 
 from reltoolkit.batches import history_table, run_batches, stream
@@ -71,9 +72,9 @@ def assess(
     grid, method = grid_of(system), make_method(method)
     cv = None if cv is None else check_number("cv", cv, 0, 1, above=True, below=True)
     samples = None if samples is None else check_count("samples", samples)
-    threads = _cores() if threads is None else check_count("threads", threads, 1, 1024)
-    seed = _seed(rng)
-    problem, notes = _problem(grid, method, network, load, store)
+    threads = thread_count(threads)
+    seed = seed_of(rng)
+    problem, notes = pose(grid, method, network, load, store)
 
     drawn, evaluations, converged = 0, 0, True
     if isinstance(method, AnalyticMethod):
@@ -82,7 +83,7 @@ def assess(
         assert isinstance(method, SamplingMethod)
         sampler = method._sampler(problem, stream(seed, 0))
         cv = DEFAULT_CV if cv is None and samples is None else cv
-        cap = -(-(samples or sampler.default_cap) // sampler.block) * sampler.block
+        cap = sampler.whole_blocks(samples or sampler.default_cap)
         with closing(Progress(progress, cap)) as bar:
             run = run_batches(sampler, seed, cap, cv, threads, bar)
         findings = sampler.findings(run.tally)
@@ -110,7 +111,7 @@ def assess(
     )
 
 
-def _problem(
+def pose(
     grid: Grid, method: Method, network: str | UserEvaluator | None, load: str, store: bool
 ) -> tuple[Problem, list[str]]:
     if not isinstance(load, str) or load not in LOADS:
@@ -126,13 +127,17 @@ def _problem(
             f"method {method.name!r} works on network 'copperplate' only. "
             f"For {evaluator.name!r} use 'enumeration' or 'monte-carlo'."
         )
+    if len(grid.storage.bus) and not (method.models_storage and evaluator.stores):
+        raise InputError(
+            "The system has storage, whose energy depends on the past. Use method 'sequential' with a built-in network."
+        )
     timeline = grid.timeline if load == "hourly" else grid.timeline.at_peak
     if store and not evaluator.capacity_only:
         evaluator = Stored(evaluator, timeline)
     return Problem(grid, timeline, evaluator), notes
 
 
-def _seed(rng: Seed) -> int:
+def seed_of(rng: Seed) -> int:
     if rng is None:
         return secrets.randbits(32)
     if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
@@ -140,8 +145,6 @@ def _seed(rng: Seed) -> int:
     return check_count("rng (the seed)", rng, 0)
 
 
-def _cores() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
-    import numba
-
-    return int(numba.config.NUMBA_NUM_THREADS)
+def thread_count(threads: int | None) -> int:
+    """By default, the cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
+    return int(numba.config.NUMBA_NUM_THREADS) if threads is None else check_count("threads", threads, 1, 1024)

@@ -110,6 +110,41 @@ def plant():
     return rt.System(units, load=95 + 25 * np.sin(hours * np.pi / 12) + 6 * np.cos(hours * 1.3), name="plant")
 
 
+def seasonal():
+    """Wind in two scenarios, hydro that changes at a month's end, and maintenance that ends as another begins."""
+    units = {
+        "name": ["A", "B", "H", "W"],
+        "capacity_mw": [50, 40, 30, 12.5],
+        "count": [1, 1, 1, 3],
+        "forced_outage_rate": [0.1, 0.08, 0.05, 0.2],
+        "mttr_h": [6, 4, 5, 3],
+        "series": [None, None, "river", "wind"],
+    }
+    hours = np.arange(12)
+    return rt.System(
+        pd.DataFrame(units),
+        load=pd.DataFrame({"load_mw": 78 + 9 * np.sin(hours), "hour_of_year": 738 + hours}),
+        series=pd.DataFrame({"wind:calm": np.abs(np.cos(hours * 1.7)) / 2, "wind:gale": np.abs(np.sin(hours * 0.9))}),
+        monthly_series=pd.DataFrame({"river": [1.0] + [0.55] * 11}),
+        scenarios=pd.DataFrame({"scenario": ["calm", "gale"], "probability": [0.3, 0.7]}),
+        maintenance=pd.DataFrame({"name": ["A", "B"], "start_h": [740, 743], "duration_h": [3, 2]}),
+    )
+
+
+def seasonal_truth():
+    system, truth = seasonal(), {}
+    for scenario, chance in [("calm", 0.3), ("gale", 0.7)]:
+        wind, load = system.tables["series"][f"wind:{scenario}"].to_numpy(), system.hourly_load_mw
+
+        def shed(down, derated, h, wind=wind, load=load):
+            mw = {"A": 50 * (h not in (2, 3, 4)), "B": 40 * (h not in (5, 6)), "H": 30 * (1 if h < 6 else 0.55)}
+            mw |= {f"W-{k}": 12.5 * wind[h] for k in (1, 2, 3)}
+            return max(load[h] - sum(value for name, value in mw.items() if name not in down), 0)
+
+        truth = {name: truth.get(name, 0) + chance * x for name, x in Chain(system, shed).indices().items()}
+    return truth
+
+
 def mesh():
     """Four buses on which generation, ratings and a radial line all cause loss of load, and no repair does."""
     return rt.System(

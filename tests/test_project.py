@@ -16,6 +16,7 @@ LAYERS = [
     {"files", "evaluators", "results"},
     {"methods"},
     {"study", "batches", "progress", "threads", "single_state"},
+    {"credit"},
     {"__init__"},
     {"teaching"},
     {"cli", "__main__"},

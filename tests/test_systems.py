@@ -27,7 +27,8 @@ def one_unit(**columns):
     return rt.System(pd.DataFrame([{"name": "G", "capacity_mw": 10, **columns}]), load=[5])
 
 
-def test_the_derived_data_sets_are_up_to_date(tmp_path):
+def test_the_derived_data_sets_are_up_to_date(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(DATASETS)
     spec = importlib.util.spec_from_file_location("build", DATASETS / "build.py")
     build = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(build)

@@ -72,6 +72,9 @@ class Evaluator(ABC):
     by_bus = True
     """Whether it tells the buses apart."""
 
+    stores = True
+    """Whether it takes account of what storage gives and takes."""
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
 

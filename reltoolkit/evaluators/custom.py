@@ -56,6 +56,7 @@ class Custom(Evaluator):
 
     linear = False
     coherent = False
+    stores = False
 
     def __init__(self, grid: Grid, theirs: UserEvaluator) -> None:
         super().__init__(grid)

@@ -84,7 +84,8 @@ class Stored(Evaluator):
 
     def __init__(self, inner: Evaluator, timeline: Timeline) -> None:
         super().__init__(inner.grid)
-        self.name, self.linear, self.coherent, self.by_bus = inner.name, inner.linear, inner.coherent, inner.by_bus
+        self.name, self.linear, self.coherent = inner.name, inner.linear, inner.coherent
+        self.by_bus, self.stores = inner.by_bus, inner.stores
         self._inner, self._timeline = inner, timeline
         self._packing = packing_of(inner, timeline)
         self._width = 1 + len(self.grid.buses)
@@ -103,10 +104,12 @@ class Stored(Evaluator):
 
     def shed(self, states: States) -> Shedding:
         timeline = self._timeline
-        if states.timeline is not timeline:
+        if states.timeline is not timeline or states.storage_mw is not None:
             return self._inner.shed(states)
-        if not (self.linear and timeline.proportional and len(timeline) > 1):
+        if not self.linear or len(timeline) == 1:
             return self._recall(states)
+        if not timeline.proportional:
+            return self._inner.shed(states)  # Too few states come twice for a look-up to pay.
         # A state seldom comes twice at the same load. But one that serves the peak serves every hour.
         doubtful = self._recall(states.at(np.full(len(states), timeline.peak_hour))).failed
         failed, mw = self._inner.shed(states.take(doubtful))

@@ -6,8 +6,24 @@ from reltoolkit.methods.cumulants import Cumulants
 from reltoolkit.methods.enumeration import Enumeration
 from reltoolkit.methods.exact import Exact
 from reltoolkit.methods.monte_carlo import MonteCarlo
+from reltoolkit.methods.pseudo_chronological import PseudoChronological
+from reltoolkit.methods.pseudo_sequential import PseudoSequential
+from reltoolkit.methods.quasi_sequential import QuasiSequential
+from reltoolkit.methods.sequential import Sequential
+from reltoolkit.methods.state_transition import StateTransition
 
-METHODS: dict[str, Method] = {method.name: method for method in (Exact(), Cumulants(), Enumeration(), MonteCarlo())}
+_DEFAULTS: list[Method] = [
+    Exact(),
+    Cumulants(),
+    Enumeration(),
+    MonteCarlo(),
+    Sequential(),
+    StateTransition(),
+    PseudoSequential(),
+    QuasiSequential(),
+    PseudoChronological(),
+]
+METHODS = {method.name: method for method in _DEFAULTS}
 
 
 def make_method(method: str | Method) -> Method:

@@ -6,7 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from reltoolkit.errors import InputError
 from reltoolkit.evaluators.base import Evaluator
+from reltoolkit.kernels import Bools
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.estimate import Estimate
@@ -27,14 +29,21 @@ class Problem:
         return self.timeline.period_h
 
     @property
-    def n_components(self) -> int:
-        """How many components matter to the evaluator. The units come first, and a copper plate has no branches."""
-        return self.grid.n_units if self.evaluator.capacity_only else len(self.grid.names)
+    def matters(self) -> Bools:
+        """Which components matter to the evaluator. A copper plate has no branches."""
+        return self.grid.supplies | (not self.evaluator.capacity_only)
 
     @property
     def without_rates(self) -> list[str]:
         """The components that matter to the evaluator and have no transition rates."""
-        return self.grid.without_rates(units_only=self.evaluator.capacity_only)
+        return self.grid.without_rates(copperplate=self.evaluator.capacity_only)
+
+    def require_rates(self) -> None:
+        if self.without_rates:
+            raise InputError(
+                f"method: it follows the system through time, and there are no transition rates for "
+                f"{some(self.without_rates)}. Give mttr_h (and derated_mttr_h), or use 'monte-carlo'."
+            )
 
     def frequency_notes(self) -> list[str]:
         """Why a frequency from one-step transition rates is missing, or what it assumes."""
@@ -61,9 +70,13 @@ class Sampler(ABC):
     block = 1
     """Batch sizes are multiples of this."""
 
+    def whole_blocks(self, samples: int) -> int:
+        """`samples`, rounded up. It takes two blocks to give a standard error."""
+        return samples if self.block == 1 else max(-(-samples // self.block), 2) * self.block
+
     @abstractmethod
-    def batch(self, rng: np.random.Generator, size: int) -> Tally:
-        """Choose, evaluate and score `size` samples."""
+    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+        """Choose, evaluate and score `size` samples, which follow `done` earlier ones."""
 
     @abstractmethod
     def indices(self, tally: Tally) -> dict[str, Estimate]:
@@ -79,6 +92,7 @@ class Method(ABC):
 
     name: ClassVar[str]
     copperplate_only: ClassVar[bool] = False
+    models_storage: ClassVar[bool] = False
 
 
 class AnalyticMethod(Method):

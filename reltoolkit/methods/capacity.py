@@ -1,6 +1,5 @@
 """The capacity outage probability table, with frequencies."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW, Grid, ticks
 from reltoolkit.model.outage_data import HOURS_PER_YEAR
 from reltoolkit.model.system import System, grid_of
@@ -64,9 +63,29 @@ class UnitStates:
             )
         return step
 
-    def table(self, rounding: Callable[[Floats], Floats] = np.rint) -> "CapacityTable":
-        levels = rounding(self.capacity / self.step).astype(np.int64)
-        return CapacityTable(self.step / TICKS_PER_MW, *convolve(self.first, levels, self.probability, self.net_rate))
+    @property
+    def levels(self) -> Ints:
+        """Each state's capacity in steps."""
+        return (self.capacity + self.step // 2) // self.step
+
+    @property
+    def slack_mw(self) -> float:
+        """The most by which rounding to the step moves the total capacity."""
+        if self.step == self.common_step:
+            return 0.0
+        error = np.abs(self.levels * self.step - self.capacity)
+        return float(np.maximum.reduceat(error, self.first[:-1]).sum() / TICKS_PER_MW)
+
+    def part(self, kept: Bools, factor: Floats) -> "UnitStates":
+        """The units that are `kept`, each with its capacities times its `factor`."""
+        sizes = np.diff(self.first)
+        states, scaled = np.repeat(kept, sizes), np.rint(self.capacity * np.repeat(factor, sizes)).astype(np.int64)
+        first = np.concatenate([[0], np.cumsum(sizes[kept])])
+        return UnitStates(first, scaled[states], self.probability[states], self.net_rate[states])
+
+    def table(self) -> "CapacityTable":
+        rows = convolve(self.first, self.levels, self.probability, self.net_rate)
+        return CapacityTable(self.step / TICKS_PER_MW, *rows)
 
 
 @dataclass(frozen=True)
@@ -94,6 +113,8 @@ def capacity_table(system: System) -> pd.DataFrame:
     often the system enters that condition. The frequency is left out if a unit has no transition rates.
     """
     grid = grid_of(system)
+    if grid.timeline.varying_supply or len(grid.storage.bus):
+        raise InputError("system: with series, maintenance or storage it has no single capacity table. Use assess().")
     table = UnitStates.of(grid).table()
     rows = np.flatnonzero(table.probability)[::-1]
     columns = {
@@ -101,10 +122,18 @@ def capacity_table(system: System) -> pd.DataFrame:
         "probability": table.probability[rows],
         "cumulative_probability": table.cumulative[0, rows + 1],
     }
-    if not grid.without_rates(units_only=True):
+    if not grid.without_rates(copperplate=True):
         columns["cumulative_frequency_per_yr"] = table.cumulative[2, rows + 1] * HOURS_PER_YEAR
     out = ((len(table.probability) - 1 - rows) * table.step_mw).round(9)
     return pd.DataFrame(columns, index=pd.Index(out, name="capacity_out_mw"))
+
+
+@inner_kernel
+def add_state(p: Floats, f: Floats, used: int, chance: float, rate: float, to_p: Floats, to_f: Floats) -> None:
+    """One term of the sums in `convolve`."""
+    for k in range(used):
+        to_p[k] += chance * p[k]
+        to_f[k] += chance * (f[k] + rate * p[k])
 
 
 @kernel
@@ -120,10 +149,7 @@ def convolve(first: Ints, level: Ints, probability: Floats, net_rate: Floats) ->
         for k in range(grown):
             new_p[k] = new_f[k] = 0.0
         for s in range(first[u], first[u + 1]):
-            chance, rate, to_p, to_f = probability[s], net_rate[s], new_p[level[s] :], new_f[level[s] :]
-            for k in range(used):
-                to_p[k] += chance * p[k]
-                to_f[k] += chance * (f[k] + rate * p[k])
+            add_state(p, f, used, probability[s], net_rate[s], new_p[level[s] :], new_f[level[s] :])
         p, f, new_p, new_f, used = new_p, new_f, p, f, grown
     return p, f
 
@@ -147,11 +173,17 @@ def _cumulate(probability: Floats, net_frequency: Floats, step: float) -> Floats
     return cumulative
 
 
+@inner_kernel
+def risk_at(cumulative: Floats, step: float, load: float) -> tuple[float, float, float]:
+    """The three measures at one constant load."""
+    short = np.uint64(min(max(np.ceil((load - LOSS_OF_LOAD_MW) / step), 0), cumulative.shape[1] - 1))  # rows
+    loss = cumulative[0, short]
+    return loss, cumulative[1, short] + loss * (load - (short - 1.0) * step), cumulative[2, short]
+
+
 @kernel
 def _look_up(cumulative: Floats, step: float, load: Floats) -> Floats:
-    risk, rows = np.empty((3, len(load))), cumulative.shape[1] - 1
+    risk = np.empty((3, len(load)))
     for h in range(len(load)):
-        short = int(min(max(np.ceil((load[h] - LOSS_OF_LOAD_MW) / step), 0), rows))  # rows that fall short
-        risk[0, h], risk[2, h] = cumulative[0, short], cumulative[2, short]
-        risk[1, h] = cumulative[1, short] + cumulative[0, short] * (load[h] - (short - 1) * step)
+        risk[0, h], risk[1, h], risk[2, h] = risk_at(cumulative, step, load[h])
     return risk

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import hermite_e, polynomial
 
-from reltoolkit.errors import check_count
+from reltoolkit.errors import InputError, check_count
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.capacity import UnitStates
-from reltoolkit.methods.load_convolution import load_points, system_means
+from reltoolkit.methods.load_convolution import load_points, period_means
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import LOSS, POWER, standard_indices
@@ -38,8 +38,10 @@ class Cumulants(AnalyticMethod):
         object.__setattr__(self, "order", check_count("order", self.order, 2, 8))
 
     def _solve(self, problem: Problem) -> Findings:
+        if problem.timeline.varying_supply:
+            raise InputError("method 'cumulants' cannot model series or maintenance. Use 'exact'.")
         risk = partial(_risk, capacity_cumulants(UnitStates.of(problem.grid), self.order))
-        means = system_means(risk, problem.timeline)
+        means = period_means(risk(problem.timeline.total_mw), problem.timeline)
         estimates = {m: Estimate(float(means[m]), math.nan, "", "approximation") for m in (LOSS, POWER)}
         return Findings(
             standard_indices(estimates, problem.period_h),

@@ -63,7 +63,7 @@ class Enumeration(AnalyticMethod):
             own = int(np.searchsorted(failures.rows, len(listed)))
             weighted = failures.scores[:own] * probability[failures.rows[:own], None, None]
             means += weighted.sum(axis=0)
-            while_out += blame(failures.states.slice(0, own), weighted)[0]
+            while_out += blame(failures.states.slice(0, own), weighted[:, POWER, 0])[0]
             evaluations += failures.evaluations
             if frequency:
                 state, outage = listed.pairs()
@@ -87,7 +87,7 @@ class Enumeration(AnalyticMethod):
         twins = evaluator.twins
         while_out = np.bincount(twins, while_out)[twins] / np.bincount(twins)[twins] / (means[POWER, 0] or np.nan)
         findings.tables["ranking"] = partial(
-            ranking_table, grid, risk_share(grid, while_out), np.zeros(len(twins)), problem.n_components
+            ranking_table, grid, risk_share(grid, while_out), np.zeros(len(twins)), problem.matters
         )
         return findings
 

@@ -6,11 +6,20 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from reltoolkit.kernels import Floats
+from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Findings, Problem, Sampler
 from reltoolkit.model.grid import Grid
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, ranking_table, risk_share, standard_indices
+from reltoolkit.results.indices import (
+    COST,
+    ENTRIES,
+    LOSS,
+    POWER,
+    bus_table,
+    ranking_table,
+    risk_share,
+    standard_indices,
+)
 from reltoolkit.results.tally import Tally
 
 FEW_FAILURES = 30
@@ -35,7 +44,9 @@ class MeanSampler(Sampler):
         timeline, outages = self.problem.timeline, self.problem.grid.outages
         peaks = np.append(timeline.total_mw.max(), (timeline.scale.max() * timeline.shape).max(axis=0))
         exits = np.nansum(outages.repair_rate) + (len(timeline) > 1)
-        return np.column_stack([np.ones(len(peaks)), peaks, np.full(len(peaks), exits)])
+        damage = self.problem.grid.damage
+        price = 0.0 if damage is None else (damage.dollars_per_mw / damage.duration_h).max()
+        return np.column_stack([np.ones(len(peaks)), peaks, np.full(len(peaks), exits), price * peaks])
 
     def moments(self, tally: Tally) -> tuple[Floats, Floats]:
         """The means and their standard errors. A place that never lost load gets the error that one loss would give."""
@@ -44,7 +55,7 @@ class MeanSampler(Sampler):
         if unseen.any():
             errors[unseen] = self.ceilings[unseen, : means.shape[1]] / tally.replicates
         if means.shape[1] > ENTRIES:
-            means[means[:, LOSS] == 1, ENTRIES] = 0.0  # A loss of load that never ends has no entries.
+            means[np.abs(means[:, LOSS] - 1) < 1e-12, ENTRIES] = 0.0  # A loss of load that never ends has no entries.
         return means, errors
 
     def indices(self, tally: Tally) -> dict[str, Estimate]:
@@ -55,17 +66,16 @@ class MeanSampler(Sampler):
             else Estimate(0.0, error, "", "unobserved", 0.0, min(_RULE_OF_THREE, tally.replicates) * error)
             for measure, (mean, error) in enumerate(zip(means, errors, strict=True))
         }
-        covariance = tally.covariances[0, LOSS, ENTRIES] if ENTRIES in estimates else 0.0
-        return standard_indices(estimates, self.problem.period_h, covariance)
+        return standard_indices(estimates, self.problem.period_h, tally.covariances[0])
 
     def findings(self, tally: Tally) -> Findings:
         problem, findings = self.problem, Findings(self.indices(tally), notes=self.notes(tally))
         if problem.evaluator.by_bus:
-            means, errors = (dict(enumerate(values[1:].T)) for values in self.moments(tally))
+            means, errors = (dict(enumerate(values[1:, :COST].T)) for values in self.moments(tally))
             covariance = tally.covariances[1:, LOSS, ENTRIES] if ENTRIES in means else 0.0
             findings.tables["by_bus"] = partial(bus_table, problem.grid, problem.period_h, means, errors, covariance)
         if "blame" in tally.extras:
-            findings.tables["ranking"] = partial(_ranking, problem.grid, tally, problem.n_components)
+            findings.tables["ranking"] = partial(_ranking, problem.grid, tally, problem.matters)
         if not findings.indices["LOLP"].value:
             findings.notes.insert(0, "No loss of load was sampled, so the figures are upper bounds.")
         elif 0 < tally.failures < FEW_FAILURES and tally.failures < tally.replicates:
@@ -73,7 +83,7 @@ class MeanSampler(Sampler):
         return findings
 
 
-def _ranking(grid: Grid, tally: Tally, count: int) -> pd.DataFrame:
+def _ranking(grid: Grid, tally: Tally, shown: Bools) -> pd.DataFrame:
     """Each share is a ratio of two sums, so its error comes by the delta method."""
     (part, squares, cross), total = tally.extras["blame"], tally.sums[0, POWER] or math.nan
     total_squares, up = tally.products[0, POWER, POWER], grid.outages.availability
@@ -82,5 +92,5 @@ def _ranking(grid: Grid, tally: Tally, count: int) -> pd.DataFrame:
     # A component never seen out in a failure gets the variance that it would have if it did not matter.
     variance = np.where(part > 0, np.maximum(variance, 0.0), up * (1 - up) * total_squares)
     return ranking_table(
-        grid, risk_share(grid, while_out), np.sqrt(variance) / total / np.where(up > 0, up, math.nan), count
+        grid, risk_share(grid, while_out), np.sqrt(variance) / total / np.where(up > 0, up, math.nan), shown
     )

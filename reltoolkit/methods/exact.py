@@ -5,12 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from reltoolkit.errors import check_number
+from reltoolkit.errors import InputError, check_number
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.capacity import CapacityTable, UnitStates
-from reltoolkit.methods.load_convolution import CERTAIN, Forecast, load_points, system_means
+from reltoolkit.methods.load_convolution import (
+    CERTAIN,
+    Forecast,
+    Risk,
+    hourly_risk,
+    load_points,
+    period_means,
+    with_load_steps,
+)
+from reltoolkit.methods.varying_supply import VaryingSupply
 from reltoolkit.model.grid import TICKS_PER_MW
+from reltoolkit.results.calendar import exact_calendar
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, standard_indices
 
@@ -44,34 +54,41 @@ class Exact(AnalyticMethod):
     def _solve(self, problem: Problem) -> Findings:
         grid, timeline, forecast = problem.grid, problem.timeline, self._forecast()
         units = UnitStates.of(grid)
-        table = units.table()
+        if timeline.varying_supply:
+            if self.well_being:
+                raise InputError(
+                    "well_being needs constant capacities. Use 'exact' without it for series or maintenance."
+                )
+            supply = VaryingSupply(units, grid.profile[: grid.n_units], timeline)
+            risk: Risk = supply.risk
+            slack, steps_exact = supply.slack_mw, supply.steps_exact
+        else:
+            risk, slack, steps_exact = partial(with_load_steps, units.table()), units.slack_mw, True
         measures = [LOSS, POWER] if problem.without_rates else [LOSS, POWER, ENTRIES]
         notes = problem.frequency_notes()
 
-        kind = "exact" if units.step == units.common_step else "approximation"
-        means = system_means(table.risk, timeline, forecast).tolist()
+        hourly = hourly_risk(risk, timeline, forecast)
+        means, kind = period_means(hourly, timeline).tolist(), "approximation" if slack else "exact"
         estimates = {measure: Estimate(means[measure], 0.0, "", kind) for measure in measures}
-        if kind != "exact":
-            notes.append("Capacities were rounded to 0.01 MW. The bounds come from rounding all up, and all down.")
-            lower, upper = (system_means(units.table(way).risk, timeline, forecast) for way in (np.ceil, np.floor))
+        if ENTRIES in estimates and not steps_exact:
+            estimates[ENTRIES] = replace(estimates[ENTRIES], kind="approximation")
+        if slack:
+            notes.append(f"Capacities were rounded, by at most {slack:.2g} MW in all. The bounds allow for that.")
+            low, high = (period_means(hourly_risk(risk, timeline, forecast, mw), timeline) for mw in (-slack, slack))
             for measure in (LOSS, POWER):
-                estimates[measure] = replace(
-                    estimates[measure], lower=float(lower[measure]), upper=float(upper[measure])
-                )
+                estimates[measure] = replace(estimates[measure], lower=float(low[measure]), upper=float(high[measure]))
         indices = standard_indices(estimates, problem.period_h)
 
-        load = timeline.total_mw
-        if len(load) % 24 == 0:
-            peaks = load.reshape(-1, 24).max(axis=1)
-            days = sum(chance * table.risk(factor * peaks)[LOSS].sum() for factor, chance in forecast)
-            indices["LOLE_DAILY"] = Estimate(float(days), 0.0, f"d/{len(peaks)} d", kind)
+        if timeline.span % 24 == 0:
+            peaks = timeline.total_mw.reshape(-1, 24).argmax(axis=1) + np.arange(0, len(timeline), 24)
+            days = timeline.span * hourly[LOSS, peaks] @ timeline.weight[peaks]
+            indices["LOLE_DAILY"] = Estimate(float(days), 0.0, f"d/{timeline.span // 24} d", kind)
         if self.well_being:
-            firm = _without_largest_unit(units)
-            unhealthy = float(system_means(firm.risk, timeline, forecast)[LOSS])
+            unhealthy = float(hourly_risk(_without_largest_unit(units).risk, timeline, forecast)[LOSS].mean())
             chances = {"P_HEALTHY": 1 - unhealthy, "P_MARGINAL": unhealthy - means[LOSS], "P_AT_RISK": means[LOSS]}
             indices |= {name: Estimate(max(chance, 0.0), 0.0, "probability", kind) for name, chance in chances.items()}
-        by_bus = partial(load_points, table.risk, grid, timeline, measures, 0.0, forecast)
-        return Findings(indices, {"by_bus": by_bus}, notes)
+        by_bus = partial(load_points, risk, grid, timeline, measures, 0.0, forecast)
+        return Findings(indices, {"by_bus": by_bus, **exact_calendar(timeline, hourly)}, notes)
 
     def _forecast(self) -> Forecast:
         if not self.load_uncertainty:
@@ -85,7 +102,7 @@ def _without_largest_unit(units: UnitStates) -> CapacityTable:
     The states whose largest unit gives v are those with no unit above v, less those with no unit above the next
     smaller size.
     """
-    levels = np.rint(units.capacity / units.step).astype(np.int64)
+    levels = units.levels
     smaller: Floats | float = 0.0
     left = np.zeros(levels[units.first[:-1]].sum() + 1)
     for largest in np.unique(levels):

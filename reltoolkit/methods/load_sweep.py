@@ -33,7 +33,7 @@ def sweep(evaluator: Evaluator, states: States) -> Scored:
         rows, evaluations, size = np.arange(len(states)), 0, 1 + _CELLS // (n_levels * width)
 
     load = timeline.total_mw[timeline.hour_of_level]
-    before = timeline.level[timeline.previous(np.arange(len(timeline)))]
+    before = timeline.level[timeline.previous]
     parts = [np.zeros((0, 3, width))]
     for first in range(0, len(rows), size):
         some = states.take(rows[first : first + size])

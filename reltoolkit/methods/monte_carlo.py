@@ -7,8 +7,10 @@ import numpy as np
 from reltoolkit.methods.base import Problem, Sampler, SamplingMethod
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.methods.sampling import draw_states, relevant
-from reltoolkit.methods.scoring import Scorer
-from reltoolkit.results.tally import Tally, blame
+from reltoolkit.methods.scoring import Scored, Scorer
+from reltoolkit.model.states import States
+from reltoolkit.results.indices import POWER
+from reltoolkit.results.tally import Tally, blame, pooled
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,20 @@ class StateSampler(MeanSampler):
         self.score = Scorer(problem)
         self.probability = relevant(problem, problem.grid.outages.probability)
 
-    def batch(self, rng: np.random.Generator, size: int) -> Tally:
-        failures = self.score(draw_states(self.problem, rng, size, self.probability))
-        tally = Tally.of(failures.scores, size, failures.evaluations)
-        tally.extras["blame"] = blame(failures.states, failures.scores)
+    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+        return self.tally(self.score(self.choose(rng, size)), size)
+
+    def choose(self, rng: np.random.Generator, size: int) -> States:
+        return draw_states(self.problem, rng, size, self.probability)
+
+    def tally(self, failures: Scored, size: int) -> Tally:
+        """Each block of consecutive samples is one replicate, which scores their mean."""
+        scores, replicate = failures.scores, failures.rows // self.block
+        blamed = blame(failures.states, scores[:, POWER, 0] / self.block, replicate)
+        if self.block > 1:
+            scores = pooled(scores, replicate) / self.block
+        tally = Tally.of(scores, size, failures.evaluations, size // self.block)
+        tally.extras["blame"] = blamed
         return tally
 
     def notes(self, tally: Tally) -> list[str]:

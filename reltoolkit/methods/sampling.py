@@ -9,7 +9,7 @@ from reltoolkit.model.states import States
 
 def relevant(problem: Problem, values: Floats) -> Floats:
     """One value for each outage, with 0 for those that the evaluator ignores."""
-    return np.where(problem.grid.outages.component < problem.n_components, values, 0.0)
+    return np.where(problem.matters[problem.grid.outages.component], values, 0.0)
 
 
 def draw_states(problem: Problem, rng: np.random.Generator, n: int, probability: Floats) -> States:
@@ -74,3 +74,12 @@ def by_state(n: int, state: Ints, outage: Ints) -> tuple[Ints, Ints]:
         ordered[start[slot]] = outage[k]
         start[slot] += 1
     return start[: n + 1], ordered
+
+
+@kernel
+def grown(values: np.ndarray, size: int) -> np.ndarray:
+    """A longer array that begins with `values`."""
+    larger = np.empty(size, values.dtype)
+    for i in range(len(values)):
+        larger[i] = values[i]
+    return larger

@@ -49,7 +49,7 @@ class Scorer:
         if self.has_frequency:
             rate = self.net_repair_rate(failures)
             if len(timeline) > 1:
-                before = evaluator.shed(failures.at(timeline.previous(failures.hour))).dense(len(rows))
+                before = evaluator.shed(failures.at(timeline.previous[failures.hour])).dense(len(rows))
                 evaluations += len(rows)
         return Scored(rows, failures, _scores(mw, before, rate, self.has_frequency), evaluations)
 

@@ -7,12 +7,17 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.grid import Grid, bus_labels, list_outages
-from reltoolkit.model.parts import check_branches, check_buses, check_units
+from reltoolkit.model.damage import check_damage
+from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
+from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
+from reltoolkit.model.supply import vary_supply
 from reltoolkit.model.table import Problems, Table, label
 from reltoolkit.model.timeline import bus_columns, check_load
 
-TABLES = ("units", "buses", "branches", "load")
+TABLES = (
+    "units", "buses", "branches", "load", "series", "monthly_series", "scenarios", "maintenance", "common_mode",
+    "storage", "damage", "class_shares",
+)  # fmt: skip
 _ONE_BUS = "system"
 _MAX_INSTALLED_MW = 1e9  # keeps sums of ticks within 64 bits
 
@@ -21,22 +26,29 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
     """The checked tables and their Grid. Raises one InputError that lists all the problems found."""
     problems = Problems()
     tables = {kind: Table(kind, frame, problems) for kind, frame in frames.items()}
-    buses, branches = tables.get("buses"), tables.get("branches")
-    named = check_buses(buses) if buses else _implied_buses(tables)
+    named = check_buses(tables["buses"]) if "buses" in tables else _implied_buses(tables)
     labels = named or [_ONE_BUS]
     units, unit_data = check_units(tables["units"], named or None)
-    branch_data = pd.DataFrame({"unavailability": [], "repair_rate": []})
-    if branches:
-        branch_data = check_branches(branches, labels, units["name"])
+    data = [unit_data.assign(name=units["name"], kind="unit")]
+    if "branches" in tables:
+        data.append(check_branches(tables["branches"], labels, units["name"]))
+    branch_names = data[-1]["name"].tolist() if "branches" in tables else []
+    if "common_mode" in tables:
+        data.append(check_common_mode(tables["common_mode"], branch_names, pd.concat(data)["name"]))
+    if "storage" in tables:
+        data.append(check_storage(tables["storage"], named or None, pd.concat(data)["name"]))
     try:
-        timeline = check_load(tables.get("load"), buses, labels)
+        timeline = check_load(tables.get("load"), tables.get("buses"), labels)
     except InputError as error:
         problems.append(str(error))
     problems.raise_any()
     if units["capacity_mw"].sum() > _MAX_INSTALLED_MW:
         raise InputError(f"{tables['units'].source}, column capacity_mw: the total is beyond any grid. Is it in MW?")
+    profile, timeline = vary_supply(tables, units, units["name"].tolist() + branch_names, timeline)
+    damage = check_damage(tables.get("damage"), tables.get("class_shares"))
 
     checked = {kind: table.checked() for kind, table in tables.items() if kind != "units"} | {"units": units}
+    components = pd.concat(data, ignore_index=True)
     position = {bus: index for index, bus in enumerate(labels)}
 
     def located(kind: str, column: str) -> Ints:
@@ -49,23 +61,61 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
 
     def numbers(kind: str, column: str, absent: int = 0) -> Floats:
         if kind not in checked or column not in checked[kind]:
-            return np.full(absent, np.nan)
+            return np.full(len(checked[kind]) if kind in checked else absent, np.nan)
         return checked[kind][column].to_numpy(dtype=float, copy=True)
 
     located("buses", "bus")
-    unit_bus = located("units", "bus")
     return checked, Grid(
         buses=labels,
         interruption_cost=numbers("buses", "iear_dollar_per_kwh", len(labels)),
-        names=units["name"].tolist() + (checked["branches"]["name"].tolist() if branches else []),
-        unit_bus=unit_bus,
+        names=components["name"].tolist(),
+        kinds=components["kind"].to_numpy(dtype=str),
+        unit_bus=located("units", "bus"),
         capacity_mw=numbers("units", "capacity_mw"),
         from_bus=located("branches", "from_bus"),
         to_bus=located("branches", "to_bus"),
         reactance=numbers("branches", "x_pu"),
         rating_mw=numbers("branches", "rating_mva"),
-        outages=list_outages(units, unit_bus, unit_data, branch_data),
+        profile=profile,
+        outages=_list_outages(components, len(units), len(branch_names)),
         timeline=timeline,
+        storage=Storage(
+            located("storage", "bus"),
+            numbers("storage", "power_mw"),
+            numbers("storage", "energy_mwh"),
+            np.nan_to_num(numbers("storage", "efficiency"), nan=1.0),
+            np.ones(len(checked.get("storage", ())), bool),
+        ),
+        damage=damage,
+    )
+
+
+def _list_outages(components: pd.DataFrame, n_units: int, n_branches: int) -> Outages:
+    """Each component's full outage, followed by its derated state if it has one."""
+
+    def column(name: str, blank: float) -> Floats:
+        if name not in components:
+            return np.full(len(components), blank)
+        return components[name].to_numpy(dtype=float, na_value=blank)
+
+    derated = np.flatnonzero(column("derated_probability", 0.0) > 0)
+    component = np.concatenate([np.arange(len(components)), derated])
+    order = np.argsort(component, kind="stable")
+
+    def both(full: np.ndarray, partial: np.ndarray) -> np.ndarray:
+        return np.concatenate([full, partial[derated]])[order]
+
+    capacity = ticks(column("capacity_mw", 0.0))
+    probability = both(column("unavailability", 0.0), column("derated_probability", 0.0))
+    repair_rate = both(column("repair_rate", np.nan), column("derated_repair_rate", np.nan))
+    branches = np.column_stack([column("branch_a", -1), column("branch_b", -1)]).astype(np.int64)
+    branches[n_units : n_units + n_branches, 0] = np.arange(n_branches)
+    return Outages(
+        component=component[order],
+        probability=probability,
+        repair_rate=np.where((probability == 1) | ((probability == 0) & ~np.isfinite(repair_rate)), 0.0, repair_rate),
+        lost_ticks=both(capacity, capacity - ticks(column("derated_capacity_mw", 0.0))),
+        branches=both(branches, branches),
     )
 
 

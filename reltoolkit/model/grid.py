@@ -1,12 +1,14 @@
 """The array form of a system, on which evaluators and methods work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Bools, Floats, Ints
+from reltoolkit.model.damage import Damage
 from reltoolkit.model.table import natural_key
 from reltoolkit.model.timeline import Timeline
 
@@ -29,7 +31,6 @@ class Outages:
     probability: Floats
     repair_rate: Floats  # per hour, NaN if unknown
     lost_ticks: Ints  # generating capacity that the outage takes away
-    bus: Ints  # where it takes that away
     branches: Ints  # the branches that it takes out, one row an outage, padded with -1
 
     @cached_property
@@ -53,21 +54,42 @@ class Outages:
         return np.divide(self.probability * self.repair_rate, up, out=np.zeros(len(up)), where=up > 0)
 
 
+class Storage(NamedTuple):
+    bus: Ints
+    power_mw: Floats
+    energy_mwh: Floats
+    efficiency: Floats  # of a round trip; the loss falls on charging
+    connected: Bools
+
+
+class Pools(NamedTuple):
+    """A pool is the units that share a bus and a profile."""
+
+    bus: Ints
+    profile: Ints
+    ticks: Ints
+    of_outage: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Components are numbered with the units first, then the branches."""
+    """Components are numbered in the order: units, branches, common-mode events, storage."""
 
     buses: list[str]
     interruption_cost: Floats  # NaN where none is given
     names: list[str]
+    kinds: np.ndarray
     unit_bus: Ints
     capacity_mw: Floats
     from_bus: Ints
     to_bus: Ints
     reactance: Floats
     rating_mw: Floats
+    profile: Ints  # for each unit and branch, its column of the timeline's factors
     outages: Outages
     timeline: Timeline
+    storage: Storage
+    damage: Damage | None
 
     @property
     def n_units(self) -> int:
@@ -86,12 +108,22 @@ class Grid:
     def has_load(self) -> Bools:
         return self.timeline.shape.max(axis=0) > 0
 
+    @property
+    def branch_names(self) -> list[str]:
+        return self.names[self.n_units : self.n_units + self.n_branches]
+
     @cached_property
-    def installed_ticks(self) -> Ints:
-        """The generating capacity at each bus."""
-        installed = np.zeros(len(self.buses), np.int64)
-        np.add.at(installed, self.unit_bus, ticks(self.capacity_mw))
-        return installed
+    def pools(self) -> Pools:
+        keys, pool = np.unique([self.unit_bus, self.profile[: self.n_units]], axis=1, return_inverse=True)
+        installed = np.zeros(keys.shape[1], np.int64)
+        np.add.at(installed, pool.ravel(), ticks(self.capacity_mw))
+        of_component = np.pad(pool.ravel(), (0, len(self.names) - self.n_units))
+        return Pools(keys[0].copy(), keys[1].copy(), installed, of_component[self.outages.component])
+
+    @cached_property
+    def supplies(self) -> Bools:
+        """Which components matter on a copper plate."""
+        return (self.kinds == "unit") | (self.kinds == "storage")
 
     @cached_property
     def shedding_cost(self) -> Floats:
@@ -119,22 +151,35 @@ class Grid:
     def twins(self) -> Ints:
         """For each component, the first that a linear network model cannot tell from it."""
         out = self.outages
-        places = [(bus, mw) for bus, mw in zip(self.unit_bus.tolist(), self.capacity_mw.tolist(), strict=True)]
         ends = np.sort([self.from_bus, self.to_bus], axis=0)
-        places += [tuple(row) for row in np.column_stack([*ends, self.reactance, self.rating_mw]).tolist()]
+        lines = np.column_stack([*ends, self.reactance, self.rating_mw]).tolist()
+        for outage in np.flatnonzero(out.branches[:, 1] >= 0):
+            for branch in out.branches[outage]:
+                lines[branch].append(outage)
+        places = np.column_stack([self.unit_bus, self.capacity_mw]).tolist() + lines
         figures = np.column_stack([out.probability, np.nan_to_num(out.repair_rate, nan=-1), out.lost_ticks])
-        seen: dict[object, int] = {}
-        return np.array(
-            [
-                seen.setdefault((place, figures[out.first[c] : out.first[c + 1]].tobytes()), c)
-                for c, place in enumerate(places)
-            ]
-        )
+        twins, seen = np.arange(len(self.names)), dict[object, int]()
+        for c, place in enumerate(places):
+            twins[c] = seen.setdefault((*place, self.profile[c], figures[out.first[c] : out.first[c + 1]].tobytes()), c)
+        return twins
 
-    def without_rates(self, *, units_only: bool = False) -> list[str]:
+    def without_rates(self, *, copperplate: bool = False) -> list[str]:
         """The components whose transition rates are unknown."""
-        lacking = np.unique(self.outages.component[np.isnan(self.outages.repair_rate)])
-        return [self.names[c] for c in lacking if not units_only or c < self.n_units]
+        lacking = dict.fromkeys(self.outages.component[np.isnan(self.outages.repair_rate)].tolist())
+        return [self.names[c] for c in lacking if not copperplate or self.supplies[c]]
+
+    def resized(self, factor: Floats) -> "Grid":
+        """With each unit's capacity times its component's `factor`, and without the stores whose factor is 0.
+
+        The components and their outage data stay, so the same seed draws the same outages.
+        """
+        lost = np.rint(self.outages.lost_ticks * factor[self.outages.component]).astype(np.int64)
+        return replace(
+            self,
+            capacity_mw=self.capacity_mw * factor[: self.n_units],
+            outages=replace(self.outages, lost_ticks=lost),
+            storage=self.storage._replace(connected=factor[self.kinds == "storage"] > 0),
+        )
 
 
 def ticks(mw: Floats) -> Ints:
@@ -145,31 +190,3 @@ def bus_labels(labels: list[str], buses: list[str]) -> list[str] | list[int]:
     """`labels` as whole numbers, if all of the system's `buses` are."""
     numbered = all(bus.isdecimal() and str(int(bus)) == bus and len(bus) < 19 for bus in buses)
     return [int(bus) for bus in labels] if numbered else labels
-
-
-def list_outages(units: pd.DataFrame, unit_bus: Ints, unit_data: pd.DataFrame, branch_data: pd.DataFrame) -> Outages:
-    """The outages of the checked `units` and of the branches, from their resolved outage data."""
-    n_units, n_branches = len(units), len(branch_data)
-    capacity = ticks(units["capacity_mw"].to_numpy())
-    derated = np.flatnonzero(unit_data["derated_probability"] > 0)
-    left = ticks(units["derated_capacity_mw"].to_numpy()[derated]) if len(derated) else 0
-
-    component = np.concatenate([np.arange(n_units + n_branches), derated])
-    order = np.argsort(component, kind="stable")
-
-    def column(of_units: object, of_branches: object, of_derated: object) -> np.ndarray:
-        sizes = (n_units, n_branches, len(derated))
-        parts = zip((of_units, of_branches, of_derated), sizes, strict=True)
-        return np.concatenate([np.broadcast_to(np.asarray(part), size) for part, size in parts])[order]
-
-    partial = unit_data.iloc[derated]
-    probability = column(unit_data["unavailability"], branch_data["unavailability"], partial["derated_probability"])
-    repair_rate = column(unit_data["repair_rate"], branch_data["repair_rate"], partial["derated_repair_rate"])
-    return Outages(
-        component=component[order],
-        probability=probability,
-        repair_rate=np.where((probability == 1) | ((probability == 0) & ~np.isfinite(repair_rate)), 0.0, repair_rate),
-        lost_ticks=column(capacity, 0, capacity[derated] - left),
-        bus=column(unit_bus, 0, unit_bus[derated]),
-        branches=column(-1, np.arange(n_branches), -1)[:, None].copy(),
-    )

@@ -1,11 +1,12 @@
 """A batch of system states: what methods choose, and evaluators judge."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
-from reltoolkit.model.grid import TICKS_PER_MW, Grid
+from reltoolkit.model.grid import TICKS_PER_MW, Grid, Pools
 from reltoolkit.model.timeline import Timeline
 
 
@@ -21,6 +22,7 @@ class States:
     start: Ints
     outage: Ints
     hour: Ints
+    storage_mw: Floats | None = None  # [state, store]: what each may discharge, or must charge if negative
 
     @classmethod
     def from_mask(cls, grid: Grid, timeline: Timeline, mask: Bools, hour: Ints | None = None) -> "States":
@@ -34,11 +36,21 @@ class States:
 
     def take(self, rows: Ints) -> "States":
         start, outage = _take(self.start, self.outage, rows)
-        return States(self.grid, self.timeline, start, outage, self.hour[rows])
+        return States(self.grid, self.timeline, start, outage, self.hour[rows], self._stores(rows))
 
     def slice(self, first: int, stop: int) -> "States":
         """Consecutive states, without a copy."""
-        return States(self.grid, self.timeline, self.start[first : stop + 1], self.outage, self.hour[first:stop])
+        return States(
+            self.grid,
+            self.timeline,
+            self.start[first : stop + 1],
+            self.outage,
+            self.hour[first:stop],
+            self._stores(slice(first, stop)),
+        )
+
+    def _stores(self, rows: Any) -> Floats | None:
+        return None if self.storage_mw is None else self.storage_mw[rows]
 
     def at(self, hour: Ints) -> "States":
         """The same outages in other hours."""
@@ -67,7 +79,12 @@ class States:
 
     def capacity_mw(self) -> Floats:
         """The generating capacity that each state has left."""
-        return (self.grid.installed_ticks.sum() - self.total(self.grid.outages.lost_ticks)) / TICKS_PER_MW
+        pools, lost, factor = self.grid.pools, self.grid.outages.lost_ticks, self.timeline.factor
+        if self.timeline.varying_supply:
+            capacity = _capacity(self.start, self.outage, self.hour, pools, lost, factor)
+        else:
+            capacity = (pools.ticks.sum() - self.total(lost)) / TICKS_PER_MW
+        return capacity if self.storage_mw is None else capacity + self.storage_mw.sum(axis=1)
 
     def unit_capacity_mw(self) -> Floats:
         """The same, with one column a unit."""
@@ -76,15 +93,20 @@ class States:
         of_unit = grid.outages.component[outage] < grid.n_units
         state, outage = state[of_unit], outage[of_unit]
         capacity[state, grid.outages.component[outage]] -= grid.outages.lost_ticks[outage] / TICKS_PER_MW
-        return np.maximum(capacity.round(9), 0.0)
+        return np.maximum(capacity.round(9), 0.0) * self.timeline.factors(self.hour)[:, grid.profile[: grid.n_units]]
 
     def at_buses(self) -> tuple[Floats, Floats, Bools]:
         """For each state: the generating capacity at each bus, the load at each bus, and the branches in service."""
         grid, outages, timeline = self.grid, self.grid.outages, self.timeline
-        return _at_buses(
-            self.start, self.outage, self.hour, grid.installed_ticks, outages.lost_ticks, outages.bus,
-            outages.branches, grid.n_branches, timeline.scale, timeline.shape,
+        supply, demand, in_service = _at_buses(
+            self.start, self.outage, self.hour, grid.pools, outages.lost_ticks, outages.branches,
+            grid.profile[grid.n_units :], timeline.scale, timeline.shape, timeline.factor,
         )  # fmt: skip
+        if self.storage_mw is not None:
+            for bus, mw in zip(grid.storage.bus, self.storage_mw.T, strict=True):
+                supply[:, bus] += np.maximum(mw, 0.0)
+                demand[:, bus] -= np.minimum(mw, 0.0)
+        return supply, demand, in_service
 
 
 @kernel
@@ -109,25 +131,43 @@ def _total(start: Ints, outage: Ints, values: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _capacity(start: Ints, outage: Ints, hour: Ints, pools: Pools, lost: Ints, factor: Floats) -> Floats:
+    capacity = np.empty(len(hour))
+    for i in range(len(hour)):
+        left = 0.0
+        for pool in range(len(pools.ticks)):
+            left += pools.ticks[pool] * factor[hour[i], pools.profile[pool]]
+        for k in range(start[i], start[i + 1]):
+            left -= lost[outage[k]] * factor[hour[i], pools.profile[pools.of_outage[outage[k]]]]
+        capacity[i] = left / TICKS_PER_MW
+    return capacity
+
+
+@kernel
 def _at_buses(
-    start: Ints, outage: Ints, hour: Ints, installed: Ints, lost: Ints, bus: Ints,
-    branches: Ints, n_branches: int, scale: Floats, shape: Floats,
+    start: Ints, outage: Ints, hour: Ints, pools: Pools, lost: Ints, branches: Ints, branch_profile: Ints,
+    scale: Floats, shape: Floats, factor: Floats,
 ) -> tuple[Floats, Floats, Bools]:  # fmt: skip
-    n, n_buses = len(hour), len(installed)
-    supply, demand = np.empty((n, n_buses)), np.empty((n, n_buses))
-    in_service = np.ones((n, n_branches), np.bool_)
-    left = np.empty(n_buses, np.int64)
+    n, n_buses = len(hour), shape.shape[1]
+    supply, demand = np.zeros((n, n_buses)), np.empty((n, n_buses))
+    in_service = np.ones((n, len(branch_profile)), np.bool_)
+    left = np.empty(len(pools.ticks), np.int64)
     for i in range(n):
-        for b in range(n_buses):
-            left[b] = installed[b]
+        for pool in range(len(left)):
+            left[pool] = pools.ticks[pool]
         for k in range(start[i], start[i + 1]):
             out = outage[k]
-            left[bus[out]] -= lost[out]
+            left[pools.of_outage[out]] -= lost[out]
             for slot in range(branches.shape[1]):
                 if branches[out, slot] >= 0:
                     in_service[i, branches[out, slot]] = False
+        row = hour[i] if len(factor) > 1 else 0
+        for pool in range(len(left)):
+            supply[i, pools.bus[pool]] += left[pool] / TICKS_PER_MW * factor[row, pools.profile[pool]]
+        if factor.shape[1] > 1:
+            for k in range(len(branch_profile)):
+                in_service[i, k] &= factor[row, branch_profile[k]] > 0
         row = hour[i] if len(shape) > 1 else 0
         for b in range(n_buses):
-            supply[i, b] = left[b] / TICKS_PER_MW
             demand[i, b] = scale[hour[i]] * shape[row, b]
     return supply, demand, in_service

@@ -10,7 +10,7 @@ from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.model.assembly import TABLES, assemble
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.outage_data import HOURS_PER_YEAR
-from reltoolkit.model.table import label
+from reltoolkit.model.table import label, members
 
 
 class System:
@@ -24,6 +24,8 @@ class System:
         One row an hour. A plain sequence is the system's load in MW.
     name : str
         What results call the system.
+    **tables : DataFrame
+        Any of series, monthly_series, scenarios, maintenance, common_mode, storage, damage and class_shares.
 
     Raises
     ------
@@ -41,14 +43,17 @@ class System:
         load: pd.DataFrame | Sequence[float] | np.ndarray | None = None,
         *,
         name: str = "system",
+        **tables: pd.DataFrame | None,
     ) -> None:
+        for kind in tables.keys() - set(TABLES):
+            raise unknown("table", kind, TABLES)
         if isinstance(load, pd.Series) and load.name == "load_pu":
             load = load.to_frame()
         elif load is not None and not isinstance(load, pd.DataFrame):
             if np.ndim(load) != 1:
                 raise InputError("load must be a DataFrame, or a sequence with the MW of each hour.")
             load = pd.DataFrame({"load_mw": list(load)})
-        optional = {"buses": buses, "branches": branches, "load": load}
+        optional = {"buses": buses, "branches": branches, "load": load, **tables}
         self._name = str(name)
         self._tables, self._grid = assemble({"units": units} | {k: v for k, v in optional.items() if v is not None})
 
@@ -77,13 +82,18 @@ class System:
         return self._table("load")
 
     @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Copies of all the system's tables, by name."""
+        return {kind: self._table(kind) for kind in TABLES if kind in self._tables}
+
+    @property
     def components(self) -> pd.DataFrame:
-        """The outage model of every unit and branch, whichever figures their tables gave."""
+        """The outage model of every component, whichever figures their tables gave."""
         grid = self._grid
         outages, full = grid.outages, grid.outages.first[:-1]
         return pd.DataFrame(
             {
-                "kind": ["unit"] * grid.n_units + ["branch"] * grid.n_branches,
+                "kind": grid.kinds,
                 "unavailability": outages.probability[full],
                 "failure_rate_per_yr": outages.failure_rate[full] * HOURS_PER_YEAR,
                 "repair_rate_per_yr": outages.repair_rate[full] * HOURS_PER_YEAR,
@@ -135,15 +145,23 @@ class System:
         """The system with one more branch. The keywords are that table's columns."""
         return self._with_row("branches", name, columns)
 
+    def with_storage(self, name: str, **columns: Any) -> "System":
+        """The system with one more store. The keywords are that table's columns."""
+        return self._with_row("storage", name, columns)
+
     def without(self, *names: str) -> "System":
-        """The system without the named units and branches."""
-        gone = [self._grid.names[component] for component in find_components(self._grid, "without", names)]
+        """The system without the named components. A name that `count` copied stands for all its copies."""
+        gone = {self._grid.names[component] for component in find_components(self._grid, "without", names)}
+        left = [name for name in self._grid.names if name not in gone]
         changed = {}
-        for kind in {"units", "branches"} & self._tables.keys():
+        for kind in self._tables.keys() & {"units", "branches", "common_mode", "storage", "maintenance"}:
             table = self._tables[kind]
-            changed[kind] = table[~table["name"].isin(gone)]
-            if changed[kind].empty:
+            table = table[~table.filter(["name", "branch_a", "branch_b"]).isin(gone).any(axis=1)]
+            if kind == "maintenance":
+                table = table.loc[[bool(members(name, left)) for name in table["name"]]]
+            if table.empty and kind in ("units", "branches"):
                 raise InputError(f"without: no {kind} would be left.")
+            changed[kind] = None if table.empty else table
         return self.replace(**changed)
 
     def between(self, start: int, stop: int) -> "System":
@@ -151,12 +169,11 @@ class System:
         start = check_count("start", start, 0, self.period_h - 1)
         stop = check_count("stop", stop, start + 1, self.period_h)
         load = self._tables.get("load", pd.DataFrame({"load_pu": np.ones(self.period_h)}))
-        return self.replace(load=load.iloc[start:stop])
+        hourly = {"load": load.assign(hour_of_year=self._grid.timeline.hour_of_year), "series": self._table("series")}
+        return self.replace(**{kind: table.iloc[start:stop] for kind, table in hourly.items() if table is not None})
 
     def replace(self, **changes: Any) -> "System":
         """The system with other tables, or another name. None removes an optional table."""
-        for argument in changes.keys() - {*TABLES, "name"}:
-            raise unknown("replace", argument, [*TABLES, "name"])
         arguments: dict[str, Any] = {**self._tables, "name": self._name, **changes}
         return System(**arguments)
 
@@ -184,11 +201,12 @@ def grid_of(system: System) -> Grid:
 
 def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> list[int]:
     """The numbers of the named components, without repeats."""
-    number = {name: component for component, name in enumerate(grid.names)}
     if isinstance(names, str) or not isinstance(names, Iterable):
         names = [names]
-    wanted = list(dict.fromkeys(label(name) if np.isscalar(name) else repr(name) for name in names))
-    for name in wanted:
-        if name not in number:
+    components: list[int] = []
+    for name in names:
+        found = members(label(name), grid.names) if np.isscalar(name) else []
+        if not found:
             raise unknown(argument, name, grid.names)
-    return [number[name] for name in wanted]
+        components += found
+    return list(dict.fromkeys(components))

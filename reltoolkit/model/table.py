@@ -28,6 +28,13 @@ def natural_key(text: str) -> list[tuple[int, int, str]]:
     return [(0, int(part), part) if part.isdecimal() else (1, 0, part) for part in re.split(r"(\d+)", text) if part]
 
 
+def members(name: str, names: Sequence[str]) -> list[int]:
+    """The position of `name` among `names`, or else those of its copies ``name-1``, ``name-2``, ..."""
+    if name in names:
+        return [names.index(name)]
+    return [k for k, other in enumerate(names) if other.startswith(f"{name}-") and other[len(name) + 1 :].isdecimal()]
+
+
 class Problems(list[str]):
     """What is wrong with the input so far."""
 
@@ -150,7 +157,7 @@ class Table:
         return self.frame
 
 
-_ID_COLUMNS = ("name", "bus", "from_bus", "to_bus")
+_ID_COLUMNS = ("name", "bus", "from_bus", "to_bus", "series", "scenario", "group", "sector", "branch_a", "branch_b")
 
 
 def _number(text: str) -> float:

@@ -1,6 +1,6 @@
-"""The load of every hour of the study period."""
+"""The load, and the factors on supply, in every hour of the study period."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,27 +11,55 @@ from reltoolkit.model.parts import MAX_MW
 from reltoolkit.model.table import Table
 
 DEFAULT_PERIOD_H = 8736
-CLOCK_COLUMNS = ("", "hour", "time", "timestamp", "date", "datetime")
+CLOCK_COLUMNS = ("", "hour", "hour_of_year", "time", "timestamp", "date", "datetime", "year", "month", "day", "period")
+_LEAP_YEAR_H = 8784
+_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The load at bus b in hour h is ``scale[h] * shape[h, b]``.
+    """In hour h, the load at bus b is ``scale[h] * shape[h, b]``, and profile p gives ``factor[h, p]`` of its capacity.
 
-    `shape` has a single row where the bus loads move together, and a constant load has a single hour.
+    `shape` and `factor` have a single row where they never change, and if nothing does there is a single hour.
+    The hours of several scenarios follow each other, and `chance` holds the scenarios' probabilities.
     """
 
     scale: Floats
     shape: Floats
-    period_h: int
+    hour_of_year: Ints  # for each hour of the period
+    factor: Floats = field(default_factory=lambda: np.ones((1, 1)))
+    chance: Floats = field(default_factory=lambda: np.ones(1))
 
     def __len__(self) -> int:
         return len(self.scale)
 
     @property
+    def period_h(self) -> int:
+        return len(self.hour_of_year)
+
+    @property
+    def span(self) -> int:
+        """The hours of one scenario."""
+        return len(self) // len(self.chance)
+
+    @property
+    def varying_supply(self) -> bool:
+        return self.factor.shape[1] > 1
+
+    @property
     def proportional(self) -> bool:
         """Whether hours differ only by a common factor on all loads."""
-        return len(self.shape) == 1
+        return len(self.shape) == 1 and not self.varying_supply
+
+    @property
+    def year_h(self) -> int:
+        return _LEAP_YEAR_H if self.hour_of_year.max() >= 8760 else 8760
+
+    @cached_property
+    def month(self) -> Ints:
+        """For each hour of the period, from 1 to 12."""
+        days = np.cumsum(_DAYS) + (self.year_h == _LEAP_YEAR_H) * (np.arange(12) > 0)
+        return 1 + np.searchsorted(24 * days, self.hour_of_year, side="right")
 
     @cached_property
     def total_mw(self) -> Floats:
@@ -40,17 +68,21 @@ class Timeline:
     @cached_property
     def weight(self) -> Floats:
         """The probability of each hour."""
-        return np.full(len(self), 1 / len(self))
+        return np.repeat(self.chance / self.span, self.span)
 
     @cached_property
     def peak_hour(self) -> int:
-        return int(np.argmax(self.total_mw))
+        """The hour of the highest load, in the likeliest scenario."""
+        return int(np.argmax(self.total_mw[: self.span]) + self.span * np.argmax(self.chance))
 
     @cached_property
     def _distinct(self) -> tuple[Ints, Ints]:
-        rows = self.scale if self.proportional else self.bus_mw(np.arange(len(self)))
-        _, first, level = np.unique(rows, axis=0 if rows.ndim > 1 else None, return_index=True, return_inverse=True)
-        return first, level.ravel()
+        rows = self.scale
+        if not self.proportional:
+            changing = [part for part in (self.shape, self.factor) if len(part) == len(self)]
+            table = np.ascontiguousarray(np.column_stack([self.scale, *changing]))
+            rows = table.view(f"V{table[0].nbytes}").ravel()
+        return np.unique(rows, return_index=True, return_inverse=True)[1:]
 
     @property
     def level(self) -> Ints:
@@ -62,19 +94,41 @@ class Timeline:
         return self._distinct[0]
 
     def bus_mw(self, hours: Ints) -> Floats:
-        return self.scale[hours, None] * (self.shape if self.proportional else self.shape[hours])
+        return self.scale[hours, None] * (self.shape if len(self.shape) == 1 else self.shape[hours])
+
+    def factors(self, hours: Ints) -> Floats:
+        return self.factor[hours % len(self.factor)]
+
+    def draw_scenarios(self, rng: np.random.Generator, n: int) -> Ints:
+        """The first hours of `n` scenarios."""
+        return (
+            self.span * rng.choice(len(self.chance), n, p=self.chance)
+            if len(self.chance) > 1
+            else np.zeros(n, np.int64)
+        )
 
     def draw_hours(self, rng: np.random.Generator, n: int) -> Ints:
-        return rng.integers(len(self), size=n) if len(self) > 1 else np.zeros(n, np.int64)
+        hours = rng.integers(self.span, size=n) if self.span > 1 else np.zeros(n, np.int64)
+        return hours + self.draw_scenarios(rng, n) if len(self.chance) > 1 else hours
 
-    def previous(self, hours: Ints) -> Ints:
-        """The hours before. The series wraps around."""
-        return (hours - 1) % len(self)
+    @cached_property
+    def previous(self) -> Ints:
+        """For each hour, the one before. Each scenario wraps around."""
+        return np.roll(np.arange(len(self)).reshape(-1, self.span), 1, axis=1).ravel()
 
     @cached_property
     def at_peak(self) -> "Timeline":
-        """The hour of the highest total load, held for the whole period."""
-        return replace(self, scale=np.ones(1), shape=self.bus_mw(np.array([self.peak_hour])))
+        """The highest total load, held for the whole period. Supply varies as before."""
+        scale = np.ones(len(self) if self.varying_supply else 1)
+        return replace(self, scale=scale, shape=self.bus_mw(np.array([self.peak_hour])))
+
+    def raised(self, mw: float) -> "Timeline":
+        """With `mw` more load in every hour, shared among the buses as the peak is."""
+        if len(self.shape) == 1:
+            return replace(self, scale=np.maximum(self.scale + mw / self.shape.sum(), 0.0))
+        peak = self.bus_mw(np.array([self.peak_hour]))
+        shape = np.maximum(self.bus_mw(np.arange(len(self))) + mw * peak / peak.sum(), 0.0)
+        return replace(self, scale=np.ones(len(self)), shape=shape)
 
 
 def bus_columns(load: Table) -> list[str]:
@@ -92,8 +146,13 @@ def check_load(load: Table | None, buses: Table | None, labels: list[str]) -> Ti
     if load is None:
         if peaks is None:
             raise InputError("There is no load: give a buses table with peak_load_mw, or a load table with load_mw.")
-        return Timeline(np.ones(1), peaks, DEFAULT_PERIOD_H)
+        return Timeline(np.ones(1), peaks, np.arange(DEFAULT_PERIOD_H))
 
+    clock = np.arange(len(load)) % (_LEAP_YEAR_H if len(load) == _LEAP_YEAR_H else 8760)
+    if "hour_of_year" in load:
+        given = load.numbers("hour_of_year", high=_LEAP_YEAR_H - 1)
+        load.refuse(given % 1 > 0, "hour_of_year", "it must be a whole number")
+        clock = np.nan_to_num(given).astype(np.int64)
     if "load_mw" in load and "load_pu" in load:
         raise InputError(f"{load.source}: give the column load_mw or load_pu, not both.")
     if "load_pu" in load:
@@ -101,13 +160,13 @@ def check_load(load: Table | None, buses: Table | None, labels: list[str]) -> Ti
             raise InputError(f"{load.source}, column load_pu: it needs a buses table with peak_load_mw.")
         scale = load.numbers("load_pu")
         load.refuse(scale > 10, "load_pu", lambda row: f"{scale[row]:g} is no fraction of the peak. Is it in percent?")
-        return Timeline(scale, peaks, len(load))
+        return Timeline(scale, peaks, clock)
     if "load_mw" in load:
         if len(labels) == 1:
             peaks = np.ones((1, 1))
         elif peaks is None or peaks.sum() == 0:
             raise InputError(f"{load.source}, column load_mw: a buses table with peak_load_mw must share it out.")
-        return Timeline(load.numbers("load_mw", high=MAX_MW) / peaks.sum(), peaks, len(load))
+        return Timeline(load.numbers("load_mw", high=MAX_MW) / peaks.sum(), peaks, clock)
 
     columns = bus_columns(load)
     strangers = [column for column in columns if column not in labels]
@@ -118,4 +177,4 @@ def check_load(load: Table | None, buses: Table | None, labels: list[str]) -> Ti
         forgotten = (peaks[0] > 0) & ~np.isin(labels, columns)
         buses.refuse(forgotten, "peak_load_mw", f"this bus has load, but no column in {load.source}")
     shape = np.column_stack([load.numbers(bus, high=MAX_MW) if bus in load else np.zeros(len(load)) for bus in labels])
-    return Timeline(np.ones(len(load)), shape, len(load))
+    return Timeline(np.ones(len(load)), shape, clock)

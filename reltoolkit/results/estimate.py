@@ -1,7 +1,7 @@
 """One index, with its unit and its error."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import NormalDist
 
 from reltoolkit.errors import check_number
@@ -54,14 +54,7 @@ class Estimate:
 
 def rescaled(estimate: Estimate, factor: float, unit: str) -> Estimate:
     lower, upper = (None if bound is None else bound * factor for bound in (estimate.lower, estimate.upper))
-    return replace(
-        estimate,
-        value=estimate.value * factor,
-        std_error=estimate.std_error * factor,
-        unit=unit,
-        lower=lower,
-        upper=upper,
-    )
+    return Estimate(estimate.value * factor, estimate.std_error * factor, unit, estimate.kind, lower, upper)
 
 
 def figure(estimate: Estimate) -> str:

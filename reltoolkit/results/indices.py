@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from reltoolkit.kernels import Floats
+from reltoolkit.kernels import Bools, Floats
 from reltoolkit.model.grid import Grid
 from reltoolkit.results.estimate import Estimate, rescaled
 
-LOSS, POWER, ENTRIES = range(3)
-"""The measures: whether load is lost, the MW lost, and the entries an hour into loss of load."""
+LOSS, POWER, ENTRIES, COST = range(4)
+"""The measures: whether load is lost, the MW lost, the entries an hour into loss of load, and the cost an hour."""
 
 MEANINGS = {
     "LOLP": "loss-of-load probability",
@@ -20,6 +20,8 @@ MEANINGS = {
     "EENS": "expected energy not supplied",
     "LOLF": "loss-of-load frequency",
     "LOLD": "loss-of-load duration",
+    "LOLC": "loss-of-load cost",
+    "IEAR": "cost per kWh not supplied",
     "LOLE_DAILY": "days whose peak is not met",
     "P_HEALTHY": "reserve covers the largest unit",
     "P_MARGINAL": "load is met, without that reserve",
@@ -28,7 +30,7 @@ MEANINGS = {
 
 
 def definitions(period_h: float) -> dict[str, tuple[int, float, str]]:
-    """For each index but LOLD: its measure, the factor on that measure's mean, and its unit."""
+    """For each index but the ratios: its measure, the factor on that measure's mean, and its unit."""
     per = f"/{period_h:g} h"
     return {
         "LOLP": (LOSS, 1.0, "probability"),
@@ -36,31 +38,38 @@ def definitions(period_h: float) -> dict[str, tuple[int, float, str]]:
         "LOLE": (LOSS, period_h, "h" + per),
         "EENS": (POWER, period_h, "MWh" + per),
         "LOLF": (ENTRIES, period_h, "occ" + per),
+        "LOLC": (COST, period_h, "$" + per),
     }
 
 
-def standard_indices(means: Mapping[int, Estimate], period_h: float, covariance: float = 0.0) -> dict[str, Estimate]:
-    """The indices that the `means` of the measures allow. `covariance` is that of LOSS's and ENTRIES's means."""
+RATIOS = {"LOLD": (LOSS, ENTRIES, 1.0, "h/occ"), "IEAR": (COST, POWER, 1e-3, "$/kWh")}
+
+
+def standard_indices(
+    means: Mapping[int, Estimate], period_h: float, covariances: Floats | None = None
+) -> dict[str, Estimate]:
+    """The indices that the `means` of the measures allow."""
     indices = {
         name: rescaled(means[measure], factor, unit)
         for name, (measure, factor, unit) in definitions(period_h).items()
         if measure in means
     }
-    if ENTRIES in means:
-        loss, entries = means[LOSS], means[ENTRIES]
-        value, error = duration(loss.value, entries.value, loss.std_error, entries.std_error, covariance)
-        kind = entries.kind if entries.kind in ("exact", "sampled") else "approximation"
-        indices["LOLD"] = Estimate(float(value), float(error), "h/occ", kind)
-    return indices
+    for name, (a, b, factor, unit) in RATIOS.items():
+        if a in means and b in means:
+            top, bottom, covariance = means[a], means[b], 0.0 if covariances is None else covariances[a, b]
+            value, error = ratio(top.value, bottom.value, top.std_error, bottom.std_error, covariance)
+            kind = bottom.kind if bottom.kind in ("exact", "sampled") else "approximation"
+            indices[name] = Estimate(float(value) * factor, float(error) * factor, unit, kind)
+    return {name: indices[name] for name in MEANINGS if name in indices}
 
 
-def duration(loss: Floats | float, entries: Floats | float, *errors: Floats | float) -> tuple[Floats, Floats]:
-    """LOLD = LOLP / (LOLF an hour), and its error by the delta method. NaN where nothing enters loss of load."""
-    loss_error, entries_error, covariance = errors
-    entries = np.where(np.asarray(entries) > 0, entries, math.nan)
-    value = loss / entries
-    variance = loss_error**2 - 2 * value * covariance + (value * entries_error) ** 2
-    return value, np.sqrt(np.maximum(variance, 0.0)) / entries
+def ratio(top: Floats | float, bottom: Floats | float, *errors: Floats | float) -> tuple[Floats, Floats]:
+    """A ratio of two means, and its error by the delta method. NaN unless `bottom` is positive."""
+    top_error, bottom_error, covariance = errors
+    bottom = np.where(np.asarray(bottom) > 0, bottom, math.nan)
+    value = top / bottom
+    variance = top_error**2 - 2 * value * covariance + (value * bottom_error) ** 2
+    return value, np.sqrt(np.maximum(variance, 0.0)) / bottom
 
 
 def bus_table(
@@ -77,17 +86,17 @@ def bus_table(
             columns[name], columns[f"{name}_std_error"] = means[measure] * factor, errors[measure] * factor
             units[name] = unit
     if ENTRIES in means:
-        lold = duration(means[LOSS], means[ENTRIES], errors[LOSS], errors[ENTRIES], covariance)
+        lold = ratio(means[LOSS], means[ENTRIES], errors[LOSS], errors[ENTRIES], covariance)
         (columns["LOLD"], columns["LOLD_std_error"]), units["LOLD"] = lold, "h/occ"
     table = pd.DataFrame(columns, index=grid.bus_index)[grid.has_load]
     table.attrs["units"] = units
     return table
 
 
-def ranking_table(grid: Grid, share: Floats, std_error: Floats, count: int) -> pd.DataFrame:
-    """The first `count` components by their share of the risk, largest first."""
+def ranking_table(grid: Grid, share: Floats, std_error: Floats, shown: Bools) -> pd.DataFrame:
+    """The components that are `shown`, by their share of the risk, largest first."""
     table = pd.DataFrame({"share": share, "std_error": std_error}, index=pd.Index(grid.names, name="component"))
-    return table.iloc[:count].sort_values("share", ascending=False, kind="stable")
+    return table[shown].sort_values("share", ascending=False, kind="stable")
 
 
 def risk_share(grid: Grid, while_out: Floats) -> Floats:

@@ -59,7 +59,12 @@ def _as_json(result: "Result") -> str:
 
 def _table(table: pd.DataFrame) -> dict[str, Any]:
     columns = {str(name): column.tolist() for name, column in table.items()}
-    return {"index_name": table.index.name, "index": table.index.tolist(), "columns": columns, "attrs": table.attrs}
+    return {
+        "index_names": list(table.index.names),
+        "index": table.index.tolist(),
+        "columns": columns,
+        "attrs": table.attrs,
+    }
 
 
 def _plain(value: Any) -> Any:

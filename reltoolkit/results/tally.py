@@ -24,6 +24,7 @@ class Tally:
     sums: Floats  # [place, measure]
     products: Floats  # [place, measure, measure]
     extras: dict[str, Floats] = field(default_factory=dict)  # further sums, by name
+    records: dict[str, list[Floats]] = field(default_factory=dict)  # rows that the user has asked to keep
 
     @classmethod
     def of(cls, scores: Floats, samples: int, evaluations: int, replicates: int | None = None) -> "Tally":
@@ -39,6 +40,7 @@ class Tally:
             self.sums + other.sums,
             self.products + other.products,
             {name: sums + other.extras[name] for name, sums in self.extras.items()},
+            {name: rows + other.records[name] for name, rows in self.records.items()},
         )
 
     @property
@@ -58,12 +60,32 @@ class Tally:
         return np.sqrt(np.maximum(self.covariances.diagonal(axis1=1, axis2=2), 0.0))
 
 
-def blame(failures: States, scores: Floats, replicate: Ints | None = None) -> Floats:
+def pooled(scores: Floats, replicate: Ints) -> Floats:
+    """The sums of the `scores` of each replicate that has any. `replicate` is in ascending order."""
+    return _pooled(scores.reshape(len(scores), scores.shape[1] * scores.shape[2]), replicate).reshape(
+        -1, *scores.shape[1:]
+    )
+
+
+def blame(failures: States, power: Floats, replicate: Ints | None = None) -> Floats:
     """The sums behind the ranking. With c a replicate's curtailment, and a the part of it that falls while a
     component is out, the rows are Σa, Σa² and Σac. `replicate` numbers each failure's replicate, in ascending order."""
     replicate = np.arange(len(failures)) if replicate is None else replicate
     grid = failures.grid
-    return _blame(failures.start, failures.outage, grid.outages.component, scores, replicate, len(grid.names))
+    return _blame(
+        failures.start, failures.outage, grid.outages.component, np.ascontiguousarray(power), replicate, len(grid.names)
+    )
+
+
+@kernel
+def _pooled(scores: Floats, replicate: Ints) -> Floats:
+    sums, row = np.empty(scores.shape), -1
+    for i in range(len(scores)):
+        new = i == 0 or replicate[i] != replicate[i - 1]
+        row += new
+        for k in range(scores.shape[1]):
+            sums[row, k] = scores[i, k] if new else sums[row, k] + scores[i, k]
+    return sums[: row + 1]
 
 
 @kernel
@@ -85,13 +107,13 @@ def _moments(scores: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _blame(start: Ints, outage: Ints, component: Ints, scores: Floats, replicate: Ints, n_components: int) -> Floats:
+def _blame(start: Ints, outage: Ints, component: Ints, power: Floats, replicate: Ints, n_components: int) -> Floats:
     sums, part = np.zeros((3, n_components)), np.zeros(n_components)
     first, whole = 0, 0.0
     for i in range(len(replicate)):
-        whole += scores[i, POWER, 0]
+        whole += power[i]
         for k in range(start[i], start[i + 1]):
-            part[component[outage[k]]] += scores[i, POWER, 0]
+            part[component[outage[k]]] += power[i]
         if i + 1 == len(replicate) or replicate[i + 1] != replicate[i]:
             for k in range(start[first], start[i + 1]):
                 c = component[outage[k]]

@@ -30,7 +30,7 @@ def one_line(system: System, state: StateResult | None = None, ax: Axes | None =
     if not grid.n_branches or n > _MAX_BUSES:
         raise InputError(f"system: a one-line diagram needs branches, and at most {_MAX_BUSES} buses.")
     state = evaluate(system) if state is None else state
-    if not state.by_bus.index.equals(grid.bus_index) or list(state.flows.index) != grid.names[grid.n_units :]:
+    if not state.by_bus.index.equals(grid.bus_index) or list(state.flows.index) != grid.branch_names:
         raise InputError("state: it was evaluated on another system.")
     ax = axes(ax, (7.0, 4.8) if n < 10 else (8.5, 8.0) if n <= _MAX_LABELLED_BUSES else (13.0, 6.5))
     place = _positions(system)

@@ -1,6 +1,7 @@
 """Plots of systems and results. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from reltoolkit.errors import unknown
@@ -8,9 +9,20 @@ from reltoolkit.methods import capacity
 from reltoolkit.model.system import System
 from reltoolkit.results.result import Result
 from reltoolkit.teaching.diagram import one_line
-from reltoolkit.teaching.style import BLUE, GREY, ORANGE, RED, axes, plain, use_style
+from reltoolkit.teaching.style import BLUE, GREY, ORANGE, PALETTE, RED, axes, plain, use_style
 
-__all__ = ["by_bus", "capacity_table", "convergence", "load_duration", "one_line", "ranking", "use_style"]
+__all__ = [
+    "blocks",
+    "by_bus",
+    "calendar",
+    "capacity_table",
+    "convergence",
+    "load_duration",
+    "one_line",
+    "ranking",
+    "use_style",
+    "yearly",
+]
 
 _Z95 = 1.96
 
@@ -77,4 +89,51 @@ def ranking(result: Result, top: int = 10, ax: Axes | None = None) -> Axes:
     ax.barh([plain(name) for name in table.index], table["share"], xerr=error if error.any() else None, color=ORANGE)
     ax.set(xlabel="EENS that would go if it never failed (%)")
     ax.grid(axis="y", visible=False)
+    return ax
+
+
+def yearly(result: Result, index: str = "LOLE", level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The histogram of a yearly total, with its mean, quantile and CVaR. The method needs ``keep_years=True``."""
+    years, quantiles = result.table("years"), result.table("quantiles")
+    if (index, level) not in quantiles.index:
+        raise unknown("index and level", (index, level), quantiles.index)
+    ax, tail = axes(ax), quantiles.loc[index, level]
+    ax.hist(years[index], bins=50, weights=np.full(len(years), 100 / len(years)), color=BLUE, alpha=0.7, log=True)
+    marks = [("mean", years[index].mean(), "black", "-"), (f"{level:.0%} quantile", tail["quantile"], ORANGE, "--")]
+    for text, value, colour, style in [*marks, (f"{level:.0%} CVaR", tail["cvar"], RED, ":")]:
+        ax.axvline(value, color=colour, ls=style, lw=2, label=f"{text}: {value:.4g}")
+    ax.set(xlabel=plain(f"The year's {index} ({result[index].unit.partition('/')[0]})"), ylabel="Years (%)")
+    ax.legend(loc="upper right")
+    return ax
+
+
+def calendar(result: Result, index: str = "LOLE", ax: Axes | None = None) -> Axes:
+    """The risk by month and hour of the day."""
+    table = result.table("by_month_and_hour")
+    if index not in table.attrs["units"]:
+        raise unknown("index", index, table.attrs["units"])
+    ax, cells = axes(ax), table[index].unstack("hour").reindex(index=range(1, 13), columns=range(24))
+    mesh = ax.pcolormesh(np.arange(25), np.arange(13) + 0.5, cells, cmap="Blues")
+    ax.figure.colorbar(mesh, ax=ax, label=f"{index} ({table.attrs['units'][index]})")
+    ax.set(xlabel="Hour of the day", ylabel="Month", xticks=range(0, 25, 3), yticks=range(1, 13), ylim=(12.5, 0.5))
+    ax.grid(False)
+    return ax
+
+
+def blocks(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """An interruption as its numbered blocks, from `energy_blocks`."""
+    ax, depth = axes(ax), table["to_mw"] - table["from_mw"]
+    colours = [PALETTE[k % 7] for k in range(len(table))]
+    bars = ax.bar(
+        table["start_h"],
+        depth,
+        table["duration_h"],
+        table["from_mw"],
+        align="edge",
+        color=colours,
+        alpha=0.6,
+        ec="black",
+    )
+    ax.bar_label(bars, [str(number) for number in table.index], label_type="center", fontsize=8)
+    ax.set(xlabel="Time (h)", ylabel="Curtailment (MW)", ylim=(0, 1.08 * table["to_mw"].max() if len(table) else 1))
     return ax

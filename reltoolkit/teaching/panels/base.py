@@ -26,7 +26,7 @@ class Panel(widgets.VBox):
     """
 
     def __init__(
-        self, draw: Callable[..., str], size: tuple[float, float] = (9.0, 3.4), button: str = "", **controls: Any
+        self, draw: Callable[..., str], size: tuple[float, float] = (9.0, 3.4), button: str = "", /, **controls: Any
     ) -> None:
         self.controls, self._draw, self._size = controls, draw, size
         self.picture = widgets.Image(format="png", layout={"max_width": "100%", "width": f"{size[0] * 90:.0f}px"})

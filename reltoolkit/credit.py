@@ -1,0 +1,141 @@
+"""capacity_credit(): the firm capacity that a resource is worth."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from reltoolkit.batches import stream
+from reltoolkit.errors import InputError, check_count, unknown
+from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.kernels import Floats
+from reltoolkit.methods import make_method
+from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod
+from reltoolkit.model.grid import Grid
+from reltoolkit.model.system import System, find_components, grid_of
+from reltoolkit.results.estimate import Estimate
+from reltoolkit.study import Seed, pose, seed_of, thread_count
+from reltoolkit.threads import in_order
+
+_GROUPS = 50  # independent parts of a sampled study, whose spread gives the error
+_ROUNDING = 1e-9
+
+
+def capacity_credit(
+    system: System,
+    resource: str | Iterable[str],
+    kind: str = "elcc",
+    *,
+    index: str = "EENS",
+    method: str | Method | None = None,
+    network: str | UserEvaluator = "copperplate",
+    load: str = "hourly",
+    samples: int | None = None,
+    rng: Seed = None,
+    threads: int | None = None,
+) -> Estimate:
+    """The capacity credit, in MW, of some of the system's units or stores.
+
+    Every trial of a sampled method uses the same random numbers, so the error is that of a paired difference.
+
+    Parameters
+    ----------
+    resource : names
+        A name that `count` copied stands for all its copies.
+    kind : {"elcc", "efc"}
+        The effective load-carrying capability is the constant load that can be added, with the resource, at the
+        risk that the system had without it. The equivalent firm capacity is the size of a perfect unit that gives
+        the same risk in the resource's place.
+    index : {"EENS", "LOLE"}
+        The measure of risk that is held equal.
+    method, network, load, samples, rng, threads
+        As for `assess`. The default method is ``"exact"`` where it applies, and otherwise ``"sequential"``.
+        By default each trial has 10,000 years or a million states.
+    """
+    if kind not in ("elcc", "efc"):
+        raise unknown("kind", kind, ("elcc", "efc"))
+    if index not in ("EENS", "LOLE"):
+        raise unknown("index", index, ("EENS", "LOLE"))
+    full, own, firm, nameplate = _with_firm_units(system, resource)
+    if method is None:
+        method = "exact" if network == "copperplate" and not len(full.storage.bus) else "sequential"
+    chosen, seed, threads = make_method(method), seed_of(rng), thread_count(threads)
+    samples = None if samples is None else check_count("samples", samples)
+
+    def risk(present: bool, firm_mw: float = 0.0, added_mw: float = 0.0) -> Floats:
+        grid = full.resized(np.where(own, present, np.where(firm, firm_mw / nameplate, 1.0)))
+        problem = pose(replace(grid, timeline=grid.timeline.raised(added_mw)), chosen, network, load, True)[0]
+        return _by_group(problem, chosen, index, samples, seed, threads)
+
+    reference = risk(kind == "efc")
+    if not reference.mean() > 0:
+        raise InputError("There is no loss of load to compare with. Raise the load, or samples.")
+
+    @cache
+    def excess(mw: float) -> Floats:
+        """Rises with `mw`, and has a mean of 0 at the credit."""
+        return risk(True, added_mw=mw) - reference if kind == "elcc" else reference - risk(False, firm_mw=mw)
+
+    credit = _root(lambda mw: excess(mw).mean() / reference.mean(), nameplate, exact=len(reference) == 1)
+    if len(reference) == 1:
+        return Estimate(credit, 0.0, "MW", "exact" if chosen.name == "exact" else "approximation")
+    low, high = max(credit - 0.05 * nameplate, 0.0), credit + 0.05 * nameplate
+    slope = (excess(high) - excess(low)).mean() / (high - low)
+    noise = excess(credit).std(ddof=1) / math.sqrt(_GROUPS)
+    return Estimate(credit, float(noise / slope) if slope > 0 else math.nan, "MW")
+
+
+def _with_firm_units(system: System, resource: str | Iterable[str]) -> tuple[Grid, np.ndarray, np.ndarray, float]:
+    """The grid with a perfect twin of the resource at its buses; masks of the two; and the resource's MW."""
+    grid = grid_of(system)
+    components = find_components(grid, "resource", resource)
+    if not components or not grid.supplies[components].all():
+        raise InputError("resource must name units or stores.")
+    sizes = np.bincount(
+        np.append(grid.unit_bus, grid.storage.bus),
+        np.append(grid.capacity_mw, grid.storage.power_mw) * np.isin(np.flatnonzero(grid.supplies), components),
+    )
+    if not sizes.sum() > 0:
+        raise InputError("resource has no capacity.")
+    for bus in np.flatnonzero(sizes):
+        place = {"bus": grid.buses[bus]} if "bus" in system.units else {}
+        system = system.with_unit(f"<firm {bus}>", capacity_mw=sizes[bus], forced_outage_rate=0.0, **place)
+    full = grid_of(system)
+    return full, np.isin(full.names, [grid.names[c] for c in components]), ~np.isin(full.names, grid.names), sizes.sum()
+
+
+def _by_group(problem: Problem, method: Method, index: str, samples: int | None, seed: int, threads: int) -> Floats:
+    """The index from each group of samples; a single value from an analytic method."""
+    if isinstance(method, AnalyticMethod):
+        return np.array([method._solve(problem).indices[index].value])
+    assert isinstance(method, SamplingMethod)
+    sampler = method._sampler(problem, stream(seed, 0))
+    size = sampler.whole_blocks(math.ceil((samples or sampler.default_cap // 100) / _GROUPS))
+    step = max(sampler.largest_batch // sampler.block, 1) * sampler.block
+
+    def group(number: int) -> float:
+        rng = stream(seed, number + 1)
+        tally = sampler.batch(rng, min(step, size), 0)
+        while tally.samples < size:
+            tally = tally.add(sampler.batch(rng, min(step, size - tally.samples), tally.samples))
+        return sampler.indices(tally)[index].value
+
+    return np.array(list(in_order((partial(group, number) for number in range(_GROUPS)), threads)))
+
+
+def _root(rising: Callable[[float], float], nameplate: float, exact: bool) -> float:
+    """Where `rising` crosses zero. LOLE has flat stretches, so 0 and the nameplate are tried first."""
+    from scipy.optimize import brentq
+
+    if rising(0.0) >= -_ROUNDING:
+        return 0.0
+    high = float(nameplate)
+    while rising(high) < -_ROUNDING:  # A well-placed unit can be worth more than its size.
+        high *= 2
+        if high > 64 * nameplate:
+            raise InputError("No firm capacity at the resource's buses matches it.")
+    if rising(high) <= _ROUNDING:
+        return high
+    return float(brentq(rising, 0.0, high, xtol=nameplate * (1e-7 if exact else 1e-4)))

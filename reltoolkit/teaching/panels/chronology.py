@@ -1,0 +1,107 @@
+"""The panels of chapters 04 to 06."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import reltoolkit as rt
+from reltoolkit.teaching import plots
+from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider
+from reltoolkit.teaching.style import GREY, RED
+
+
+def years() -> Panel:
+    """The spread of the years of RTS-79, as repairs change but unavailabilities do not."""
+    shapes = {"exponential": None, "nearly fixed": rt.Weibull(5), "erratic": rt.Lognormal(1.5)}
+
+    def draw(figure: Figure, repairs: str, pace: float, load: float) -> str:
+        system = bundled("rts79").scaled(load=load)
+        system = system.replace(units=system.units.assign(mttr_h=system.units["mttr_h"] * pace))
+        method = rt.Sequential(down=shapes[repairs], keep_years=True)
+        result = rt.assess(system, method, network="copperplate", samples=3000, rng=1)
+        left, right = figure.subplots(1, 2)
+        plots.yearly(result, "LOLE", ax=left)
+        plots.calendar(result, ax=right)
+        calm = (result.table("years")["LOLE"] == 0).mean()
+        return f"LOLE = {result['LOLE']},  LOLF = {result['LOLF']}.  {calm:.0%} of the years lose no load."
+
+    return Panel(
+        draw,
+        repairs=choice("Repair times", list(shapes)),
+        pace=slider("MTTF and MTTR ×", 1.0, 0.25, 4.0, 0.25),
+        load=slider("Load ×", 1.0, 0.9, 1.06, 0.02),
+    )
+
+
+def interruption() -> Panel:
+    """One shortage of energy in RTS-79, in different shapes."""
+
+    def draw(figure: Figure, energy: int, hours: float, shape: str) -> str:
+        heights = np.array({"flat": [1], "one peak": [1, 2, 3, 4, 3, 2, 1], "two peaks": [1, 4, 2, 1, 2, 3, 1]}[shape])
+
+        def cut(length: float) -> tuple[list[float], list[float]]:
+            return [length / len(heights)] * len(heights), (heights * energy / (heights.mean() * length)).tolist()
+
+        system, lengths = bundled("rts79"), np.geomspace(0.5, 12, 25)
+        table = rt.energy_blocks(system, *cut(hours))
+        left, right = figure.subplots(1, 2)
+        plots.blocks(table, left)
+        right.plot(lengths, [rt.energy_blocks(system, *cut(x))["cost_dollar"].sum() / energy / 1000 for x in lengths])
+        cost = table["cost_dollar"].sum()
+        right.plot(hours, cost / energy / 1000, "o", color=RED)
+        right.set(xlabel="Length of the interruption (h)", ylabel=r"Cost (\$/kWh)", ylim=(0, None))
+        return f"{energy} MWh in {len(table)} blocks cost {cost:,.0f} dollars."
+
+    return Panel(
+        draw,
+        shape=choice("Shape", ["one peak", "two peaks", "flat"]),
+        energy=slider("Energy (MWh)", 1000, 200, 4000, 200),
+        hours=slider("Length (h)", 4.0, 0.5, 12.0, 0.5),
+    )
+
+
+def wind() -> Panel:
+    """The capacity credit of a wind farm in RTS-79, as it grows and as its windy hours move."""
+
+    def draw(figure: Figure, size: int, shift: int) -> str:
+        base, output = bundled("rts79"), bundled("rts79-wind").tables["series"]
+        system = base.replace(series=output.assign(wind=np.roll(output["wind"], 24 * shift)))
+        system = system.with_unit("W", bus=16, capacity_mw=0.95 * size, forced_outage_rate=0, series="wind")
+        credit, added = rt.capacity_credit(system, "W").value, np.linspace(0, 0.35 * size, 6)
+        risk = [rt.assess(system.replace(load=base.hourly_load_mw + mw), "exact")["EENS"].value for mw in added]
+        before = rt.assess(base, "exact")["EENS"].value
+        ax = figure.subplots()
+        ax.semilogy(added, risk, label="with the farm")
+        ax.axhline(before, color=GREY, ls="--", label="without it, and no added load")
+        ax.plot(credit, before, "o", color=RED, label="ELCC")
+        ax.set(xlabel="Constant load added (MW)", ylabel="EENS (MWh/8736 h)")
+        ax.legend()
+        return f"ELCC = {credit:.0f} MW, which is {credit / size:.0%} of the farm."
+
+    return Panel(
+        draw, (7.0, 3.4), size=slider("Farm (MW)", 400, 100, 2000, 100), shift=slider("Delay wind (days)", 0, 0, 14, 1)
+    )
+
+
+def storage() -> Panel:
+    """The capacity credit of a battery in RTS-79."""
+
+    def draw(figure: Figure, power: int, hours: float, efficiency: float) -> str:
+        base = bundled("rts79")
+        system = base.with_storage("B", bus=9, power_mw=power, energy_mwh=power * hours, efficiency=efficiency)
+        ax = figure.subplots()
+        for label, studied, method in (("without", base, "exact"), ("with the battery", system, "sequential")):
+            table = rt.assess(studied, method, network="copperplate", samples=3000, rng=1).table("by_hour")
+            ax.errorbar(table.index + 0.5, table["EENS"], 1.96 * table["EENS_std_error"], label=label)
+        ax.set(xlabel="Hour of the day", ylabel="EENS (MWh/8736 h)", xticks=range(0, 25, 3))
+        ax.legend()
+        credit = rt.capacity_credit(system, "B", "efc", samples=2000, rng=1)
+        return f"Equivalent firm capacity: {credit}, which is {credit.value / power:.0%} of its power."
+
+    return Panel(
+        draw,
+        (7.0, 3.4),
+        "Simulate",
+        power=slider("Power (MW)", 200, 50, 600, 50),
+        hours=slider("Hours of energy", 2.0, 0.5, 12.0, 0.5),
+        efficiency=slider("Efficiency", 0.85, 0.3, 1.0, 0.05),
+    )
