@@ -3,21 +3,30 @@
 The public interface is the names below, as ``docs/api.md`` describes them. The subpackages are internal.
 """
 
+from reltoolkit.comparison import compare
 from reltoolkit.credit import capacity_credit
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.custom import StateBatch
 from reltoolkit.files.tables import load_system
+from reltoolkit.methods.antithetic import Antithetic
 from reltoolkit.methods.capacity import capacity_table
+from reltoolkit.methods.control_variate import ControlVariate
+from reltoolkit.methods.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
 from reltoolkit.methods.cumulants import Cumulants
+from reltoolkit.methods.dagger import Dagger
 from reltoolkit.methods.durations import Lognormal, Weibull
 from reltoolkit.methods.enumeration import Enumeration
 from reltoolkit.methods.exact import Exact
+from reltoolkit.methods.importance import Importance
+from reltoolkit.methods.latin_hypercube import LatinHypercube
 from reltoolkit.methods.monte_carlo import MonteCarlo
 from reltoolkit.methods.pseudo_chronological import PseudoChronological
 from reltoolkit.methods.pseudo_sequential import PseudoSequential
 from reltoolkit.methods.quasi_sequential import QuasiSequential
 from reltoolkit.methods.sequential import Sequential
 from reltoolkit.methods.state_transition import StateTransition
+from reltoolkit.methods.stratified import Stratified
+from reltoolkit.methods.tssis import Tssis
 from reltoolkit.methods.worth import energy_blocks
 from reltoolkit.model.system import System
 from reltoolkit.results.estimate import Estimate
@@ -28,11 +37,18 @@ from reltoolkit.study import assess
 from reltoolkit.version import __version__
 
 __all__ = [
+    "Antithetic",
+    "ControlVariate",
+    "CrossEntropy",
+    "CrossEntropyPseudoChronological",
     "Cumulants",
+    "Dagger",
     "Enumeration",
     "Estimate",
     "Exact",
+    "Importance",
     "InputError",
+    "LatinHypercube",
     "Lognormal",
     "MonteCarlo",
     "PseudoChronological",
@@ -43,12 +59,15 @@ __all__ = [
     "StateBatch",
     "StateResult",
     "StateTransition",
+    "Stratified",
     "System",
+    "Tssis",
     "Weibull",
     "__version__",
     "assess",
     "capacity_credit",
     "capacity_table",
+    "compare",
     "energy_blocks",
     "evaluate",
     "load_system",

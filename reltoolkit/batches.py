@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.methods.base import Sampler
-from reltoolkit.methods.estimating import FEW_FAILURES
 from reltoolkit.progress import Progress
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.tally import Tally
@@ -70,8 +69,7 @@ def run_batches(sampler: Sampler, seed: int, cap: int, cv: float | None, threads
 
 
 def _worst_cv(sampler: Sampler, tally: Tally, indices: dict[str, Estimate]) -> float:
-    """An error estimated from a few failures is not to be trusted, however small it is."""
-    return max(indices[name].cv for name in sampler.stop_on) if tally.failures >= FEW_FAILURES else math.inf
+    return max(indices[name].cv for name in sampler.stop_on if name in indices) if sampler.trusts(tally) else math.inf
 
 
 def history_table(history: dict[int, dict[str, Estimate]]) -> pd.DataFrame:

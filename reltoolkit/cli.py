@@ -38,11 +38,14 @@ def main() -> None:
 
 @main.command("assess")
 @click.argument("system")
-@click.option("--method", metavar="M", help=f"One of: {', '.join(METHODS)}.  [default: monte-carlo]")
+@click.option("--method", metavar="M", help=f"One of: {', '.join(METHODS)}.  [default: auto]")
 @click.option("--network", metavar="N", help=f"One of: {', '.join(NETWORKS)}.  [default: dc, if there are branches]")
 @click.option("--load", metavar="peak|hourly", help="The load series, or its peak throughout.  [default: hourly]")
 @click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply every load.")
 @click.option("--rating-scale", type=float, default=1.0, metavar="X", help="Multiply every branch rating.")
+@click.option("--weather", type=float, default=1.0, metavar="X", help="Multiply every branch's failure rate.")
+@click.option("--lead-time", type=float, metavar="H", help="Study the next H hours, at the peak load.")
+@click.option("--down", multiple=True, metavar="NAME", help="Out at the start of the lead time. May be repeated.")
 @click.option("--cv", type=float, metavar="X", help="Sample down to this coefficient of variation.  [default: 0.01]")
 @click.option("--samples", type=float, metavar="N", help="Draw N samples; with --cv, at most N.")
 @click.option("--seed", "rng", type=int, metavar="S", help="One seed gives one result.")
@@ -51,7 +54,14 @@ def main() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
 @click.option("--out", metavar="FILE", help="Also save the result, as .json or .csv.")
 def assess_command(
-    system: str, load_scale: float, rating_scale: float, by_bus: bool, as_json: bool, out: str | None, **options: Any
+    system: str,
+    load_scale: float,
+    rating_scale: float,
+    weather: float,
+    by_bus: bool,
+    as_json: bool,
+    out: str | None,
+    **options: Any,
 ) -> None:
     """Compute the reliability indices of SYSTEM: a bundled name such as rbts or rts79, or a folder of CSV tables."""
     if out is not None:
@@ -60,9 +70,12 @@ def assess_command(
         raise InputError("--by-bus does not go with --json. Use --out FILE.json, which holds every table.")
     check_number("--load-scale", load_scale)
     check_number("--rating-scale", rating_scale, above=True)
+    check_number("--weather", weather)
     studied = load_system(system)
-    if (load_scale, rating_scale) != (1, 1):
-        studied = studied.scaled(load=load_scale, ratings=rating_scale)
+    if (load_scale, rating_scale, weather) != (1, 1, 1):
+        studied = studied.scaled(
+            load=load_scale, ratings=rating_scale, failure_rates={"branches": weather, "common_mode": weather}
+        )
     result = assess(studied, **{name: value for name, value in options.items() if value is not None})
     click.echo(result.to_json() if as_json else repr(result))
     if as_json:

@@ -59,7 +59,7 @@ def capacity_credit(
     if index not in ("EENS", "LOLE"):
         raise unknown("index", index, ("EENS", "LOLE"))
     full, own, firm, nameplate = _with_firm_units(system, resource)
-    if method is None:
+    if method in (None, "auto"):
         method = "exact" if network == "copperplate" and not len(full.storage.bus) else "sequential"
     chosen, seed, threads = make_method(method), seed_of(rng), thread_count(threads)
     samples = None if samples is None else check_count("samples", samples)

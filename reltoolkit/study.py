@@ -2,7 +2,9 @@
 
 import secrets
 import time
+from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 import numba
@@ -14,24 +16,28 @@ from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.evaluators.store import Stored
 from reltoolkit.methods import make_method
+from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod
 from reltoolkit.model.grid import Grid
-from reltoolkit.model.system import System, grid_of
+from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.progress import Progress
 from reltoolkit.results.result import Result
 
 LOADS = ("hourly", "peak")
 DEFAULT_CV = 0.01
+MAX_LEAD_TIME_H = 8784
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
 def assess(
     system: System,
-    method: str | Method = "monte-carlo",
+    method: str | Method = "auto",
     *,
     network: str | UserEvaluator | None = None,
-    load: str = "hourly",
+    load: str | None = None,
+    lead_time: float | None = None,
+    down: Iterable[str] = (),
     cv: float | None = None,
     samples: int | None = None,
     rng: Seed = None,
@@ -45,11 +51,17 @@ def assess(
     ----------
     method : str or method object
         A name, such as ``"exact"``, or an object with parameters, such as ``Enumeration(order=3)``.
+        ``"auto"`` picks one, and says which and why in the result's notes.
     network : str or evaluator object, optional
         ``"copperplate"``, ``"transport"``, ``"dc"``, or an object with a ``curtailment(states)`` method. The default
         is ``"dc"`` if the system has branches and the method can model them.
     load : {"hourly", "peak"}
-        The system's load series, or its peak held for the same period.
+        The system's load series, or its peak held for the same period. The default is the series, and the peak
+        with a lead time.
+    lead_time : float, optional
+        Study only this many hours ahead, from a state in which everything is in service.
+    down : names
+        The components that are out at the start of the lead time.
     cv : float, optional
         Sample until the coefficients of variation of LOLP and EPNS are at most this. 0.01 if `samples` is not given.
     samples : int, optional
@@ -74,7 +86,11 @@ def assess(
     samples = None if samples is None else check_count("samples", samples)
     threads = thread_count(threads)
     seed = seed_of(rng)
-    problem, notes = pose(grid, method, network, load, store)
+    load = ("hourly" if lead_time is None else "peak") if load is None else load
+    problem, notes = pose(grid, method, network, load, store, lead_time, down)
+    if isinstance(method, Auto):
+        method, reason = method._choose(problem, must_sample=samples is not None)
+        notes.insert(0, f"'auto' chose {method.name!r}: {reason}.")
 
     drawn, evaluations, converged = 0, 0, True
     if isinstance(method, AnalyticMethod):
@@ -105,6 +121,8 @@ def assess(
         seconds=time.perf_counter() - started,
         converged=converged,
         seed=seed if drawn else None,
+        lead_time=problem.lead_time,
+        diagnostics=findings.diagnostics,
         parameters=dict(vars(method)),
         notes=(*notes, *findings.notes, *problem.evaluator.notes()),
         _tables=findings.tables,
@@ -112,7 +130,13 @@ def assess(
 
 
 def pose(
-    grid: Grid, method: Method, network: str | UserEvaluator | None, load: str, store: bool
+    grid: Grid,
+    method: Method,
+    network: str | UserEvaluator | None,
+    load: str,
+    store: bool,
+    lead_time: float | None = None,
+    down: Iterable[str] = (),
 ) -> tuple[Problem, list[str]]:
     if not isinstance(load, str) or load not in LOADS:
         raise unknown("load", load, LOADS)
@@ -134,7 +158,29 @@ def pose(
     timeline = grid.timeline if load == "hourly" else grid.timeline.at_peak
     if store and not evaluator.capacity_only:
         evaluator = Stored(evaluator, timeline)
-    return Problem(grid, timeline, evaluator), notes
+    problem = Problem(grid, timeline, evaluator)
+    return _with_lead_time(problem, method, lead_time, find_components(grid, "down", down)), notes
+
+
+def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, down: list[int]) -> Problem:
+    if lead_time is None:
+        if method.needs_lead_time:
+            raise InputError(f"method {method.name!r} needs a lead_time. For a whole period, use 'cross-entropy'.")
+        if down:
+            raise InputError("down needs a lead_time. To take a component away for good, use system.without().")
+        return problem
+    lead_time = check_number("lead_time", lead_time, 0, MAX_LEAD_TIME_H, above=True)
+    if not method.takes_lead_time:
+        raise InputError(
+            f"method {method.name!r} takes no lead_time. Use 'tssis', 'state-transition' or 'enumeration'."
+        )
+    if len(problem.timeline) > 1 or len(problem.grid.storage.bus):
+        raise InputError(
+            "lead_time needs a constant load and supply, and no storage. Use load='peak', or pick an hour with "
+            "system.between(hour, hour + 1)."
+        )
+    problem.require_rates()
+    return replace(problem, lead_time=lead_time, down=tuple(down))
 
 
 def seed_of(rng: Seed) -> int:

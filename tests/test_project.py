@@ -16,7 +16,7 @@ LAYERS = [
     {"files", "evaluators", "results"},
     {"methods"},
     {"study", "batches", "progress", "threads", "single_state"},
-    {"credit"},
+    {"credit", "comparison"},
     {"__init__"},
     {"teaching"},
     {"cli", "__main__"},

@@ -7,6 +7,7 @@ import numpy as np
 
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
 from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.model.grid import Outages
 from reltoolkit.model.states import States
 from reltoolkit.model.timeline import Timeline
 
@@ -26,10 +27,9 @@ class Packing(NamedTuple):
     n_words: int
 
 
-def packing_of(evaluator: Evaluator, timeline: Timeline) -> Packing:
-    outages = evaluator.grid.outages
+def packing_of(outages: Outages, twins: Ints, timeline: Timeline) -> Packing:
     own_first = outages.first[outages.component]
-    field = outages.first[evaluator.twins[outages.component]] + np.arange(len(own_first)) - own_first
+    field = outages.first[twins[outages.component]] + np.arange(len(own_first)) - own_first
     word, weight = np.zeros(len(field), np.uint32), np.zeros(len(field), np.uint64)
     current, used = 0, (len(timeline) - 1).bit_length()
     for outage, count in enumerate(np.bincount(field).tolist()):
@@ -87,7 +87,7 @@ class Stored(Evaluator):
         self.name, self.linear, self.coherent = inner.name, inner.linear, inner.coherent
         self.by_bus, self.stores = inner.by_bus, inner.stores
         self._inner, self._timeline = inner, timeline
-        self._packing = packing_of(inner, timeline)
+        self._packing = packing_of(inner.grid.outages, inner.twins, timeline)
         self._width = 1 + len(self.grid.buses)
         self._capacity = max(64, min(_MAX_STATES, _MAX_BYTES // (8 * (self._width + self._packing.n_words + 2))))
         self._local = threading.local()

@@ -8,13 +8,15 @@ import numpy as np
 
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.base import Evaluator
-from reltoolkit.kernels import Bools
+from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.grid import Grid
+from reltoolkit.model.states import States
 from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.result import TableMaker
 from reltoolkit.results.tally import Tally
 
+FEW_FAILURES = 30
 COHERENCE_NOTE = "LOLF and LOLD assume that a repair never causes a loss of load, which a network can break."
 
 
@@ -23,10 +25,25 @@ class Problem:
     grid: Grid
     timeline: Timeline
     evaluator: Evaluator
+    lead_time: float | None = None
+    down: tuple[int, ...] = ()  # the components that are out at the start of the lead time
 
     @property
     def period_h(self) -> float:
-        return self.timeline.period_h
+        return self.lead_time or self.timeline.period_h
+
+    @property
+    def twins(self) -> Ints:
+        """For each component, the first that is like it both to the evaluator and in its outage data."""
+        pairs = self.evaluator.twins * len(self.grid.names) + self.grid.twins
+        _, first, group = np.unique(pairs, return_index=True, return_inverse=True)
+        return first[group]
+
+    def spare_mw(self) -> Floats:
+        """For each hour, the capacity less the load when nothing is out."""
+        n = len(self.timeline)
+        intact = States(self.grid, self.timeline, np.zeros(n + 1, np.int64), np.zeros(0, np.int32), np.arange(n))
+        return intact.capacity_mw() - self.timeline.total_mw
 
     @property
     def matters(self) -> Bools:
@@ -58,6 +75,7 @@ class Findings:
     tables: dict[str, TableMaker] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     evaluations: int = 0  # beyond those of the batches
+    diagnostics: dict[str, float] = field(default_factory=dict)
 
 
 class Sampler(ABC):
@@ -69,6 +87,10 @@ class Sampler(ABC):
     stop_on: tuple[str, ...] = ("LOLP", "EPNS")
     block = 1
     """Batch sizes are multiples of this."""
+
+    def trusts(self, tally: Tally) -> bool:
+        """Whether the standard errors rest on enough to stop by them."""
+        return tally.failures >= FEW_FAILURES
 
     def whole_blocks(self, samples: int) -> int:
         """`samples`, rounded up. It takes two blocks to give a standard error."""
@@ -93,6 +115,8 @@ class Method(ABC):
     name: ClassVar[str]
     copperplate_only: ClassVar[bool] = False
     models_storage: ClassVar[bool] = False
+    takes_lead_time: ClassVar[bool] = False
+    needs_lead_time: ClassVar[bool] = False
 
 
 class AnalyticMethod(Method):

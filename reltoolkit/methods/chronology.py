@@ -16,10 +16,10 @@ from reltoolkit.methods.markov import natural_rates
 from reltoolkit.methods.screening import Screen
 from reltoolkit.methods.segments import Segments, cut, in_chunks
 from reltoolkit.methods.storage import run_storage
+from reltoolkit.methods.totals import totals
 from reltoolkit.methods.worth import interruption_costs
-from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.results.calendar import calendar_cells, calendar_sums, sampled_calendar
-from reltoolkit.results.indices import COST, ENTRIES, LOSS, POWER
+from reltoolkit.results.indices import COST
 from reltoolkit.results.tally import Tally, blame, pooled
 from reltoolkit.results.years import interruptions_table, profile_table, quantiles_table, years_table
 
@@ -91,10 +91,11 @@ class YearSampler(MeanSampler):
     def _losses(self, histories: Histories, first_hour: Ints, suspect: Bools, years: range) -> Losses:
         evaluator, stores = self.problem.evaluator, self.problem.grid.storage.connected.any()
         wanted, evaluations, tail = suspect, 0, 1
+        spare_mw = None if stores else self.screen.spare_mw
         while True:
             if stores:  # They charge at the start, and after a shortage, so the days that follow are needed too.
                 wanted = _with_tails(suspect, tail)
-            segments = cut(self.problem, self.horizon, histories, first_hour, wanted, years)
+            segments = cut(self.problem, self.horizon, histories, first_hour, wanted, years, spare_mw)
             failed, mw = evaluator.shed(segments.states)
             evaluations += len(segments.year)
             if not stores:
@@ -127,7 +128,7 @@ class YearSampler(MeanSampler):
         if damage is not None:
             cost[first[:-1]] = interruption_costs(damage, first, begin, end, total, horizon.opens, horizon.closes)
         hours = (end - begin) * inside * weight
-        lost_years, scores = _yearly(
+        lost_years, scores = totals(
             year, joined, inside * weight, hours, cost * weight, mw, COST + (damage is not None)
         )
 
@@ -170,30 +171,3 @@ def _with_tails(suspect: Bools, tail: int) -> Bools:
             last = day if suspect[y, day] else last
             wanted[y, day] = day - last <= tail
     return wanted
-
-
-@kernel
-def _yearly(
-    year: Ints, joined: Bools, counts: Floats, hours: Floats, cost: Floats, mw: Floats, n_measures: int
-) -> tuple[Ints, Floats]:
-    """The years that lose load, and their totals [year, measure, place]. A segment is `joined` to the one before."""
-    lost, n = np.empty(len(year), np.int64), 0
-    for i in range(len(year)):
-        if hours[i] > 0 and (n == 0 or lost[n - 1] != year[i]):
-            lost[n] = year[i]
-            n += 1
-    totals, row = np.zeros((n, n_measures, mw.shape[1])), 0
-    for i in range(len(year)):
-        while row < n and lost[row] < year[i]:
-            row += 1
-        if row == n or lost[row] != year[i]:
-            continue
-        if n_measures > COST:
-            totals[row, COST, 0] += cost[i]
-        for place in range(mw.shape[1]):
-            if mw[i, place] > LOSS_OF_LOAD_MW:
-                totals[row, LOSS, place] += hours[i]
-                totals[row, POWER, place] += hours[i] * mw[i, place]
-                if not (joined[i] and mw[i - 1, place] > LOSS_OF_LOAD_MW):
-                    totals[row, ENTRIES, place] += counts[i]
-    return lost[:n], totals

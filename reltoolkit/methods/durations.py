@@ -66,10 +66,12 @@ def shapes_of(grid: Grid, argument: str, given: Distribution) -> Shapes:
 
 
 @inner_kernel
-def duration(rng: np.random.Generator, shapes: Shapes, c: int) -> float:
+def duration(rng: np.random.Generator, shapes: Shapes, c: int, exponential: float) -> float:
+    """A stay, from a standard exponential variate. The lognormal uses it as the radius of the Box-Muller transform."""
     if shapes.family[c] == _LOGNORMAL:
-        return shapes.scale[c] * math.exp(shapes.parameter[c] * rng.standard_normal())
-    return shapes.scale[c] * rng.standard_exponential() ** shapes.parameter[c]
+        normal = math.sqrt(2 * exponential) * math.cos(2 * math.pi * rng.random())
+        return shapes.scale[c] * math.exp(shapes.parameter[c] * normal)
+    return shapes.scale[c] * exponential ** shapes.parameter[c] if shapes.family[c] == _WEIBULL else exponential
 
 
 @inner_kernel

@@ -10,6 +10,7 @@ from reltoolkit.evaluators.store import distinct, packing_of
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.contingencies import Listing, choices_of, count_states, list_states
+from reltoolkit.methods.lead_time import over_lead_time
 from reltoolkit.methods.load_sweep import is_convex, sweep
 from reltoolkit.methods.sampling import relevant
 from reltoolkit.methods.scoring import Scored
@@ -41,6 +42,7 @@ class Enumeration(AnalyticMethod):
     min_probability: float | None = None
 
     name = "enumeration"
+    takes_lead_time = True
 
     def __post_init__(self) -> None:
         if self.order is not None:
@@ -49,11 +51,14 @@ class Enumeration(AnalyticMethod):
             check_number("min_probability", self.min_probability, high=1)
 
     def _solve(self, problem: Problem) -> Findings:
+        if problem.lead_time:
+            return over_lead_time(self._solve, problem, nodes=5)
         grid, evaluator, listing = problem.grid, problem.evaluator, self._list(problem)
         n, frequency = len(listing.probability), not problem.without_rates
         states = States(grid, problem.timeline, listing.start, listing.outage, np.zeros(n, np.int64))
-        packing = packing_of(evaluator, problem.timeline)
+        packing = packing_of(grid.outages, problem.twins, problem.timeline)
 
+        returns = grid.outages.repair_rate if grid.outages.return_rate is None else grid.outages.return_rate
         means, while_out = np.zeros((3, 1 + len(grid.buses))), np.zeros(len(grid.names))
         evaluations, size = 0, 1 + _CHUNK_CELLS // (len(grid.buses) + len(listing.outage) // n)
         for first in range(0, n, size):
@@ -67,8 +72,8 @@ class Enumeration(AnalyticMethod):
             evaluations += failures.evaluations
             if frequency:
                 state, outage = listed.pairs()
-                flow = probability[state] * grid.outages.repair_rate[outage]
-                means[ENTRIES] += _crossings(failures, len(unique), state, number[len(listed) :], flow)
+                flows = probability[state] * np.array([grid.outages.repair_rate, returns])[:, outage]
+                means[ENTRIES] += _crossings(failures, len(unique), state, number[len(listed) :], flows)
 
         means[LOSS, means[LOSS] > 1 - 1e-14] = 1.0  # The probabilities of all states need not add up exactly.
         means = means[: 3 if frequency else 2]
@@ -84,7 +89,7 @@ class Enumeration(AnalyticMethod):
             findings.tables["by_bus"] = partial(
                 bus_table, grid, problem.period_h, dict(enumerate(means[:, 1:])), errors
             )
-        twins = evaluator.twins
+        twins = problem.twins
         while_out = np.bincount(twins, while_out)[twins] / np.bincount(twins)[twins] / (means[POWER, 0] or np.nan)
         findings.tables["ranking"] = partial(
             ranking_table, grid, risk_share(grid, while_out), np.zeros(len(twins)), problem.matters
@@ -93,11 +98,11 @@ class Enumeration(AnalyticMethod):
 
     def _list(self, problem: Problem) -> Listing:
         outages = problem.grid.outages
-        choices = choices_of(outages, problem.evaluator.twins, relevant(problem, outages.probability))
+        choices = choices_of(outages, problem.twins, relevant(problem, outages.probability))
         order = len(problem.grid.names) if self.order is None else min(self.order, len(problem.grid.names))
         floor = float(self.min_probability or 0.0)
         if self.order is None and self.min_probability is None:
-            budget = _affordable_states(problem)
+            budget = affordable_states(problem)
             if count_states(choices, order, 0.0, budget) > budget:
                 floor = 1.0
                 while floor > 1e-300 and count_states(choices, order, floor / 4, budget) <= budget:
@@ -110,23 +115,24 @@ class Enumeration(AnalyticMethod):
         return list_states(choices, order, floor, MAX_STATES)
 
 
-def _affordable_states(problem: Problem) -> int:
+def affordable_states(problem: Problem) -> int:
     levels = len(problem.timeline.hour_of_level)
     per_state = min(levels, 40) if is_convex(problem.evaluator, problem.timeline) else levels
     return max(100, int(400_000 / per_state / max(1, len(problem.grid.buses) / 24)))
 
 
-def _crossings(failures: Scored, n: int, state: Ints, repaired: Ints, flow: Floats) -> Floats:
+def _crossings(failures: Scored, n: int, state: Ints, repaired: Ints, flows: Floats) -> Floats:
     """The entries an hour into loss of load, at each place, along the repairs from `state` to `repaired`.
 
-    A repair and the failure that it undoes have the same `flow`. Where just one of their ends loses load, one of the
-    two is an entry. So it is not assumed that a repair always helps.
+    `flows` has a row for the failures, and one for the repairs that undo them. Where just one end loses load, one of
+    the two is an entry. So it is not assumed that a repair always helps.
     """
     row = np.full(n, -1)
     row[failures.rows] = np.arange(len(failures.rows))
     loss = np.vstack([failures.scores[:, LOSS], np.zeros(failures.scores.shape[2])])
     differ = row[state] != row[repaired]
-    return np.einsum("i,ij->j", flow[differ], np.abs(loss[row[state[differ]]] - loss[row[repaired[differ]]]))
+    rise = loss[row[state[differ]]] - loss[row[repaired[differ]]]
+    return np.einsum("ki,kij->j", flows[:, differ], np.maximum([rise, -rise], 0.0))
 
 
 def _bounded(problem: Problem, states: States, listing: Listing, means: Floats) -> dict[str, Estimate]:
@@ -134,7 +140,9 @@ def _bounded(problem: Problem, states: States, listing: Listing, means: Floats) 
     omitted, timeline, outages = listing.omitted, problem.timeline, problem.grid.outages
     most = [omitted, omitted * float(timeline.total_mw @ timeline.weight), 0.0]
     if omitted and len(means) > ENTRIES:
-        repair_rate = relevant(problem, outages.repair_rate)
+        repair_rate = relevant(
+            problem, np.fmax(outages.repair_rate, outages.return_rate if outages.return_rate is not None else 0)
+        )
         unlisted_repairs = repair_rate @ outages.probability - listing.probability @ states.total(repair_rate)
         most[ENTRIES] = max(float(unlisted_repairs), 0.0) + omitted * (len(timeline) > 1) / 2
     estimates = {

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Bools, Floats
-from reltoolkit.methods.base import Findings, Problem, Sampler
+from reltoolkit.methods.base import FEW_FAILURES, Findings, Problem, Sampler
 from reltoolkit.model.grid import Grid
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import (
@@ -22,12 +22,14 @@ from reltoolkit.results.indices import (
 )
 from reltoolkit.results.tally import Tally
 
-FEW_FAILURES = 30
 _RULE_OF_THREE = -math.log(0.05)
 
 
 class MeanSampler(Sampler):
     """A design whose estimates are the means of its replicates' scores."""
+
+    heaviest = 1.0
+    """The largest weight that a sample can have; NaN if there is no limit."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -46,7 +48,7 @@ class MeanSampler(Sampler):
         exits = np.nansum(outages.repair_rate) + (len(timeline) > 1)
         damage = self.problem.grid.damage
         price = 0.0 if damage is None else (damage.dollars_per_mw / damage.duration_h).max()
-        return np.column_stack([np.ones(len(peaks)), peaks, np.full(len(peaks), exits), price * peaks])
+        return self.heaviest * np.column_stack([np.ones(len(peaks)), peaks, np.full(len(peaks), exits), price * peaks])
 
     def moments(self, tally: Tally) -> tuple[Floats, Floats]:
         """The means and their standard errors. A place that never lost load gets the error that one loss would give."""
@@ -80,6 +82,8 @@ class MeanSampler(Sampler):
             findings.notes.insert(0, "No loss of load was sampled, so the figures are upper bounds.")
         elif 0 < tally.failures < FEW_FAILURES and tally.failures < tally.replicates:
             findings.notes.insert(0, f"Loss of load was sampled only {tally.failures} times: the errors are rough.")
+        elif tally.replicates < FEW_FAILURES:
+            findings.notes.insert(0, f"The errors come from only {tally.replicates} independent parts, and are rough.")
         return findings
 
 

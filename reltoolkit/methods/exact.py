@@ -9,6 +9,7 @@ from reltoolkit.errors import InputError, check_number
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.capacity import CapacityTable, UnitStates
+from reltoolkit.methods.lead_time import over_lead_time
 from reltoolkit.methods.load_convolution import (
     CERTAIN,
     Forecast,
@@ -47,11 +48,14 @@ class Exact(AnalyticMethod):
 
     name = "exact"
     copperplate_only = True
+    takes_lead_time = True
 
     def __post_init__(self) -> None:
         check_number("load_uncertainty", self.load_uncertainty, high=1 / 3)
 
     def _solve(self, problem: Problem) -> Findings:
+        if problem.lead_time:
+            return over_lead_time(self._solve, problem, nodes=10)
         grid, timeline, forecast = problem.grid, problem.timeline, self._forecast()
         units = UnitStates.of(grid)
         if timeline.varying_supply:

@@ -27,8 +27,9 @@ class MonteCarlo(SamplingMethod):
 
 
 class StateSampler(MeanSampler):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, block: int = 1) -> None:
         super().__init__(problem)
+        self.block = block
         self.score = Scorer(problem)
         self.probability = relevant(problem, problem.grid.outages.probability)
 

@@ -30,10 +30,7 @@ class _Sampler(StateSampler):
         self.walker = Walker(problem)
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        failures, unfinished = self.walker.score(rng, self.choose(rng, size))
-        tally = self.tally(failures, size)
-        tally.extras["unfinished"] = np.array([unfinished], float)
-        return tally
+        return self.walker.tally(self, rng, size)
 
     def notes(self, tally: Tally) -> list[str]:
         return self.walker.notes(tally)

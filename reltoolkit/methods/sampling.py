@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.kernels import Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.model.states import States
 
@@ -12,16 +12,29 @@ def relevant(problem: Problem, values: Floats) -> Floats:
     return np.where(problem.matters[problem.grid.outages.component], values, 0.0)
 
 
-def draw_states(problem: Problem, rng: np.random.Generator, n: int, probability: Floats) -> States:
-    """`n` states with the given outage probabilities, each in an hour drawn evenly.
+def draw_states(
+    problem: Problem, rng: np.random.Generator, n: int, probability: Floats, hour: Ints | None = None
+) -> States:
+    """`n` states with the given outage probabilities, each in an hour drawn evenly unless `hour` is given.
 
     The hours, the units and the branches are drawn in that order, so one seed gives every network model the same
     hours and unit outages.
     """
     timeline = problem.timeline
-    hour = timeline.draw_hours(rng, n)
+    hour = timeline.draw_hours(rng, n) if hour is None else hour
     start, outage = _draw_outages(rng, n, problem.grid.outages.first, probability)
     return States(problem.grid, timeline, start, outage, hour)
+
+
+class HoursByRisk:
+    """Turns uniform numbers into hours, from the one with the most spare capacity to the one with the least."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.order = np.argsort(-problem.spare_mw(), kind="stable")
+        self._cumulative = np.cumsum(problem.timeline.weight[self.order])
+
+    def __call__(self, uniform: Floats) -> Ints:
+        return self.order[np.minimum(np.searchsorted(self._cumulative, uniform, side="right"), len(self.order) - 1)]
 
 
 @kernel
@@ -49,10 +62,7 @@ def _draw_outages(rng: np.random.Generator, n: int, first: Ints, probability: Fl
                 break
             k = first[c]
             if first[c + 1] - k > 1:
-                pick = rng.random() * out
-                while k + 1 < first[c + 1] and pick >= probability[k]:
-                    pick -= probability[k]
-                    k += 1
+                k = max(pick_outage(rng.random() * out, probability, k, first[c + 1]), k)
             if count == room:
                 raise OverflowError("more outages were drawn than their probabilities allow")
             state[count], outage[count] = i, k
@@ -83,3 +93,13 @@ def grown(values: np.ndarray, size: int) -> np.ndarray:
     for i in range(len(values)):
         larger[i] = values[i]
     return larger
+
+
+@inner_kernel
+def pick_outage(pick: float, weights: Floats, first: int, stop: int) -> int:
+    """The outage on which `pick` falls when the `weights` are laid end to end, or -1 if it falls beyond."""
+    for outage in range(first, stop):
+        pick -= weights[outage]
+        if pick < 0:
+            return outage
+    return -1

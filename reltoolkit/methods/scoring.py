@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.sampling import relevant
@@ -29,8 +30,8 @@ class Scorer:
     never causes a loss of load. To that comes one entry an hour if the state was served in the hour before.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, evaluator: Evaluator | None = None) -> None:
+        self._evaluator = evaluator or problem.evaluator
         self.has_frequency = not problem.without_rates
         outages = problem.grid.outages
         failure_rate = outages.by_component(relevant(problem, outages.failure_rate))
@@ -42,7 +43,7 @@ class Scorer:
         return states.total(self._swing) + self._all_up
 
     def __call__(self, states: States) -> Scored:
-        evaluator, timeline = self.problem.evaluator, states.timeline
+        evaluator, timeline = self._evaluator, states.timeline
         rows, mw = evaluator.shed(states)
         failures, evaluations = states.take(rows), len(states)
         rate, before = np.zeros(0), mw

@@ -4,7 +4,6 @@ A day is cleared if it would be served even with all of its outages at once, its
 """
 
 from dataclasses import replace
-
 from typing import Any
 
 import numpy as np
@@ -25,11 +24,10 @@ class Screen:
         hours = (scenarios + (np.arange(horizon.length) - horizon.opens) % timeline.span).reshape(-1, DAY)
         # On a network, less load at one bus alone can overload a branch, so all loads must move together.
         self.works = problem.evaluator.capacity_only or (problem.evaluator.linear and len(timeline.shape) == 1)
+        self.spare_mw: Floats | None = None
         if problem.evaluator.capacity_only:
-            intact = States(
-                grid, timeline, np.zeros(len(timeline) + 1, np.int64), np.zeros(0, np.int32), np.arange(len(timeline))
-            )
-            self._spare = (intact.capacity_mw() - timeline.total_mw)[hours].min(axis=1)
+            self.spare_mw = problem.spare_mw()
+            self._spare = self.spare_mw[hours].min(axis=1)
             self._lost = grid.outages.lost_ticks / TICKS_PER_MW
         elif self.works:
             self._worst_hour = hours[np.arange(len(hours)), timeline.total_mw[hours].argmax(axis=1)]

@@ -9,6 +9,7 @@ from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.histories import DAY, Histories, Horizon
 from reltoolkit.methods.sampling import grown
+from reltoolkit.model.grid import TICKS_PER_MW
 from reltoolkit.model.states import States
 
 
@@ -25,16 +26,17 @@ class Segments(NamedTuple):
 
 
 def cut(
-    problem: Problem, horizon: Horizon, histories: Histories, first_hour: Ints, wanted: Bools, years: range
-) -> Segments:
-    """The segments of the `wanted` days of some years."""
+    problem: Problem, horizon: Horizon, histories: Histories, first_hour: Ints, wanted: Bools, years: range,
+    spare_mw: Floats | None = None,
+) -> Segments:  # fmt: skip
+    """The segments of the `wanted` days of some years. With `spare_mw` by hour, only those with more out."""
     outages, span = problem.grid.outages, problem.timeline.span
     days, share = np.count_nonzero(wanted[years.start : years.stop]), 2 * histories.first[-1] / wanted.size
     room = int(days * (DAY + 1.2 * share)) + 100
     listed_room = int(room * (3 + 1.3 * outages.probability.sum()))
     start, outage, hour, year, begin, end = _cut(
         histories, wanted, years.start, years.stop, first_hour, horizon.opens, span, len(outages.component),
-        room, listed_room,
+        room, listed_room, outages.lost_ticks, np.zeros(0) if spare_mw is None else spare_mw,
     )  # fmt: skip
     return Segments(States(problem.grid, problem.timeline, start, outage, hour), year, begin, end)
 
@@ -49,7 +51,7 @@ def in_chunks(wanted: Bools, segments_a_day: float, budget: float) -> list[range
 @kernel
 def _cut(
     histories: Histories, wanted: Bools, first_year: int, stop_year: int, first_hour: Ints, opens: int, span: int,
-    n_outages: int, room: int, listed_room: int,
+    n_outages: int, room: int, listed_room: int, lost: Ints, spare: Floats,
 ) -> tuple[Ints, Ints, Ints, Ints, Floats, Floats]:  # fmt: skip
     n_days, most = wanted.shape[1], 0
     for y in range(first_year, stop_year):
@@ -65,7 +67,7 @@ def _cut(
         n_events = _events(histories, y, wanted[y], before, bucket, kept, time, change)
         filled = n if before[n_days] == 0 else _walk(
             wanted[y], time[:n_events], change, out, place, first_hour[y], opens, span, n, start, listed, hour,
-            begin, end,
+            begin, end, lost, spare,
         )  # fmt: skip
         if filled >= 0:
             for i in range(n, filled):
@@ -122,10 +124,10 @@ def _events(
 @inner_kernel
 def _walk(
     wanted: Bools, time: Floats, change: Ints, out: Ints, place: Ints, first_hour: int, opens: int, span: int,
-    n: int, start: Ints, listed: Ints, hour: Ints, begin: Floats, end: Floats,
+    n: int, start: Ints, listed: Ints, hour: Ints, begin: Floats, end: Floats, lost: Ints, spare: Floats,
 ) -> int:  # fmt: skip
     """Append one year's segments to the `n` so far. The new count; or -1 or -2 if segments or outages overflow."""
-    e = count = 0
+    e = count = ticks = 0
     for day in range(len(wanted)):
         if not wanted[day]:
             continue
@@ -135,17 +137,19 @@ def _walk(
                 while e < len(time) and time[e] <= now:
                     if change[e] >= 0:
                         out[count], place[change[e]] = change[e], count
-                        count += 1
+                        count, ticks = count + 1, ticks + lost[change[e]]
                     else:
-                        count -= 1
+                        count, ticks = count - 1, ticks - lost[~change[e]]
                         out[place[~change[e]]], place[out[count]] = out[count], place[~change[e]]
                     e += 1
+                since, now = now, min(time[e], clock) if e < len(time) else clock
+                if len(spare) and ticks <= spare[first_hour + h] * TICKS_PER_MW:
+                    continue
                 if n == len(hour) or start[n] + count > len(listed):
                     return -1 if n == len(hour) else -2
                 for k in range(count):
                     listed[start[n] + k] = out[k]
-                start[n + 1], hour[n], begin[n] = start[n] + count, first_hour + h, now
-                now = end[n] = min(time[e], clock) if e < len(time) else clock
+                start[n + 1], hour[n], begin[n], end[n] = start[n] + count, first_hour + h, since, now
                 n += 1
             h = h + 1 if h + 1 < span else 0
     return n

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from reltoolkit.errors import InputError, check_number
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.base import Problem, Sampler
 from reltoolkit.methods.chronology import YearlyMethod, YearSampler
 from reltoolkit.methods.histories import Histories, recorded
 from reltoolkit.methods.markov import Rates, exit_rates, jump
-from reltoolkit.methods.sequential import pick_outage
+from reltoolkit.methods.paths import MAX_LOAD_STD, PathSampler
+from reltoolkit.methods.sampling import pick_outage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,11 +24,26 @@ class StateTransition(YearlyMethod):
     ----------
     keep_years, log_year
         As for `Sequential`.
+    load_std : float
+        With a lead time, as for `Tssis`. A sample is then a path, and this is the classical method of that paper.
     """
 
+    load_std: float = 0.0
+
     name = "state-transition"
+    takes_lead_time = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("load_std", self.load_std, high=MAX_LOAD_STD)
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
+        if problem.lead_time:
+            if self.keep_years or self.log_year is not None:
+                raise InputError("keep_years and log_year are for whole years. Leave them out, or lead_time.")
+            return PathSampler(problem, self.load_std)
+        if self.load_std:
+            raise InputError("load_std needs a lead_time. For a year, use Exact(load_uncertainty=...).")
         return TransitionSampler(problem, self.keep_years, self.log_year)
 
 

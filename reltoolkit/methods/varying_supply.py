@@ -45,7 +45,7 @@ class VaryingSupply:
         present = np.isin(np.arange(factor.shape[1]), profile)
         changes = (factor != factor[timeline.previous]) & present
         fast = changes.sum(axis=0) > _SELDOM * len(timeline.chance)
-        own = {p: units.part(profile == p, np.ones(len(profile))) for p in np.flatnonzero(changes.any(axis=0))}
+        own = {p: units.part(profile == p, np.ones(len(profile))) for p in np.flatnonzero(changes.any(axis=0)).tolist()}
         tables = {p: part.table() for p, part in own.items()}
 
         def movers(which: Bools) -> Movers:

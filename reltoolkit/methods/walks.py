@@ -13,6 +13,7 @@ import numpy as np
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.markov import Rates, exit_rates, jump, natural_rates
+from reltoolkit.methods.monte_carlo import StateSampler
 from reltoolkit.methods.sampling import grown
 from reltoolkit.methods.scoring import Scored
 from reltoolkit.methods.worth import interruption_costs
@@ -38,8 +39,9 @@ class Walker:
         transitions = 2 * float(problem.grid.outages.probability @ self.rates.repair)
         self.max_steps = int(1000 * (1 + transitions))  # in each direction
 
-    def score(self, rng: np.random.Generator, states: States) -> tuple[Scored, int]:
-        """The scores of the `states` that lose load, and the number of walks that found no end."""
+    def tally(self, sampler: StateSampler, rng: np.random.Generator, samples: int) -> Tally:
+        """A batch of the `sampler`'s states, scored by walks."""
+        states = sampler.choose(rng, samples)
         rows, mw = self.problem.evaluator.shed(states)
         failures, lost = states.take(rows), mw > LOSS_OF_LOAD_MW
         scores = np.zeros((len(rows), COST + (self.problem.grid.damage is not None), mw.shape[1]))
@@ -48,7 +50,9 @@ class Walker:
         for first in range(0, len(rows), size):
             spent, cut_off = self._interruptions(rng, failures.slice(first, first + size), scores[first : first + size])
             evaluations, unfinished = evaluations + spent, unfinished + cut_off
-        return Scored(rows, failures, scores, evaluations), unfinished
+        tally = sampler.tally(Scored(rows, failures, scores, evaluations), samples)
+        tally.extras["unfinished"] = np.array([unfinished], float)
+        return tally
 
     def notes(self, tally: Tally) -> list[str]:
         count = int(tally.extras["unfinished"][0])

@@ -1,16 +1,19 @@
 """System: the tables of a power system, and its what-if variants."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError, check_count, check_number, unknown
+from reltoolkit.kernels import Floats
 from reltoolkit.model.assembly import TABLES, assemble
 from reltoolkit.model.grid import Grid
-from reltoolkit.model.outage_data import HOURS_PER_YEAR
+from reltoolkit.model.outage_data import HOURS_PER_YEAR, OUTAGE_COLUMNS
 from reltoolkit.model.table import label, members
+
+_KINDS = {"units": "unit", "branches": "branch", "common_mode": "common mode", "storage": "storage"}
 
 
 class System:
@@ -118,8 +121,14 @@ class System:
     def period_h(self) -> int:
         return self._grid.timeline.period_h
 
-    def scaled(self, load: float = 1.0, ratings: float = 1.0) -> "System":
-        """The system with every load, and every branch rating, multiplied by a factor."""
+    def scaled(
+        self, load: float = 1.0, ratings: float = 1.0, failure_rates: float | Mapping[str, float] = 1.0
+    ) -> "System":
+        """The system with every load, every branch rating, or failure rates multiplied by a factor.
+
+        `failure_rates` is one factor, or a dict by component or table, such as ``{"branches": 20}`` for a storm.
+        Repair times stay, and the unavailabilities follow.
+        """
         load, ratings = check_number("load", load), check_number("ratings", ratings, above=True)
         if ratings != 1 and "branches" not in self._tables:
             raise InputError("ratings: the system has no branches to scale.")
@@ -135,6 +144,10 @@ class System:
                 changed[kind] = table = self._table(kind)
                 present = table.columns.intersection(columns)
                 table[present] = table[present] * factor
+        if isinstance(failure_rates, Mapping) or failure_rates != 1:
+            changed |= _with_failure_rates(
+                self._tables | changed, self._grid, factors(self._grid, "failure_rates", failure_rates)
+            )
         return self.replace(**changed)
 
     def with_unit(self, name: str, **columns: Any) -> "System":
@@ -154,7 +167,7 @@ class System:
         gone = {self._grid.names[component] for component in find_components(self._grid, "without", names)}
         left = [name for name in self._grid.names if name not in gone]
         changed = {}
-        for kind in self._tables.keys() & {"units", "branches", "common_mode", "storage", "maintenance"}:
+        for kind in self._tables.keys() & {*_KINDS, "maintenance"}:
             table = self._tables[kind]
             table = table[~table.filter(["name", "branch_a", "branch_b"]).isin(gone).any(axis=1)]
             if kind == "maintenance":
@@ -210,3 +223,33 @@ def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> li
             raise unknown(argument, name, grid.names)
         components += found
     return list(dict.fromkeys(components))
+
+
+def factors(grid: Grid, argument: str, given: float | Mapping[str, float]) -> Floats:
+    """A factor for each component, from one number or from a dict by component or table. Later keys prevail."""
+    if not isinstance(given, Mapping):
+        return np.full(len(grid.names), check_number(argument, given))
+    factor = np.ones(len(grid.names))
+    for name, value in given.items():
+        whole = name in _KINDS and name not in grid.names
+        factor[grid.kinds == _KINDS[name] if whole else find_components(grid, argument, name)] = check_number(
+            argument, value
+        )
+    return factor
+
+
+def _with_failure_rates(tables: dict[str, pd.DataFrame], grid: Grid, factor: Floats) -> dict[str, pd.DataFrame]:
+    """The tables of components, with each failure rate, and so the odds of each outage, times its `factor`."""
+    outages, changed = grid.outages, {}
+    odds = outages.probability * factor[outages.component]
+    whole = (outages.availability + outages.by_component(odds))[outages.component]
+    probability = np.divide(odds, whole, out=np.zeros(len(odds)), where=whole > 0)
+    for table, kind in _KINDS.items():
+        own = np.flatnonzero(grid.kinds == kind)
+        if (factor[own] != 1).any():
+            full, rate = probability[outages.first[own]], outages.repair_rate[outages.first[own]]
+            figures = {"forced_outage_rate": full, "mttr_h": 1 / np.where(rate > 0, rate, np.nan)}
+            if table == "units" and "derated_probability" in tables[table]:
+                figures["derated_probability"] = np.maximum(outages.by_component(probability)[own] - full, 0.0)
+            changed[table] = tables[table].drop(columns=list(OUTAGE_COLUMNS), errors="ignore").assign(**figures)
+    return changed

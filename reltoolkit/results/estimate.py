@@ -63,7 +63,7 @@ def figure(estimate: Estimate) -> str:
     if math.isnan(value):
         return "undefined"
     if estimate.kind == "unobserved":
-        return "none seen" if upper is None else f"< {upper:.2g} (95%)"
+        return "none seen" if upper is None or math.isnan(upper) else f"< {upper:.2g} (95%)"
     if error > 1e-9 * abs(value):
         return ("≈ " if estimate.kind == "approximation" else "") + _with_error(value, error)
     if estimate.kind == "lower bound":

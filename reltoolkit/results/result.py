@@ -31,6 +31,8 @@ class Result:
         Pass it as `rng` to repeat a sampled run.
     notes : tuple of str
         Assumptions and warnings that bear on these figures.
+    diagnostics : mapping
+        A method's own figures, such as the effective sample size of importance sampling.
     """
 
     indices: Mapping[str, Estimate]
@@ -43,8 +45,10 @@ class Result:
     seconds: float
     converged: bool
     seed: int | None = None
+    lead_time: float | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
     _tables: Mapping[str, TableMaker] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Estimate:
@@ -109,7 +113,8 @@ class Result:
         save(self, path)
 
     def _title(self) -> str:
-        return f"{self.system}: {self.method}, {self.network} network, {self.load} load"
+        lead = "" if self.lead_time is None else f", lead time {self.lead_time:g} h"
+        return f"{self.system}: {self.method}, {self.network} network, {self.load} load{lead}"
 
     def _effort(self) -> str:
         parts = [f"{self.samples:,} samples"] if self.samples else []

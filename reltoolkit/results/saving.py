@@ -50,6 +50,8 @@ def _as_json(result: "Result") -> str:
         "reltoolkit": __version__,
         **{name: getattr(result, name) for name in _SCALARS},
         "parameters": dict(result.parameters),
+        "lead_time": result.lead_time,
+        "diagnostics": dict(result.diagnostics),
         "notes": result.notes,
         "indices": {name: asdict(estimate) for name, estimate in result.indices.items()},
         "tables": {name: _table(result.table(name)) for name in result.tables},

@@ -97,7 +97,7 @@ def _moments(scores: Floats) -> tuple[Floats, Floats]:
         count = 0
         for place in range(n_places):
             lost[count] = place
-            count += (scores[i, LOSS, place] != 0) | (scores[i, POWER, place] != 0)
+            count += (scores[i, LOSS, place] != 0) | (scores[i, POWER, place] != 0) | (scores[i, -1, place] != 0)
         for place in lost[:count]:
             for a in range(n_measures):
                 sums[a, place] += scores[i, a, place]

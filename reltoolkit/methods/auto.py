@@ -1,0 +1,52 @@
+"""Picks a method for a study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reltoolkit.errors import InputError
+from reltoolkit.evaluators.copperplate import CopperPlate
+from reltoolkit.methods.base import Method, Problem
+from reltoolkit.methods.capacity import UnitStates
+from reltoolkit.methods.contingencies import choices_of, count_states
+from reltoolkit.methods.cross_entropy import CrossEntropy
+from reltoolkit.methods.enumeration import Enumeration, affordable_states
+from reltoolkit.methods.exact import Exact
+from reltoolkit.methods.monte_carlo import MonteCarlo
+from reltoolkit.methods.sampling import draw_states, relevant
+from reltoolkit.methods.sequential import Sequential
+from reltoolkit.methods.tssis import Tssis
+
+_COMMON = 0.01  # the LOLP above which plain sampling is as quick as any
+_PILOT = 20_000
+
+
+@dataclass(frozen=True)
+class Auto(Method):
+    name = "auto"
+    models_storage = takes_lead_time = True
+
+    def _choose(self, problem: Problem, must_sample: bool) -> tuple[Method, str]:
+        """A method, and the reason for it. The choice does not depend on the seed."""
+        if len(problem.grid.storage.bus):
+            return Sequential(), "storage needs chronology"
+        if not must_sample and problem.evaluator.capacity_only and _has_table(problem):
+            return Exact(), "a copper plate needs no sampling"
+        if problem.lead_time:
+            return Tssis(), "loss of load within a lead time is rare"
+        probability = relevant(problem, problem.grid.outages.probability)
+        if not must_sample and problem.evaluator.linear and len(problem.grid.names) < 64:
+            choices, budget = choices_of(problem.grid.outages, problem.twins, probability), affordable_states(problem)
+            if count_states(choices, len(problem.grid.names), 0.0, budget) <= budget:
+                return Enumeration(), "the system is small enough to list every state"
+        pilot = draw_states(problem, np.random.default_rng(0), _PILOT, probability)
+        if len(CopperPlate(problem.grid).shed(pilot).failed) >= _COMMON * _PILOT:
+            return MonteCarlo(), "generation alone is short often enough for plain sampling"
+        return CrossEntropy(), "generation is seldom short, so a learnt distortion pays"
+
+
+def _has_table(problem: Problem) -> bool:
+    try:
+        return UnitStates.of(problem.grid).step > 0
+    except InputError:
+        return False

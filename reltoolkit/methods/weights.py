@@ -1,0 +1,62 @@
+"""Judges the weights of an importance sampler. A few huge ones make both the estimate and its error unreliable."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from reltoolkit.kernels import Floats
+from reltoolkit.methods.base import FEW_FAILURES, Findings
+from reltoolkit.methods.estimating import MeanSampler
+from reltoolkit.results.tally import Tally
+
+_EDGES = np.arange(-40, 10.01, 0.25)  # of log10(weight)
+_FEW_FOR_AN_ERROR = 5
+
+
+def record_weights(tally: Tally, weight: Floats, score: Floats) -> None:
+    """Add the sums behind the diagnostics. `score` is each failure's weighted score for LOLP."""
+    bins = np.clip((np.log10(np.maximum(weight, 1e-300)) - _EDGES[0]) * 4, 0, len(_EDGES) - 2).astype(int)
+    squares = score * score
+    tally.extras["weights"] = np.array([score.sum(), squares.sum(), (squares * squares).sum()])
+    tally.extras["weight bins"] = np.array([np.bincount(bins, w, len(_EDGES) - 1) for w in (None, score)], float)
+
+
+class WeightedSampler(MeanSampler):
+    """A sampler whose batches call `record_weights`."""
+
+    training_evaluations = 0
+
+    def trusts(self, tally: Tally) -> bool:
+        effective, behind_error = _effective_sizes(tally)
+        return effective >= FEW_FAILURES and behind_error >= _FEW_FOR_AN_ERROR
+
+    def findings(self, tally: Tally) -> Findings:
+        findings, (effective, behind_error) = super().findings(tally), _effective_sizes(tally)
+        findings.evaluations = self.training_evaluations
+        findings.tables["weights"] = partial(_weights_table, tally.extras["weight bins"])
+        findings.diagnostics = {
+            "failures": float(tally.failures),
+            "effective_sample_size": effective,
+            "weight_cv": math.sqrt(max(tally.failures / effective - 1, 0.0)) if effective else math.nan,
+        }
+        if tally.failures and not self.trusts(tally):
+            findings.notes.insert(
+                0,
+                f"The weights cannot be trusted: {tally.failures:,} failures count as {effective:.0f} of equal weight, "
+                f"and the error rests on about {behind_error:.0f}. Draw more samples, or distort less.",
+            )
+        return findings
+
+
+def _effective_sizes(tally: Tally) -> tuple[float, float]:
+    """(Σy)² / Σy², the effective sample size of the estimate, and the same of y² for that of its variance."""
+    first, second, fourth = tally.extras["weights"].tolist()
+    return (first**2 / second, second**2 / fourth) if fourth > 0 else (0.0, 0.0)
+
+
+def _weights_table(bins: Floats) -> pd.DataFrame:
+    """The failures by their weight, in quarters of a decade, and each group's share of LOLP."""
+    columns = {"failures": bins[0].astype(np.int64), "share": bins[1] / (bins[1].sum() or math.nan)}
+    return pd.DataFrame(columns, index=pd.Index(10 ** _EDGES[:-1], name="weight"))[bins[0] > 0]
