@@ -13,6 +13,8 @@ from reltoolkit.methods.base import Method
 from reltoolkit.model.system import System
 from reltoolkit.study import assess, seed_of
 
+_WARM_UP: dict[str, Any] = {"cv": None, "samples": 2, "progress": False}
+
 
 def compare(
     system: System,
@@ -49,7 +51,7 @@ def compare(
         options["network"] = "dc"  # so that 'exact' cannot quietly answer another question
     results = {}
     for label, method in labelled.items():
-        assess(system, method, **options | {"cv": None, "samples": 2, "progress": False})
+        assess(system, method, **(options | _WARM_UP))
         results[label] = assess(system, method, **options)
 
     rows = {}

@@ -9,9 +9,7 @@ import reltoolkit as rt
 from reltoolkit.methods import METHODS, varying_supply
 
 INDICES = ["LOLE", "EENS", "LOLF"]
-GENERAL = [
-    name for name, method in METHODS.items() if name != "cumulants" and not getattr(method, "needs_lead_time", 0)
-]
+GENERAL = [name for name, method in METHODS.items() if name not in ("cumulants", "control-variate", "tssis")]
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,8 @@
 """The multilevel cross-entropy algorithm: steps 1 to 8 of González-Fernández and Leite da Silva, and a second part
 for networks.
 
-One product of independent outages can aim at only one kind of failure. So failures that need a branch out get a
-distortion of their own, and a defensive share of the samples is kept for kinds that training has missed.
+Failures that need a branch out are left to the minimal cuts, and a defensive share of the samples is kept for kinds
+of failure that training has missed.
 """
 
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ import pandas as pd
 
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Problem
+from reltoolkit.methods.cuts import balanced, by_the_network, likeliest_cuts, twin_groups
 from reltoolkit.methods.load_sweep import sweep
 from reltoolkit.methods.proposals import Distortion, Mixture, capped, severity
 from reltoolkit.methods.sampling import relevant
@@ -41,11 +42,14 @@ class Training:
         self.spare, self.twins = self.problem.spare_mw(), self.problem.twins
         self.tilts = self.hours == "tilted" and np.ptp(self.spare) > 0
         self.learnt = Distortion(self.natural)
-        self.network: tuple[float, Distortion] = (0.0, self.learnt)  # its share, and the distortion
+        self.cuts: list[tuple[float, Floats]] = []
+        self.cut_share = 0.5
         self.distortions["0"] = self.natural
 
     def run(self, rng: np.random.Generator) -> Mixture:
         self._descend(rng)
+        if self.defensive:
+            self.cuts, self.evaluations = likeliest_cuts(self.problem, rng, self.natural)
         if not self.problem.evaluator.capacity_only or self.hours == "integrated" or self.defensive:
             for _ in range(_REFINEMENTS if not self.problem.evaluator.capacity_only else 1):
                 self._refine(rng)
@@ -81,29 +85,28 @@ class Training:
             loss = np.ones(len(failures))
         self.evaluations += spent
         weight = mixture.weights(failures) * loss
-        wired = by_the_network(failures) & (self.defensive > 0)
+        wired = by_the_network(failures) & bool(self.cuts)
         if not wired.all():
             rows = np.flatnonzero(~wired)
             self.learnt = self._fit(failures.take(rows), weight[rows], self.learnt, problem.matters)
-        if wired.any():
-            rows, last = np.flatnonzero(wired), self.network[1]
-            self.network = (
-                balanced(weight, wired),
-                self._fit(failures.take(rows), weight[rows], last, problem.matters),
-            )
-            self.distortions["network"] = self.network[1].probability
+        if len(failures):
+            self.cut_share = balanced(weight, wired)
         self._note(0.0, len(failures))
 
     def mixture(self, defensive: float) -> Mixture:
-        """The learnt distortions; two blind ones with any one or two branches out; and the natural distribution."""
-        outages, (share, network) = self.problem.grid.outages, self.network
+        """The learnt distortion, and one for each cut; blind ones, in which anything may fail; and the natural one."""
+        outages, share = self.problem.grid.outages, self.cut_share * bool(self.cuts)
         units, branches = severity(self.problem)
         halfway = (self.learnt.probability + self.natural) / 2
-        blind = [
-            Distortion(capped(outages, self.natural, np.maximum(halfway, units + branches)), self.learnt.hours),
-            Distortion(capped(outages, self.natural, np.maximum(self.natural, 2 * branches))),
-        ][: 1 + bool(branches.any())]
-        parts = [((1 - defensive) * (1 - share), self.learnt), ((1 - defensive) * share, network)]
+        hours = None if self.learnt.hours is None else (self.learnt.hours + self.problem.timeline.weight) / 2
+
+        def at_least(probability: Floats, hours: Floats | None) -> Distortion:
+            return Distortion(capped(outages, self.natural, np.maximum(self.natural, probability)), hours)
+
+        blind = [at_least(np.maximum(halfway, units + branches), self.learnt.hours), at_least(2 * branches, hours)]
+        blind = blind[: 1 + bool(branches.any())]
+        parts = [((1 - defensive) * (1 - share), self.learnt)]
+        parts += [((1 - defensive) * share * part, at_least(0.9 * out, hours)) for part, out in self.cuts]
         parts += [(defensive * (1 - NATURAL_PART) / len(blind), part) for part in blind]
         return Mixture(self.problem, [*parts, (defensive * NATURAL_PART, Distortion(self.natural))])
 
@@ -148,25 +151,12 @@ class Training:
 
 def distortion_table(problem: Problem, columns: dict[str, Floats]) -> pd.DataFrame:
     """One row a component, with the sum of each column's values over its outages."""
-    order = sorted(columns, key=lambda name: name == "network")
-    table = pd.DataFrame({name: problem.grid.outages.by_component(columns[name]) for name in order})
+    table = pd.DataFrame({name: problem.grid.outages.by_component(values) for name, values in columns.items()})
     return table.set_axis(pd.Index(problem.grid.names, name="component"))[problem.matters]
 
 
-def pooled_over_twins(problem: Problem, values: Floats) -> tuple[Floats, Ints]:
+def pooled_over_twins(problem: Problem, values: np.ndarray) -> tuple[Floats, Ints]:
     """Each outage's mean of `values` over its component's twins, and their number."""
-    outages = problem.grid.outages
-    group = outages.first[problem.twins[outages.component]] + np.arange(len(values)) - outages.first[outages.component]
+    group = twin_groups(problem)
     copies = np.bincount(group)[group]
     return np.bincount(group, values)[group] / copies, copies
-
-
-def by_the_network(failures: States) -> Bools:
-    """The failure states that have a branch out, and enough capacity."""
-    wired = failures.total((failures.grid.outages.branches[:, 0] >= 0) * 1.0) > 0
-    return wired & (failures.timeline.total_mw[failures.hour] - failures.capacity_mw() <= LOSS_OF_LOAD_MW)
-
-
-def balanced(weight: Floats, wired: Bools) -> float:
-    """The share of the learnt samples for the network's failures: their share of the risk, kept from the extremes."""
-    return float(np.clip(weight[wired].sum() / weight.sum(), 0.15, 0.85))

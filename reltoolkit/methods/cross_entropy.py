@@ -93,7 +93,7 @@ class _Sampler(ImportanceSampler):
         self.method, self.training_evaluations = method, training.evaluations
         self.tables = {"distortion": distortion_table(problem, training.distortions), "levels": training.levels_table()}
         self.largest_batch //= 4 if method.hours != "integrated" else 32  # Most samples fail.
-        self.first_batch = min(self.first_batch, self.largest_batch)
+        self.first_batch = min(4 * self.first_batch, self.largest_batch)
         if method.defensive:
             self.heaviest = 1 / (method.defensive * NATURAL_PART)
         elif (training.learnt.probability < training.natural / 2).any():

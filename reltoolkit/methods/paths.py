@@ -102,7 +102,7 @@ class PathSampler(MeanSampler):
         path = np.searchsorted(paths.first, failed, side="right") - 1
         later = failed > paths.first[path]
         joined = later & (np.diff(failed, prepend=-2) == 1)
-        return *totals(path, joined, later * 1.0, paths.hours[failed], np.zeros(len(failed)), mw, COST), failed
+        return *totals(path, joined, later.astype(float), paths.hours[failed], np.zeros(len(failed)), mw, COST), failed
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         paths = self.draw(rng, [(self.natural, size)])

@@ -66,14 +66,14 @@ class _Sampler(StateSampler):
             self.size = np.where(outages.branches[:, 0] >= 0, _STEPS // 2, steps)
         # The last level holds itself and all above it.
         tail = np.cumsum(_remaining(outages.first, self.probability, self.size, _MAX_LEVELS)[0, 0, ::-1])[::-1]
-        self.remaining = _remaining(outages.first, self.probability, self.size, max(np.count_nonzero(tail > _TAIL), 2))
+        self.remaining = _remaining(outages.first, self.probability, self.size, max(int((tail > _TAIL).sum()), 2))
         self.bands = _BANDS if len(problem.timeline) > 1 else _BANDS[[0, -1]]
         chance = np.outer(self.remaining[0, 0], np.diff(self.bands)).ravel()
         self.strata = np.flatnonzero(chance)
         chance = chance[self.strata]
 
         pilot = self.score(self._draw(rng, np.repeat(self.strata, method.pilot)))
-        scores = np.zeros((len(chance) * method.pilot, ENTRIES))
+        scores: Floats = np.zeros((len(chance) * method.pilot, ENTRIES))
         scores[pilot.rows] = pilot.scores[:, :ENTRIES, 0]
         scores = scores.reshape(len(chance), method.pilot, ENTRIES)
         relative = scores / np.maximum(chance @ scores.mean(axis=1), 1e-300)

@@ -9,10 +9,13 @@ import pandas as pd
 from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
-from reltoolkit.methods.ce_training import NATURAL_PART, balanced, by_the_network, distortion_table, pooled_over_twins
+from reltoolkit.methods.ce_training import NATURAL_PART, distortion_table, pooled_over_twins
+from reltoolkit.methods.cuts import balanced, by_the_network, likeliest_cuts
+from reltoolkit.methods.lead_time import outages_at
 from reltoolkit.methods.markov import rates_of
 from reltoolkit.methods.paths import MAX_LOAD_STD, PathLaw, Paths, PathSampler
 from reltoolkit.methods.proposals import mixture_weights, severity
+from reltoolkit.methods.sampling import relevant
 from reltoolkit.methods.weights import WeightedSampler, record_weights
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 from reltoolkit.results.tally import Tally
@@ -85,10 +88,15 @@ class _Sampler(WeightedSampler, PathSampler):
         self.blind_failures = 2.0  # in the lead time, under the defensive law
 
         self.learnt = self._first_stage(rng, method.n1 or 20 * method.iterations**2 * components)
-        self.network = (0.0, self.learnt)
+        self.cuts: list[tuple[float, Floats]] = []
+        self.cut_share = 0.5
+        if method.defensive:
+            chance = relevant(problem, outages_at(problem, problem.period_h).probability)
+            self.cuts, self.training_evaluations = likeliest_cuts(problem, rng, chance)
         for _ in range(method.passes):
             self._second_stage(rng, method.n2 or 20 * components)
         self.laws = self._mixture(method.defensive)
+        self.first_batch = min(8 * self.first_batch, self.largest_batch)
 
     def _first_stage(self, rng: np.random.Generator, n: int) -> PathLaw:
         """Eq. 12: a path scores the most components that it has out together, if that is at least R."""
@@ -130,15 +138,13 @@ class _Sampler(WeightedSampler, PathSampler):
         keep = np.sort(rng.permutation(len(lost))[:wanted])
         paths, wired, cost = (
             paths.take(lost[keep]),
-            wired[keep] & bool(defensive),
+            wired[keep] & bool(self.cuts),
             scores[keep, _COSTS[self.method.cost], 0],
         )
         weight = self._weights(paths, laws) * (np.maximum(cost, 1) if self.method.cost == "outages" else cost)
         if not wired.all():
             self.learnt = self._fit(paths.take(np.flatnonzero(~wired)), weight[~wired])
-        if wired.any():
-            self.network = balanced(weight, wired), self._fit(paths.take(np.flatnonzero(wired)), weight[wired])
-            self.failure_rates["network"] = self.network[1].rates.failure
+        self.cut_share = balanced(weight, wired)
         self.failure_rates["stage 2"] = self.learnt.rates.failure
 
     def _fit(self, paths: Paths, weight: Floats) -> PathLaw:
@@ -147,9 +153,9 @@ class _Sampler(WeightedSampler, PathSampler):
         n, of_stay, (stay, outage) = len(natural.failure), weight[paths.path], paths.states.pairs()
         began = of_stay.copy()
         began[paths.first[:-1]] = 0.0
-        counts = np.bincount(paths.change + n, began, 2 * n)
+        counts: np.ndarray = np.bincount(paths.change + n, began, 2 * n)
         failures, repairs = counts[n:], counts[n - 1 :: -1]
-        hours_out = np.bincount(outage, (of_stay * paths.hours)[stay], n)
+        hours_out: np.ndarray = np.bincount(outage, (of_stay * paths.hours)[stay], n)
         if self.method.defensive:
             failures, repairs, hours_out = (
                 pooled_over_twins(self.problem, x)[0] for x in (failures, repairs, hours_out)
@@ -167,15 +173,16 @@ class _Sampler(WeightedSampler, PathSampler):
         return PathLaw(rates_of(outages, failure, repair), mean, spread)
 
     def _mixture(self, defensive: float) -> Laws:
-        """The learnt laws; a blind one in which anything may fail; and the natural one."""
-        natural, (share, network), shares = self.natural.rates, self.network, sum(severity(self.problem))
-        failure = np.maximum(
-            natural.failure, self.blind_failures * shares / max(np.sum(shares), 1) / self.problem.period_h
-        )
-        blind = self.natural._replace(
-            rates=rates_of(self.problem.grid.outages, failure * (natural.failure > 0), natural.repair)
-        )
-        laws = [((1 - defensive) * (1 - share), self.learnt), ((1 - defensive) * share, network)]
+        """The learnt law, and one for each cut; a blind one, in which anything may fail; and the natural one."""
+        natural, share, shares = self.natural.rates, self.cut_share * bool(self.cuts), np.add(*severity(self.problem))
+
+        def expecting(failures: Floats) -> PathLaw:
+            rates = np.maximum(natural.failure, failures / self.problem.period_h) * (natural.failure > 0)
+            return self.natural._replace(rates=rates_of(self.problem.grid.outages, rates, natural.repair))
+
+        blind = expecting(self.blind_failures * shares / max(np.sum(shares), 1))
+        laws = [((1 - defensive) * (1 - share), self.learnt)]
+        laws += [((1 - defensive) * share * part, expecting(2.5 * out)) for part, out in self.cuts]
         laws += [(defensive * (1 - NATURAL_PART), blind), (defensive * NATURAL_PART, self.natural)]
         return [(part, law) for part, law in laws if part > 0]
 

@@ -2,5 +2,19 @@
 
 from reltoolkit.teaching.panels.basics import adequacy, composite, outages, sampling
 from reltoolkit.teaching.panels.chronology import interruption, storage, wind, years
+from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
 
-__all__ = ["adequacy", "composite", "interruption", "outages", "sampling", "storage", "wind", "years"]
+__all__ = [
+    "adequacy",
+    "composite",
+    "cross_entropy",
+    "importance",
+    "interruption",
+    "next_hour",
+    "outages",
+    "sampling",
+    "storage",
+    "three_stages",
+    "wind",
+    "years",
+]

@@ -1,0 +1,100 @@
+"""The panels of chapters 07 to 09."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import reltoolkit as rt
+from reltoolkit.teaching import plots
+from reltoolkit.teaching.panels.base import Panel, bundled, choice, several, slider, steps
+
+
+def _verdict(result: rt.Result, index: str, exact: float) -> str:
+    warning = "".join(f"\n{note}" for note in result.notes if "trusted" in note)
+    effective = result.diagnostics["effective_sample_size"]
+    return f"{index} = {result[index]}; exact {exact:.4g}. Effective sample size {effective:,.0f}.{warning}"
+
+
+def importance() -> Panel:
+    """One factor on every unit's unavailability, and the weights that it leads to."""
+
+    def draw(figure: Figure, name: str, distortion: float, load: float) -> str:
+        system = bundled(name).scaled(load=load)
+        exact = rt.assess(system, "exact", load="peak")["LOLP"].value
+        result = rt.assess(system, rt.Importance(distortion), network="copperplate", load="peak", samples=50_000, rng=1)
+        left, right = figure.subplots(1, 2)
+        plots.convergence(result, "LOLP", exact, left)
+        plots.weights(result, right)
+        return _verdict(result, "LOLP", exact)
+
+    return Panel(
+        draw,
+        name=choice("System", ["rts79", "rbts"]),
+        distortion=steps("Distortion ×", 3, [1, 2, 3, 4, 6, 8, 12, 16, 24]),
+        load=slider("Load ×", 0.85, 0.7, 1.0, 0.05),
+    )
+
+
+def cross_entropy() -> Panel:
+    """The distortion as it is learnt, for the hourly load on a copper plate."""
+
+    def draw(figure: Figure, name: str, rho: float, training: int, defensive: float) -> str:
+        system, method = bundled(name), rt.CrossEntropy(rho=rho, training_samples=training, defensive=defensive)
+        result = rt.assess(system, method, network="copperplate", samples=30_000, rng=1)
+        left, right = figure.subplots(1, 2, width_ratios=[4, 3])
+        plots.distortion(result, 5, left)
+        plots.weights(result, right)
+        return _verdict(result, "LOLE", rt.assess(system, "exact")["LOLE"].value)
+
+    return Panel(
+        draw,
+        name=choice("System", ["rts79", "rbts", "rts96"]),
+        rho=steps("Elite share ρ", 0.1, [0.01, 0.02, 0.05, 0.1, 0.2, 0.4]),
+        training=steps("Training samples", 10_000, [100, 300, 1000, 3000, 10_000]),
+        defensive=slider("Defensive share", 0.25, 0.0, 0.75, 0.05),
+    )
+
+
+def three_stages() -> Panel:
+    """The stages of TSSIS on the reinforced RBTS."""
+    system = bundled("rbts-reinforced")
+    exact = rt.assess(system, rt.Enumeration(order=4), lead_time=1)["EENS"].value
+
+    def draw(figure: Figure, form: str, iterations: int, n1: int, n2: int, seed: int) -> str:
+        printed = form == "as printed"
+        method = rt.Tssis(iterations, n1, n2, defensive=0 if printed else 0.25, passes=1 if printed else 2)
+        result = rt.assess(system, method, lead_time=1, samples=60_000, rng=seed)
+        left, right = figure.subplots(1, 2, width_ratios=[4, 3])
+        plots.distortion(result, 5, left)
+        left.tick_params(axis="x", labelrotation=30)
+        plots.convergence(result, "EENS", exact, right)
+        return _verdict(result, "EENS", exact)
+
+    return Panel(
+        draw,
+        (9.0, 3.8),
+        form=choice("Algorithm", ["as printed", "defensive"]),
+        iterations=slider("Iterations n", 3, 1, 5, 1),
+        n1=steps("Stage one, N₁", 3600, [100, 300, 1000, 3600, 10_000]),
+        n2=steps("Stage two, N₂", 400, [20, 50, 150, 400, 1000]),
+        seed=slider("Seed", 1, 1, 10, 1),
+    )
+
+
+def next_hour() -> Panel:
+    """The short-term risk of RTS-79 at peak, for an operator who knows what is out and what the weather is."""
+    base = bundled("rts79")
+
+    def draw(figure: Figure, down: tuple[str, ...], lead_time: float, weather: int) -> str:
+        system = base.scaled(failure_rates={"branches": weather})
+        result = rt.assess(system, "tssis", lead_time=lead_time, down=down, samples=30_000, rng=1)
+        ax = plots.by_bus(result, "EENS", figure.subplots())
+        ax.set_ylim(top=1.3 * np.max(result.by_bus["EENS"]))
+        return ",  ".join(f"{index} = {result[index]}" for index in ("LOLE", "EENS", "LOLF"))
+
+    return Panel(
+        draw,
+        (7.0, 3.2),
+        down=several("Out now", ["G22", "G32", "G12", "L5", "L11", "L23"]),
+        lead_time=steps("Lead time (h)", 1, [0.25, 1, 2, 4, 8]),
+        weather=steps("Line failures ×", 1, [1, 10, 30, 100, 300]),
+    )
