@@ -10,6 +10,7 @@ import reltoolkit as rt
 from benchmarks.systems import mesh
 
 INDICES = ("LOLP", "EPNS")
+_SMALL_MAP: dict[str, Any] = {"corrected": True, "size": 8, "steps": (200, 1000), "radius": (6, 2), "test_samples": 100}
 METHODS: dict[str, Any] = {
     **{name: name for name in ("monte-carlo", "antithetic", "dagger", "control-variate", "stratified")},
     "stratified, by order": rt.Stratified("order"),
@@ -23,6 +24,10 @@ METHODS: dict[str, Any] = {
     "pseudo-chronological": "pseudo-chronological",
     "sequential, antithetic": rt.Sequential(variates="antithetic"),
     "sequential, latin-hypercube": rt.Sequential(variates="latin-hypercube"),
+    **{name: name for name in ("issp-ga", "issp-pso", "issp-pbil", "issp-eda")},
+    "som-a, corrected": rt.SomA(**_SMALL_MAP),
+    "som-b, corrected": rt.SomB(patterns=2000, **_SMALL_MAP),
+    "svm": rt.Svm(training_samples=200, test_samples=100),
     "state-transition, 24 h lead time": "state-transition",
     "tssis, 1 h lead time": "tssis",
 }
@@ -62,6 +67,8 @@ def study(label: str, name: str, case: Case) -> tuple[dict[str, Any], dict[str, 
         samples = 10 * case.periods
     elif label == "control-variate" and name == "RTS-79":
         samples = 2_000_000  # The network alone loses load once in 15,000 states.
+    elif label.startswith("issp"):
+        samples = 4000
     elif "entropy" in label or label.startswith("ce-"):
         samples = 8000
     return options | {"samples": samples}, truth

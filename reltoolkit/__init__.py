@@ -20,12 +20,16 @@ from reltoolkit.methods.exact import Exact
 from reltoolkit.methods.importance import Importance
 from reltoolkit.methods.latin_hypercube import LatinHypercube
 from reltoolkit.methods.monte_carlo import MonteCarlo
+from reltoolkit.methods.pruning import IsspEda, IsspGa, IsspPbil, IsspPso
 from reltoolkit.methods.pseudo_chronological import PseudoChronological
 from reltoolkit.methods.pseudo_sequential import PseudoSequential
 from reltoolkit.methods.quasi_sequential import QuasiSequential
+from reltoolkit.methods.search import SearchAcs, SearchAis, SearchGa, SearchPso
 from reltoolkit.methods.sequential import Sequential
+from reltoolkit.methods.som import SomA, SomB
 from reltoolkit.methods.state_transition import StateTransition
 from reltoolkit.methods.stratified import Stratified
+from reltoolkit.methods.svm import Svm
 from reltoolkit.methods.tssis import Tssis
 from reltoolkit.methods.worth import energy_blocks
 from reltoolkit.model.system import System
@@ -48,6 +52,10 @@ __all__ = [
     "Exact",
     "Importance",
     "InputError",
+    "IsspEda",
+    "IsspGa",
+    "IsspPbil",
+    "IsspPso",
     "LatinHypercube",
     "Lognormal",
     "MonteCarlo",
@@ -55,11 +63,18 @@ __all__ = [
     "PseudoSequential",
     "QuasiSequential",
     "Result",
+    "SearchAcs",
+    "SearchAis",
+    "SearchGa",
+    "SearchPso",
     "Sequential",
+    "SomA",
+    "SomB",
     "StateBatch",
     "StateResult",
     "StateTransition",
     "Stratified",
+    "Svm",
     "System",
     "Tssis",
     "Weibull",

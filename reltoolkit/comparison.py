@@ -55,7 +55,7 @@ def compare(
         results[label] = assess(system, method, **options)
 
     rows = {}
-    baseline = next((result for result in results.values() if result.samples), None)
+    baseline = next((result for result in results.values() if result["LOLP"].std_error > 0), None)
     for label, result in results.items():
         row: dict[str, Any] = {}
         for name in names:

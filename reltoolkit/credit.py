@@ -110,7 +110,8 @@ def _by_group(problem: Problem, method: Method, index: str, samples: int | None,
     """The index from each group of samples; a single value from an analytic method."""
     if isinstance(method, AnalyticMethod):
         return np.array([method._solve(problem).indices[index].value])
-    assert isinstance(method, SamplingMethod)
+    if not isinstance(method, SamplingMethod):
+        raise InputError(f"method {method.name!r} cannot find a credit. Use 'exact' or 'sequential'.")
     sampler = method._sampler(problem, stream(seed, 0))
     size = sampler.whole_blocks(math.ceil((samples or sampler.default_cap // 100) / _GROUPS))
     step = max(sampler.largest_batch // sampler.block, 1) * sampler.block

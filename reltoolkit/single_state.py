@@ -59,6 +59,8 @@ def evaluate(
         tuple(grid.names[component] for component in partly),
         total if total > LOSS_OF_LOAD_MW else 0.0,
         *_tables(state, point, evaluator.by_bus),
+        point.limits,
+        point.solved,
     )
 
 
@@ -88,7 +90,7 @@ def _tables(state: States, point: OperatingPoint, by_bus: bool) -> tuple[pd.Data
         "loading": np.abs(flow) / grid.rating_mw,
     }
     return (
-        pd.DataFrame(buses, index=grid.bus_index),
+        pd.DataFrame(buses | point.buses, index=grid.bus_index),
         pd.DataFrame(units, index=pd.Index(grid.names[: grid.n_units], name="unit")),
-        pd.DataFrame(branches, index=pd.Index(grid.branch_names, name="branch")),
+        pd.DataFrame(branches | point.branches, index=pd.Index(grid.branch_names, name="branch")),
     )

@@ -14,10 +14,11 @@ from reltoolkit.batches import history_table, run_batches, stream
 from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.evaluators.key_index import STORES
 from reltoolkit.evaluators.store import Stored
 from reltoolkit.methods import make_method
 from reltoolkit.methods.auto import Auto
-from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod
+from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod, SearchMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.progress import Progress
@@ -42,7 +43,7 @@ def assess(
     samples: int | None = None,
     rng: Seed = None,
     threads: int | None = None,
-    store: bool = True,
+    store: bool | str = True,
     progress: bool | None = None,
 ) -> Result:
     """Compute the reliability indices of a system.
@@ -53,8 +54,8 @@ def assess(
         A name, such as ``"exact"``, or an object with parameters, such as ``Enumeration(order=3)``.
         ``"auto"`` picks one, and says which and why in the result's notes.
     network : str or evaluator object, optional
-        ``"copperplate"``, ``"transport"``, ``"dc"``, or an object with a ``curtailment(states)`` method. The default
-        is ``"dc"`` if the system has branches and the method can model them.
+        ``"copperplate"``, ``"transport"``, ``"dc"``, ``"ac"``, or an object with a ``curtailment(states)`` method.
+        The default is ``"dc"`` if the system has branches and the method can model them.
     load : {"hourly", "peak"}
         The system's load series, or its peak held for the same period. The default is the series, and the peak
         with a lead time.
@@ -70,8 +71,8 @@ def assess(
         One seed gives one result, whatever `threads` is.
     threads : int, optional
         The default is all cores.
-    store : bool
-        Whether to remember evaluated states. It changes the speed, never the result.
+    store : bool, "hash" or "linked-list"
+        Whether and how to remember evaluated states. It changes the speed, never the result.
     progress : bool, optional
         Whether to show a progress bar. By default a long run shows one in a terminal or a notebook.
 
@@ -95,6 +96,8 @@ def assess(
     drawn, evaluations, converged = 0, 0, True
     if isinstance(method, AnalyticMethod):
         findings = method._solve(problem)
+    elif isinstance(method, SearchMethod):
+        findings, drawn, converged = method._search(problem, stream(seed, 0), samples)
     else:
         assert isinstance(method, SamplingMethod)
         sampler = method._sampler(problem, stream(seed, 0))
@@ -124,7 +127,7 @@ def assess(
         lead_time=problem.lead_time,
         diagnostics=findings.diagnostics,
         parameters=dict(vars(method)),
-        notes=(*notes, *findings.notes, *problem.evaluator.notes()),
+        notes=(*notes, *findings.notes),
         _tables=findings.tables,
     )
 
@@ -134,7 +137,7 @@ def pose(
     method: Method,
     network: str | UserEvaluator | None,
     load: str,
-    store: bool,
+    store: bool | str,
     lead_time: float | None = None,
     down: Iterable[str] = (),
 ) -> tuple[Problem, list[str]]:
@@ -156,9 +159,12 @@ def pose(
             "The system has storage, whose energy depends on the past. Use method 'sequential' with a built-in network."
         )
     timeline = grid.timeline if load == "hourly" else grid.timeline.at_peak
+    if isinstance(store, str) and store not in STORES:
+        raise unknown("store", store, STORES)
+    kind = STORES[store if isinstance(store, str) else "hash"]
     if store and not evaluator.capacity_only:
-        evaluator = Stored(evaluator, timeline)
-    problem = Problem(grid, timeline, evaluator)
+        evaluator = Stored(evaluator, timeline, kind)
+    problem = Problem(grid, timeline, evaluator, store=kind)
     return _with_lead_time(problem, method, lead_time, find_components(grid, "down", down)), notes
 
 

@@ -9,7 +9,8 @@ import reltoolkit as rt
 from reltoolkit.methods import METHODS, varying_supply
 
 INDICES = ["LOLE", "EENS", "LOLF"]
-GENERAL = [name for name, method in METHODS.items() if name not in ("cumulants", "control-variate", "tssis")]
+SPECIAL = ("cumulants", "control-variate", "tssis", "som-a", "som-b")
+GENERAL = [*(name for name in METHODS if name not in SPECIAL), rt.SomA(corrected=True, steps=(100, 500))]
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,7 @@ def truth():
 def test_series_scenarios_and_maintenance(method, truth):
     result = rt.assess(seasonal(), method, cv=0.005, rng=1)
     for index in INDICES:
-        assert within(result[index], truth[index]), index
+        assert within(result[index], truth[index], 1e-10), index
 
 
 def test_binned_series_are_labelled_and_bounded(truth, monkeypatch):

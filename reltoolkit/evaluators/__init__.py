@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from reltoolkit.errors import InputError, unknown
+from reltoolkit.evaluators.ac.evaluator import AC, PypowerAC
 from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.evaluators.copperplate import CopperPlate
 from reltoolkit.evaluators.custom import Custom, UserEvaluator
@@ -10,7 +11,9 @@ from reltoolkit.evaluators.dc import DC
 from reltoolkit.evaluators.transport import Transport
 from reltoolkit.model.grid import Grid
 
-NETWORKS: dict[str, Callable[[Grid], Evaluator]] = {model.name: model for model in (CopperPlate, Transport, DC)}
+NETWORKS: dict[str, Callable[[Grid], Evaluator]] = {
+    model.name: model for model in (CopperPlate, Transport, DC, AC, PypowerAC)
+}
 
 
 def make_evaluator(grid: Grid, network: str | UserEvaluator | None) -> Evaluator:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +52,10 @@ class OperatingPoint:
     curtailment: Floats
     generation: Floats | None = None
     flow: Floats | None = None
+    buses: dict[str, Floats] = field(default_factory=dict)  # further columns
+    branches: dict[str, Floats] = field(default_factory=dict)
+    limits: tuple[str, ...] = ()  # that bind, besides the ratings
+    solved: bool = True
 
 
 class Evaluator(ABC):
@@ -75,8 +79,19 @@ class Evaluator(ABC):
     stores = True
     """Whether it takes account of what storage gives and takes."""
 
+    effort = 1.0
+    """Roughly the time for a state, as a multiple of DC's."""
+
+    may_give_up = False
+    """Whether some states may stay unsolved. A last place then holds the MW that a cautious rule shed for them."""
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
+
+    @property
+    def places(self) -> int:
+        """The columns of a Shedding's `mw`."""
+        return 1 + len(self.grid.buses) + self.may_give_up
 
     @property
     def twins(self) -> Ints:
@@ -90,10 +105,6 @@ class Evaluator(ABC):
     @abstractmethod
     def operate(self, state: States) -> OperatingPoint:
         """The curtailment, dispatch and flows of a single state."""
-
-    def notes(self) -> list[str]:
-        """What users should know about the evaluations so far."""
-        return []
 
 
 class BusEvaluator(Evaluator):
@@ -110,7 +121,8 @@ class BusEvaluator(Evaluator):
         return Shedding.joined(parts, offsets)
 
     def operate(self, state: States) -> OperatingPoint:
-        return OperatingPoint(*(values[0] for values in self.solve(*state.at_buses(), detail=True)))
+        shed, generation, flow = self.solve(*state.at_buses(), detail=True)
+        return OperatingPoint(shed[0], generation[0], flow[0])
 
 
 @kernel

@@ -14,6 +14,10 @@ class CopperPlate(Evaluator):
     name = "copperplate"
     capacity_only = True
 
+    @property
+    def twins(self) -> Ints:
+        return self.grid.alike
+
     def shed(self, states: States) -> Shedding:
         line = states.timeline
         return Shedding(

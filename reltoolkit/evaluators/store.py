@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
+from reltoolkit.evaluators.key_index import HashTable, KeyIndex
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.model.grid import Outages
 from reltoolkit.model.states import States
@@ -40,37 +41,22 @@ def packing_of(outages: Outages, twins: Ints, timeline: Timeline) -> Packing:
     return Packing(word[field], weight[field], current + 1)
 
 
-class HashTable:
-    """Numbers the distinct keys 0, 1, 2, ... in the order in which they first come."""
-
-    def __init__(self, capacity: int, n_words: int) -> None:
-        self._slots = np.full(1 << (2 * capacity - 1).bit_length(), -1, np.int32)
-        self._keys = np.empty((capacity, n_words), np.uint64)
-        self.size = 0
-
-    def number(self, keys: Ints) -> tuple[Ints, Ints]:
-        """The number of each key, and the positions of the keys that are new."""
-        numbers, new = _number(keys, self._slots, self._keys, self.size)
-        self.size += len(new)
-        return numbers, new
-
-    def clear(self) -> None:
-        self._slots.fill(-1)
-        self.size = 0
+def keys_of(states: States, packing: Packing) -> tuple[Ints, Ints]:
+    """Each state's key, and its order."""
+    return _pack(states.start, states.outage, states.hour, states.timeline.level, *packing), np.diff(states.start)
 
 
 def distinct(states: States, packing: Packing) -> tuple[States, Ints]:
     """The different problems among `states`, and which of them each state is."""
-    keys = _pack(states.start, states.outage, states.hour, states.timeline.level, *packing)
-    numbers, new = HashTable(max(len(states), 1), packing.n_words).number(keys)
+    numbers, new = HashTable(max(len(states), 1), packing.n_words).number(*keys_of(states, packing))
     return states.take(new), numbers
 
 
 class _Shelf:
     """One thread's stored answers. A state that is served needs no row of curtailments."""
 
-    def __init__(self, capacity: int, n_words: int, width: int) -> None:
-        self.index = HashTable(capacity, n_words)
+    def __init__(self, index: KeyIndex, capacity: int, width: int) -> None:
+        self.index = index
         self.row = np.empty(capacity, np.int32)
         self.mw = np.empty((capacity, width))
         self.rows_used = 0
@@ -82,13 +68,14 @@ class Stored(Evaluator):
     An answer depends on the state alone, so what the store holds never changes a result.
     """
 
-    def __init__(self, inner: Evaluator, timeline: Timeline) -> None:
+    def __init__(self, inner: Evaluator, timeline: Timeline, kind: type[KeyIndex] = HashTable) -> None:
         super().__init__(inner.grid)
         self.name, self.linear, self.coherent = inner.name, inner.linear, inner.coherent
         self.by_bus, self.stores = inner.by_bus, inner.stores
-        self._inner, self._timeline = inner, timeline
+        self.effort, self.may_give_up = inner.effort, inner.may_give_up
+        self._inner, self._timeline, self._kind = inner, timeline, kind
         self._packing = packing_of(inner.grid.outages, inner.twins, timeline)
-        self._width = 1 + len(self.grid.buses)
+        self._width = inner.places
         self._capacity = max(64, min(_MAX_STATES, _MAX_BYTES // (8 * (self._width + self._packing.n_words + 2))))
         self._local = threading.local()
 
@@ -98,9 +85,6 @@ class Stored(Evaluator):
 
     def operate(self, state: States) -> OperatingPoint:
         return self._inner.operate(state)
-
-    def notes(self) -> list[str]:
-        return self._inner.notes()
 
     def shed(self, states: States) -> Shedding:
         timeline = self._timeline
@@ -122,14 +106,12 @@ class Stored(Evaluator):
 
     def _recall_some(self, states: States) -> Shedding:
         if not hasattr(self._local, "shelf"):
-            self._local.shelf = _Shelf(self._capacity, self._packing.n_words, self._width)
+            self._local.shelf = _Shelf(self._kind(self._capacity, self._packing.n_words), self._capacity, self._width)
         shelf = self._local.shelf
         if shelf.index.size + len(states) > self._capacity:
             shelf.index.clear()
             shelf.rows_used = 0
-        numbers, new = shelf.index.number(
-            _pack(states.start, states.outage, states.hour, self._timeline.level, *self._packing)
-        )
+        numbers, new = shelf.index.number(*keys_of(states, self._packing))
         if len(new):
             failed, mw = self._inner.shed(states.take(new))
             shelf.rows_used = _shelve(
@@ -154,36 +136,6 @@ def _pack(start: Ints, outage: Ints, hour: Ints, level: Ints, word: Ints, weight
     for i in range(len(hour)):
         keys[i, 0] += np.uint64(level[hour[i]])
     return keys
-
-
-@kernel
-def _number(keys: Ints, slots: Ints, known: Ints, size: int) -> tuple[Ints, Ints]:
-    n, n_words = keys.shape
-    numbers, new, count = np.empty(n, np.int32), np.empty(n, np.int64), 0
-    mask = np.uint64(len(slots) - 1)
-    for i in range(n):
-        mixed = np.uint64(0)
-        for w in range(n_words):
-            mixed = (mixed ^ keys[i, w]) * np.uint64(0x9E3779B97F4A7C15)
-            mixed ^= mixed >> np.uint64(32)
-        slot = (mixed * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32) & mask
-        while True:
-            number = slots[slot]
-            if number < 0:
-                number = slots[slot] = size + count
-                for w in range(n_words):
-                    known[number, w] = keys[i, w]
-                new[count] = i
-                count += 1
-                break
-            difference = np.uint64(0)
-            for w in range(n_words):
-                difference |= known[number, w] ^ keys[i, w]
-            if difference == 0:
-                break
-            slot = (slot + np.uint64(1)) & mask
-        numbers[i] = number
-    return numbers, new[:count]
 
 
 @kernel

@@ -13,12 +13,16 @@ from reltoolkit.methods.exact import Exact
 from reltoolkit.methods.importance import Importance
 from reltoolkit.methods.latin_hypercube import LatinHypercube
 from reltoolkit.methods.monte_carlo import MonteCarlo
+from reltoolkit.methods.pruning import IsspEda, IsspGa, IsspPbil, IsspPso
 from reltoolkit.methods.pseudo_chronological import PseudoChronological
 from reltoolkit.methods.pseudo_sequential import PseudoSequential
 from reltoolkit.methods.quasi_sequential import QuasiSequential
+from reltoolkit.methods.search import SearchAcs, SearchAis, SearchGa, SearchPso
 from reltoolkit.methods.sequential import Sequential
+from reltoolkit.methods.som import SomA, SomB
 from reltoolkit.methods.state_transition import StateTransition
 from reltoolkit.methods.stratified import Stratified
+from reltoolkit.methods.svm import Svm
 from reltoolkit.methods.tssis import Tssis
 
 _DEFAULTS: list[Method] = [
@@ -41,6 +45,9 @@ _DEFAULTS: list[Method] = [
     PseudoChronological(),
     CrossEntropyPseudoChronological(),
     Tssis(),
+    *(SearchGa(), SearchPso(), SearchAcs(), SearchAis()),
+    *(IsspGa(), IsspPso(), IsspPbil(), IsspEda()),
+    *(SomA(), SomB(), Svm()),
 ]
 METHODS = {method.name: method for method in _DEFAULTS}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.base import Evaluator
+from reltoolkit.evaluators.key_index import HashTable, KeyIndex
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.states import States
@@ -26,6 +27,7 @@ class Problem:
     timeline: Timeline
     evaluator: Evaluator
     lead_time: float | None = None
+    store: type[KeyIndex] = HashTable
     down: tuple[int, ...] = ()  # the components that are out at the start of the lead time
 
     @property
@@ -35,7 +37,7 @@ class Problem:
     @property
     def twins(self) -> Ints:
         """For each component, the first that is like it both to the evaluator and in its outage data."""
-        pairs = self.evaluator.twins * len(self.grid.names) + self.grid.twins
+        pairs = self.evaluator.twins * len(self.grid.names) + self.grid.alike
         _, first, group = np.unique(pairs, return_index=True, return_inverse=True)
         return first[group]
 
@@ -77,6 +79,20 @@ class Findings:
     evaluations: int = 0  # beyond those of the batches
     diagnostics: dict[str, float] = field(default_factory=dict)
 
+    def report_unsolved(self, count: int, what: str, means: Floats) -> None:
+        """Say what the evaluator's cautious rule adds. It has the last place of `means` [place, measure]."""
+        shares = {
+            name: float(means[-1, m] / (means[0, m] or 1))
+            for m, name in enumerate(("LOLP", "EPNS", "LOLF")[: means.shape[1]])
+        }
+        self.diagnostics |= {"unsolved": float(count)} | {f"unsolved_share_of_{name}": x for name, x in shares.items()}
+        if count:
+            self.notes.append(
+                f"In {count:,} {what} an island had no AC solution, and was taken to lose all its load. That makes up "
+                + ", ".join(f"{100 * share:.2g}% of {name}" for name, share in shares.items())
+                + "."
+            )
+
 
 class Sampler(ABC):
     """A sampling design, ready to run. Threads share it, so `batch` must change nothing in it."""
@@ -117,6 +133,12 @@ class Method(ABC):
     models_storage: ClassVar[bool] = False
     takes_lead_time: ClassVar[bool] = False
     needs_lead_time: ClassVar[bool] = False
+
+
+class SearchMethod(Method):
+    @abstractmethod
+    def _search(self, problem: Problem, rng: np.random.Generator, samples: int | None) -> tuple[Findings, int, bool]:
+        """The findings, the samples drawn, and whether it ran to its end and found a failure."""
 
 
 class AnalyticMethod(Method):

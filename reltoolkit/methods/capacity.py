@@ -95,11 +95,12 @@ class CapacityTable:
     step_mw: float
     probability: Floats
     net_frequency: Floats  # per hour: the flow from this row upward, less the flow downward
+    whole: bool = True  # whether it holds every state
 
     @cached_property
     def cumulative(self) -> Floats:
         """Column k + 1 holds P(C ≤ k steps), E[max(k steps - C, 0)] and the frequency of C ≤ k steps."""
-        return _cumulate(self.probability, self.net_frequency, self.step_mw)
+        return _cumulate(self.probability, self.net_frequency, self.step_mw, self.whole)
 
     def risk(self, load: Floats) -> Floats:
         """For each load, in three rows: P(C < load), E[max(load - C, 0)], and the entries an hour into C < load."""
@@ -155,7 +156,7 @@ def convolve(first: Ints, level: Ints, probability: Floats, net_rate: Floats) ->
 
 
 @kernel
-def _cumulate(probability: Floats, net_frequency: Floats, step: float) -> Floats:
+def _cumulate(probability: Floats, net_frequency: Floats, step: float, whole: bool) -> Floats:
     cumulative = np.zeros((3, len(probability) + 1))
     below = shortfall = frequency = 0.0
     for k in range(len(probability)):
@@ -166,7 +167,7 @@ def _cumulate(probability: Floats, net_frequency: Floats, step: float) -> Floats
     # Near the top the sum from below is all rounding. The flows add up to zero, so sum those from above.
     frequency = 0.0
     for k in range(len(probability) - 1, -1, -1):
-        if cumulative[0, k + 1] < 0.5:
+        if cumulative[0, k + 1] < 0.5 or not whole:
             break
         cumulative[2, k + 1] = frequency
         frequency -= net_frequency[k]

@@ -47,7 +47,7 @@ class Training:
         self.distortions["0"] = self.natural
 
     def run(self, rng: np.random.Generator) -> Mixture:
-        self._descend(rng)
+        self.descend(rng)
         if self.defensive:
             self.cuts, self.evaluations = likeliest_cuts(self.problem, rng, self.natural)
         if not self.problem.evaluator.capacity_only or self.hours == "integrated" or self.defensive:
@@ -55,7 +55,7 @@ class Training:
                 self._refine(rng)
         return self.mixture(self.defensive)
 
-    def _descend(self, rng: np.random.Generator) -> None:
+    def descend(self, rng: np.random.Generator) -> None:
         """Lower the level of spare capacity, a ρ-quantile at a time, until it is a loss of load."""
         level = np.inf
         for _ in range(_MAX_LEVELS):

@@ -67,7 +67,7 @@ class YearSampler(MeanSampler):
 
         work = self.outages_a_year + self.screen.n_days * (0.1 if problem.evaluator.capacity_only else 2)
         work += 0 if self.screen.works else self.segments_a_day * self.screen.n_days
-        self.largest_batch = int(np.clip(6e5 / work, 1, 20_000))
+        self.largest_batch = int(np.clip(6e5 / work / problem.evaluator.effort**0.5, 1, 20_000))
         self.first_batch = min(self.largest_batch, 100)
 
     @abstractmethod

@@ -54,7 +54,7 @@ class _Sampler(StateSampler):
         row = np.cumsum(either) - 1
         difference = np.zeros((row[-1] + 1, *network.scores.shape[1:]))
         difference[row[network.rows]] = network.scores
-        difference[row[copper.rows]] -= copper.scores
+        difference[row[copper.rows], :, : copper.scores.shape[2]] -= copper.scores
         difference[:, POWER] *= np.abs(difference[:, POWER]) > LOSS_OF_LOAD_MW
         tally = Tally.of(difference, size, network.evaluations)
         tally.extras["differences"] = np.count_nonzero(difference, axis=0).T.astype(float)
@@ -86,9 +86,14 @@ class _Sampler(StateSampler):
         )
         if seen < FEW_FAILURES:
             findings.notes.insert(0, f"The network alone lost load in only {seen} samples, so the errors are cautious.")
+        if self.problem.evaluator.may_give_up:
+            whole = [findings.indices[name].value * factor for name, factor in zip(_MEANS, self.per_hour, strict=False)]
+            findings.report_unsolved(int(tally.lost[-1]), "samples", np.array([whole, tally.means[-1]]))
         if self.problem.evaluator.by_bus:
-            covariance = tally.covariances[1:, LOSS, ENTRIES] if self.score.has_frequency else 0.0
-            parts = self.known.tables["by_bus"], self.per_hour, *self.moments(tally), covariance
+            buses = slice(1, 1 + len(self.problem.grid.buses))
+            covariance = tally.covariances[buses, LOSS, ENTRIES] if self.score.has_frequency else 0.0
+            means, errors = self.moments(tally)
+            parts = self.known.tables["by_bus"], self.per_hour, means[buses], errors[buses], covariance
             findings.tables["by_bus"] = partial(_by_bus, self.problem.grid, self.problem.period_h, *parts)
         return findings
 
@@ -103,4 +108,4 @@ def _by_bus(
     covariance: Floats | float,
 ) -> pd.DataFrame:
     exact = known()[_MEANS[: len(per_hour)]].reindex(grid.bus_index, fill_value=0.0).to_numpy() * per_hour
-    return bus_table(grid, period_h, dict(enumerate((exact + means[1:]).T)), dict(enumerate(errors[1:].T)), covariance)
+    return bus_table(grid, period_h, dict(enumerate((exact + means).T)), dict(enumerate(errors.T)), covariance)

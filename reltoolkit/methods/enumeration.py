@@ -6,21 +6,18 @@ from functools import partial
 import numpy as np
 
 from reltoolkit.errors import InputError, check_count, check_number
-from reltoolkit.evaluators.store import distinct, packing_of
-from reltoolkit.kernels import Floats, Ints
+from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.contingencies import Listing, choices_of, count_states, list_states
 from reltoolkit.methods.lead_time import over_lead_time
-from reltoolkit.methods.load_sweep import is_convex, sweep
+from reltoolkit.methods.load_sweep import is_convex
 from reltoolkit.methods.sampling import relevant
-from reltoolkit.methods.scoring import Scored
+from reltoolkit.methods.summation import add_up
 from reltoolkit.model.states import States
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, ranking_table, risk_share, standard_indices
-from reltoolkit.results.tally import blame
+from reltoolkit.results.indices import ENTRIES, POWER, bus_table, ranking_table, risk_share, standard_indices
 
 MAX_STATES = 10_000_000
-_CHUNK_CELLS = 500_000
 
 
 @dataclass(frozen=True)
@@ -56,38 +53,20 @@ class Enumeration(AnalyticMethod):
         grid, evaluator, listing = problem.grid, problem.evaluator, self._list(problem)
         n, frequency = len(listing.probability), not problem.without_rates
         states = States(grid, problem.timeline, listing.start, listing.outage, np.zeros(n, np.int64))
-        packing = packing_of(grid.outages, problem.twins, problem.timeline)
-
-        returns = grid.outages.repair_rate if grid.outages.return_rate is None else grid.outages.return_rate
-        means, while_out = np.zeros((3, 1 + len(grid.buses))), np.zeros(len(grid.names))
-        evaluations, size = 0, 1 + _CHUNK_CELLS // (len(grid.buses) + len(listing.outage) // n)
-        for first in range(0, n, size):
-            listed, probability = states.slice(first, first + size), listing.probability[first : first + size]
-            unique, number = distinct(listed.followed_by(listed.repaired()) if frequency else listed, packing)
-            failures = sweep(evaluator, unique)  # The listed states come first, and are all different.
-            own = int(np.searchsorted(failures.rows, len(listed)))
-            weighted = failures.scores[:own] * probability[failures.rows[:own], None, None]
-            means += weighted.sum(axis=0)
-            while_out += blame(failures.states.slice(0, own), weighted[:, POWER, 0])[0]
-            evaluations += failures.evaluations
-            if frequency:
-                state, outage = listed.pairs()
-                flows = probability[state] * np.array([grid.outages.repair_rate, returns])[:, outage]
-                means[ENTRIES] += _crossings(failures, len(unique), state, number[len(listed) :], flows)
-
-        means[LOSS, means[LOSS] > 1 - 1e-14] = 1.0  # The probabilities of all states need not add up exactly.
-        means = means[: 3 if frequency else 2]
+        means, while_out, evaluations, unsolved = add_up(problem, states, listing.probability)
         findings = Findings(_bounded(problem, states, listing, means[:, 0]), evaluations=evaluations)
         if listing.omitted:
             findings.notes.append(
                 f"{n:,} states were listed. Those left out have a probability of {listing.omitted:.2g}."
             )
+        if evaluator.may_give_up:
+            findings.report_unsolved(unsolved, "listed states", means.T)
         if not frequency:
             findings.notes += problem.frequency_notes()
         if evaluator.by_bus:
             errors = dict.fromkeys(range(len(means)), np.zeros(len(grid.buses)))
             findings.tables["by_bus"] = partial(
-                bus_table, grid, problem.period_h, dict(enumerate(means[:, 1:])), errors
+                bus_table, grid, problem.period_h, dict(enumerate(means[:, 1 : 1 + len(grid.buses)])), errors
             )
         twins = problem.twins
         while_out = np.bincount(twins, while_out)[twins] / np.bincount(twins)[twins] / (means[POWER, 0] or np.nan)
@@ -118,21 +97,7 @@ class Enumeration(AnalyticMethod):
 def affordable_states(problem: Problem) -> int:
     levels = len(problem.timeline.hour_of_level)
     per_state = min(levels, 40) if is_convex(problem.evaluator, problem.timeline) else levels
-    return max(100, int(400_000 / per_state / max(1, len(problem.grid.buses) / 24)))
-
-
-def _crossings(failures: Scored, n: int, state: Ints, repaired: Ints, flows: Floats) -> Floats:
-    """The entries an hour into loss of load, at each place, along the repairs from `state` to `repaired`.
-
-    `flows` has a row for the failures, and one for the repairs that undo them. Where just one end loses load, one of
-    the two is an entry. So it is not assumed that a repair always helps.
-    """
-    row = np.full(n, -1)
-    row[failures.rows] = np.arange(len(failures.rows))
-    loss = np.vstack([failures.scores[:, LOSS], np.zeros(failures.scores.shape[2])])
-    differ = row[state] != row[repaired]
-    rise = loss[row[state[differ]]] - loss[row[repaired[differ]]]
-    return np.einsum("ki,kij->j", flows[:, differ], np.maximum([rise, -rise], 0.0))
+    return max(100, int(400_000 / problem.evaluator.effort**0.5 / per_state / max(1, len(problem.grid.buses) / 24)))
 
 
 def _bounded(problem: Problem, states: States, listing: Listing, means: Floats) -> dict[str, Estimate]:

@@ -35,7 +35,12 @@ class MeanSampler(Sampler):
         self.problem = problem
         cells = 32 * len(problem.grid.buses) + 12 * problem.grid.outages.probability.sum()
         self.largest_batch = int(min(self.largest_batch, max(64, 1e8 // cells)))  # 100 MB if every state fails
+        self.largest_batch = max(int(self.largest_batch / problem.evaluator.effort**0.5), 16)
         self.first_batch = min(self.first_batch, self.largest_batch)
+
+    @property
+    def replicate_name(self) -> str:
+        return "samples" if self.block == 1 else "blocks of samples"
 
     def notes(self, tally: Tally) -> list[str]:
         return []
@@ -45,6 +50,7 @@ class MeanSampler(Sampler):
         """The most that one replicate can score, by [place, measure]. It bounds what a run may have missed."""
         timeline, outages = self.problem.timeline, self.problem.grid.outages
         peaks = np.append(timeline.total_mw.max(), (timeline.scale.max() * timeline.shape).max(axis=0))
+        peaks = np.resize(peaks, self.problem.evaluator.places)
         exits = np.nansum(outages.repair_rate) + (len(timeline) > 1)
         damage = self.problem.grid.damage
         price = 0.0 if damage is None else (damage.dollars_per_mw / damage.duration_h).max()
@@ -72,9 +78,12 @@ class MeanSampler(Sampler):
 
     def findings(self, tally: Tally) -> Findings:
         problem, findings = self.problem, Findings(self.indices(tally), notes=self.notes(tally))
+        if problem.evaluator.may_give_up:
+            findings.report_unsolved(int(tally.lost[-1]), self.replicate_name, tally.means)
         if problem.evaluator.by_bus:
-            means, errors = (dict(enumerate(values[1:, :COST].T)) for values in self.moments(tally))
-            covariance = tally.covariances[1:, LOSS, ENTRIES] if ENTRIES in means else 0.0
+            buses = slice(1, 1 + len(problem.grid.buses))
+            means, errors = (dict(enumerate(values[buses, :COST].T)) for values in self.moments(tally))
+            covariance = tally.covariances[buses, LOSS, ENTRIES] if ENTRIES in means else 0.0
             findings.tables["by_bus"] = partial(bus_table, problem.grid, problem.period_h, means, errors, covariance)
         if "blame" in tally.extras:
             findings.tables["ranking"] = partial(_ranking, problem.grid, tally, problem.matters)

@@ -71,6 +71,7 @@ def over_lead_time(solve: Callable[[Problem], Findings], problem: Problem, nodes
     indices = standard_indices({LOSS: mean("LOLP"), POWER: mean("EPNS"), ENTRIES: mean("LOLF", 1 / period)}, lead)
     indices |= {name: mean(name) for name in parts[0].indices if name.startswith("P_")}
     findings = Findings(indices, notes=parts[-1].notes, evaluations=sum(part.evaluations for part in parts))
+    findings.diagnostics = parts[-1].diagnostics
     if "by_bus" in parts[0].tables:
         makers = [part.tables["by_bus"] for part in parts]
         findings.tables["by_bus"] = partial(_by_bus, problem.grid, lead, period, makers, weights)

@@ -22,7 +22,7 @@ def is_convex(evaluator: Evaluator, timeline: Timeline) -> bool:
 def sweep(evaluator: Evaluator, states: States) -> Scored:
     """The exact means over the hours for each state that ever loses load. ENTRIES counts the steps of the load only."""
     timeline, convex = states.timeline, is_convex(evaluator, states.timeline)
-    n_levels, width = len(timeline.hour_of_level), 1 + len(states.grid.buses)
+    n_levels, width = len(timeline.hour_of_level), evaluator.places
     if convex:
         rows, mw = evaluator.shed(states.at(np.full(len(states), timeline.peak_hour)))
         if len(timeline) == 1:

@@ -15,7 +15,7 @@ from reltoolkit.results.tally import Tally
 
 _STEPS = 8  # in the largest unit
 _BANDS = np.array([0, 0.5, 0.8, 0.93, 0.98, 0.995, 1])  # of the hours, from the safest
-_PROPORTIONAL = 0.3  # the share of the samples that is allocated without regard to the pilot
+_SHARES = (0.25, 0.25, 0.5)  # of the samples, allocated by Pₛ, by √Pₛ and by the pilot, which may miss rare failures
 _TAIL = 1e-12
 _MAX_LEVELS = 200
 
@@ -25,7 +25,7 @@ class Stratified(SamplingMethod):
     """E[F] = Σₛ Pₛ E[F | s], with the strata's probabilities Pₛ known exactly.
 
     A stratum is a level of outage and a band of the load. A pilot run finds each stratum's standard deviation σₛ, and
-    most samples are then allocated in proportion to Pₛ σₛ (Neyman).
+    half of the samples are then allocated in proportion to Pₛ σₛ (Neyman).
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ class Stratified(SamplingMethod):
     """
 
     by: str = "capacity"
-    pilot: int = 30
+    pilot: int = 100
     block: int = 200
 
     name = "stratified"
@@ -55,7 +55,7 @@ class Stratified(SamplingMethod):
 
 
 class _Sampler(StateSampler):
-    heaviest = 1 / _PROPORTIONAL
+    heaviest = 1 / _SHARES[0]
 
     def __init__(self, problem: Problem, method: Stratified, rng: np.random.Generator) -> None:
         super().__init__(problem, method.block)
@@ -79,7 +79,8 @@ class _Sampler(StateSampler):
         relative = scores / np.maximum(chance @ scores.mean(axis=1), 1e-300)
         # A stratum that always lost load in the pilot may not always do so, and keeps a share.
         neyman = chance * np.sqrt((relative.var(axis=1) + relative.mean(axis=1) ** 2 / method.pilot).sum(axis=1))
-        allocation = _PROPORTIONAL * chance + (1 - _PROPORTIONAL) * (neyman / neyman.sum() if neyman.any() else chance)
+        parts = [chance, np.sqrt(chance), neyman if neyman.any() else chance]
+        allocation = sum(share * part / part.sum() for share, part in zip(_SHARES, parts, strict=True))
         self.cumulative, self.weight, self.pilot_evaluations = (
             np.cumsum(allocation),
             chance / allocation,

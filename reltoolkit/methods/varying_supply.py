@@ -40,12 +40,21 @@ class _Stretch(NamedTuple):
 
 
 class VaryingSupply:
-    def __init__(self, units: UnitStates, profile: Ints, timeline: Timeline) -> None:
+    """`steady`, if given, is the table of the units of profile 0, and then all the others are movers."""
+
+    def __init__(
+        self, units: UnitStates, profile: Ints, timeline: Timeline, steady: CapacityTable | None = None
+    ) -> None:
         self._timeline, factor = timeline, timeline.factor
         present = np.isin(np.arange(factor.shape[1]), profile)
         changes = (factor != factor[timeline.previous]) & present
         fast = changes.sum(axis=0) > _SELDOM * len(timeline.chance)
-        own = {p: units.part(profile == p, np.ones(len(profile))) for p in np.flatnonzero(changes.any(axis=0)).tolist()}
+        if steady is not None:
+            fast = present & (np.arange(len(present)) > 0)
+        own = {
+            p: units.part(profile == p, np.ones(len(profile)))
+            for p in np.flatnonzero(changes.any(axis=0) | fast).tolist()
+        }
         tables = {p: part.table() for p, part in own.items()}
 
         def movers(which: Bools) -> Movers:
@@ -66,7 +75,7 @@ class VaryingSupply:
         for hours in np.split(np.argsort(stretch, kind="stable"), np.cumsum(np.bincount(stretch))[:-1]):
             which = moving[hours[0]]
             rest = units.part(~which[profile], factor[hours[0], profile])
-            part = _Stretch(hours, rest.table(), movers(which), binned or too_many(which, len(hours)))
+            part = _Stretch(hours, steady or rest.table(), movers(which), binned or too_many(which, len(hours)))
             slack = rest.slack_mw + sum(own[p].slack_mw for p in part.movers.profile)
             if part.binned:
                 widths = part.movers.mw[part.movers.first[1:] - 1] - part.movers.mw[part.movers.first[:-1]]

@@ -36,7 +36,7 @@ class WeightedSampler(MeanSampler):
         findings, (effective, behind_error) = super().findings(tally), _effective_sizes(tally)
         findings.evaluations = self.training_evaluations
         findings.tables["weights"] = partial(_weights_table, tally.extras["weight bins"])
-        findings.diagnostics = {
+        findings.diagnostics |= {
             "failures": float(tally.failures),
             "effective_sample_size": effective,
             "weight_cv": math.sqrt(max(tally.failures / effective - 1, 0.0)) if effective else math.nan,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats, Ints
+from reltoolkit.model.ac_data import ac_data, check_ac_columns
 from reltoolkit.model.damage import check_damage
 from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
 from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
@@ -37,6 +38,7 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
         data.append(check_common_mode(tables["common_mode"], branch_names, pd.concat(data)["name"]))
     if "storage" in tables:
         data.append(check_storage(tables["storage"], named or None, pd.concat(data)["name"]))
+    check_ac_columns(tables)
     try:
         timeline = check_load(tables.get("load"), tables.get("buses"), labels)
     except InputError as error:
@@ -87,6 +89,7 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
             np.ones(len(checked.get("storage", ())), bool),
         ),
         damage=damage,
+        ac=ac_data(checked, len(labels)),
     )
 
 

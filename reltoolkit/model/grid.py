@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Bools, Floats, Ints
+from reltoolkit.model.ac_data import AcData
 from reltoolkit.model.damage import Damage
 from reltoolkit.model.table import natural_key
 from reltoolkit.model.timeline import Timeline
@@ -91,6 +92,7 @@ class Grid:
     timeline: Timeline
     storage: Storage
     damage: Damage | None
+    ac: AcData
 
     @property
     def n_units(self) -> int:
@@ -158,11 +160,19 @@ class Grid:
             for branch in out.branches[outage]:
                 lines[branch].append(outage)
         places = np.column_stack([self.unit_bus, self.capacity_mw]).tolist() + lines
-        figures = np.column_stack([out.probability, np.nan_to_num(out.repair_rate, nan=-1), out.lost_ticks])
         twins, seen = np.arange(len(self.names)), dict[object, int]()
         for c, place in enumerate(places):
-            twins[c] = seen.setdefault((*place, self.profile[c], figures[out.first[c] : out.first[c + 1]].tobytes()), c)
+            twins[c] = seen.setdefault((*place, self.alike[c]), c)
         return twins
+
+    @cached_property
+    def alike(self) -> Ints:
+        """For each component, the first of its kind with the same capacity, profile and outage data, wherever it is."""
+        out, alike, seen = self.outages, np.arange(len(self.names)), dict[object, int]()
+        figures = np.column_stack([out.probability, np.nan_to_num(out.repair_rate, nan=-1), out.lost_ticks])
+        for c, profile in enumerate(self.profile):
+            alike[c] = seen.setdefault((self.kinds[c], profile, figures[out.first[c] : out.first[c + 1]].tobytes()), c)
+        return alike
 
     def without_rates(self, *, copperplate: bool = False) -> list[str]:
         """The components whose transition rates are unknown."""

@@ -122,6 +122,10 @@ class Timeline:
         scale = np.ones(len(self) if self.varying_supply else 1)
         return replace(self, scale=scale, shape=self.bus_mw(np.array([self.peak_hour])))
 
+    def least_supply(self) -> "Timeline":
+        """One hour with the peak load, and every series at its lowest."""
+        return replace(self.at_peak, scale=np.ones(1), factor=self.factor.min(axis=0)[None], chance=np.ones(1))
+
     def raised(self, mw: float) -> "Timeline":
         """With `mw` more load in every hour, shared among the buses as the peak is."""
         if len(self.shape) == 1:

@@ -22,7 +22,12 @@ class StateResult:
         Each unit's available capacity and output. Units at one bus are loaded equally.
     flows : DataFrame
         Each branch's flow from `from_bus` to `to_bus`, and its loading as a fraction of the rating.
-        NaN where the network model has no flows.
+        NaN where the network model has no flows. Under AC the loading is that of the fuller end, in MVA.
+    limits : tuple of str
+        Under AC, the voltage and reactive limits that bind. `by_bus` then has `voltage_pu`, `angle_deg` and
+        `generation_mvar` too, and `flows` has `flow_mvar` and `loss_mw`.
+    solved : bool
+        False if an island had no AC solution, and was taken to lose all its load.
     """
 
     network: str
@@ -32,15 +37,28 @@ class StateResult:
     by_bus: pd.DataFrame
     dispatch: pd.DataFrame
     flows: pd.DataFrame
+    limits: tuple[str, ...] = ()
+    solved: bool = True
+
+    @property
+    def losses_mw(self) -> float:
+        return float(self.flows["loss_mw"].sum()) if "loss_mw" in self.flows else 0.0
 
     def __repr__(self) -> str:
         out = ", ".join([*self.down, *(f"{name} (derated)" for name in self.derated)]) or "nothing"
         load, shed = self.by_bus["load_mw"].sum(), self.by_bus["curtailment_mw"]
         lines = [f"{self.network} network, {out} out: {self.curtailment_mw:.6g} MW of {load:.6g} MW shed"]
         lines += [f"  bus {bus}: {mw:.6g} MW" for bus, mw in shed[shed > LOSS_OF_LOAD_MW].items()]
-        full = self.flows.index[self.flows["loading"] > 1 - 1e-6]
+        full = self.flows.index[self.flows["loading"] > 1 - 1e-4]
         if len(full) and self.curtailment_mw:
             lines.append(f"  at their rating: {', '.join(full)}")
+        if self.limits and self.curtailment_mw:
+            lines.append(f"  at their limits: {'; '.join(self.limits)}")
+        if "voltage_pu" in self.by_bus and self.by_bus["voltage_pu"].notna().any():
+            low, high = self.by_bus["voltage_pu"].agg(["min", "max"])
+            lines.append(f"  losses {self.losses_mw:.1f} MW, voltages {low:.3f} to {high:.3f} pu")
+        if not self.solved:
+            lines.append("  An island has no AC solution, and is taken to lose all its load.")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

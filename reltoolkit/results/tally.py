@@ -21,10 +21,11 @@ class Tally:
     replicates: int
     evaluations: int
     failures: int  # replicates that lost load
+    lost: Ints  # the same, at each place
     sums: Floats  # [place, measure]
     products: Floats  # [place, measure, measure]
     extras: dict[str, Floats] = field(default_factory=dict)  # further sums, by name
-    records: dict[str, list[Floats]] = field(default_factory=dict)  # rows that the user has asked to keep
+    records: dict[str, list[np.ndarray]] = field(default_factory=dict)  # rows that the user has asked to keep
 
     @classmethod
     def of(cls, scores: Floats, samples: int, evaluations: int, replicates: int | None = None) -> "Tally":
@@ -37,6 +38,7 @@ class Tally:
             self.replicates + other.replicates,
             self.evaluations + other.evaluations,
             self.failures + other.failures,
+            self.lost + other.lost,
             self.sums + other.sums,
             self.products + other.products,
             {name: sums + other.extras[name] for name, sums in self.extras.items()},
@@ -89,21 +91,22 @@ def _pooled(scores: Floats, replicate: Ints) -> Floats:
 
 
 @kernel
-def _moments(scores: Floats) -> tuple[Floats, Floats]:
+def _moments(scores: Floats) -> tuple[Ints, Floats, Floats]:
     n, n_measures, n_places = scores.shape
     sums, products = np.zeros((n_measures, n_places)), np.zeros((n_measures, n_measures, n_places))
-    lost = np.empty(n_places + 1, np.uint32)
+    lost, counts = np.empty(n_places + 1, np.uint32), np.zeros(n_places, np.int64)
     for i in range(n):
         count = 0
         for place in range(n_places):
             lost[count] = place
             count += (scores[i, LOSS, place] != 0) | (scores[i, POWER, place] != 0) | (scores[i, -1, place] != 0)
         for place in lost[:count]:
+            counts[place] += 1
             for a in range(n_measures):
                 sums[a, place] += scores[i, a, place]
                 for b in range(n_measures):
                     products[a, b, place] += scores[i, a, place] * scores[i, b, place]
-    return sums.T, products.T
+    return counts, sums.T, products.T
 
 
 @kernel

@@ -15,7 +15,8 @@ from reltoolkit.results.state import StateResult
 from reltoolkit.single_state import evaluate
 from reltoolkit.teaching.style import BLUE, GREY, ORANGE, RED, SKY, axes, plain
 
-_LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-6, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))
+_LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-4, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))
+_MARKS = {"lowest voltage": "▼", "highest voltage": "▲", "most reactive power": "Q+", "least reactive power": "Q−"}
 _MAX_BUSES = 300
 _MAX_LABELLED_BUSES = 40
 
@@ -51,7 +52,12 @@ def one_line(system: System, state: StateResult | None = None, ax: Axes | None =
         columnspacing=1.0,
     )
     out = ", ".join(state.down) if len(state.down) <= 6 else f"{len(state.down)} components"
-    ax.set_title(plain(f"{system.name}, {out or 'nothing'} out: {state.curtailment_mw:.1f} MW shed"))
+    title = f"{system.name}, {out or 'nothing'} out: {state.curtailment_mw:.1f} MW shed"
+    if "voltage_pu" in state.by_bus:
+        title += (
+            f", {state.losses_mw:.1f} MW of losses\nVoltages in pu; ▼ ▲ at a voltage limit, Q+ Q− at a reactive limit"
+        )
+    ax.set_title(plain(title))
     ax.margins(0.22 if n < 10 else 0.08, 0.14 if n < 10 else 0.06)
     ax.set_axis_off()
     return ax
@@ -101,6 +107,10 @@ def _draw_buses(ax: Axes, place: Floats, state: StateResult) -> None:
             generates = row.Index in with_units and np.isfinite(row.generation_mw)
             lines += [f"units {row.generation_mw:.0f} of {row.available_mw:.0f} MW"] * bool(generates)
             lines += [f"load {row.load_mw:.0f} MW"] * (row.load_mw > 0)
+        limited = [text.partition(": ")[2] for text in state.limits if text.startswith(f"bus {row.Index}: ")]
+        if labelled and np.isfinite(getattr(row, "voltage_pu", np.nan)):
+            marks = [mark for text, mark in _MARKS.items() if text in limited and state.curtailment_mw]
+            lines.append(" ".join([f"{row.voltage_pu:.3f}", *marks]))
         lines += [f"sheds {row.curtailment_mw:.0f} MW"] * sheds
         if lines:
             left = len(place) < 10 and at[0] < place[:, 0].mean() - 1e-9

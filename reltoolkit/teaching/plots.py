@@ -9,6 +9,7 @@ from reltoolkit.methods import capacity
 from reltoolkit.model.system import System
 from reltoolkit.results.result import Result
 from reltoolkit.teaching.diagram import one_line
+from reltoolkit.teaching.method_plots import decision_boundary, distortion, efficiency, population, som_map, weights
 from reltoolkit.teaching.style import BLUE, GREY, ORANGE, PALETTE, RED, axes, plain, use_style
 
 __all__ = [
@@ -17,11 +18,14 @@ __all__ = [
     "calendar",
     "capacity_table",
     "convergence",
+    "decision_boundary",
     "distortion",
     "efficiency",
     "load_duration",
     "one_line",
+    "population",
     "ranking",
+    "som_map",
     "use_style",
     "weights",
     "yearly",
@@ -139,47 +143,4 @@ def blocks(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
     ax.bar_label(bars, [str(number) for number in table.index], label_type="center", fontsize=8)
     ax.set(xlabel="Time (h)", ylabel="Curtailment (MW)", ylim=(0, 1.08 * table["to_mw"].max() if len(table) else 1))
-    return ax
-
-
-def efficiency(table: pd.DataFrame, index: str = "EPNS", ax: Axes | None = None) -> Axes:
-    """The gains in a table from `compare`: by evaluations, and by time."""
-    if f"{index}_gain" not in table:
-        raise unknown("index", index, table.attrs.get("units", ()))
-    table = table.dropna(subset=f"{index}_gain").iloc[::-1]
-    ax, rows = axes(ax, (7.0, 1.4 + 0.34 * len(table))), np.arange(len(table))
-    for shift, column, text in ((0.2, "evaluation_gain", "in evaluations"), (-0.2, "gain", "in time")):
-        ax.barh(rows + shift, table[f"{index}_{column}"] - 1, 0.4, left=1, label=text)
-    ax.axvline(1, color="black", lw=0.8)
-    ax.set(xscale="log", xlabel=f"Efficiency gain for {index}", yticks=rows, yticklabels=[*map(plain, table.index)])
-    ax.set_xlim(left=min(ax.get_xlim()[0], 0.5))
-    ax.grid(axis="y", visible=False)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-    return ax
-
-
-def distortion(result: Result, top: int = 6, ax: Axes | None = None) -> Axes:
-    """How the unavailabilities, or with a lead time the failure rates, were learnt. Like components share a line."""
-    table = result.table("distortion")
-    ax, last = axes(ax), table.iloc[:, -1]
-    leading = table.loc[last.sort_values(ascending=False, kind="stable").index].drop_duplicates().head(top)
-    ax.plot(table.columns, table.drop_duplicates().T.clip(lower=1e-12), color=GREY, lw=0.5, alpha=0.4)
-    for name, row in leading.iterrows():
-        ax.plot(table.columns, row, "o-", ms=3, label=plain(name))
-    ax.set(yscale="log", xlabel="Iteration", ylabel="Failure rate (1/h)" if result.lead_time else "Unavailability")
-    ax.set_ylim(bottom=table.iloc[:, 0][table.iloc[:, 0] > 0].min() / 5)
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    return ax
-
-
-def weights(result: Result, ax: Axes | None = None) -> Axes:
-    """The failures of an importance sampler by their weight: how many there are, and what they add to LOLP."""
-    ax, table = axes(ax), result.table("weights")
-    for column, text in (("failures", "of the failures"), ("share", "of LOLP")):
-        percent = 100 * table[column] / table[column].sum()
-        ax.bar(table.index, percent, 0.75 * table.index, align="edge", alpha=0.6, label=text)
-    ax.set(xscale="log", xlabel="Likelihood ratio", ylabel="Share (%)")
-    if len(table):
-        ax.set_xlim(left=table.index[np.argmax(table["failures"].cumsum() > 0.02 * table["failures"].sum())] / 2)
-    ax.legend(loc="upper left")
     return ax

@@ -3,16 +3,20 @@
 from reltoolkit.teaching.panels.basics import adequacy, composite, outages, sampling
 from reltoolkit.teaching.panels.chronology import interruption, storage, wind, years
 from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
+from reltoolkit.teaching.panels.search import classifier, pruning, search
 
 __all__ = [
     "adequacy",
+    "classifier",
     "composite",
     "cross_entropy",
     "importance",
     "interruption",
     "next_hour",
     "outages",
+    "pruning",
     "sampling",
+    "search",
     "storage",
     "three_stages",
     "wind",

@@ -1,5 +1,7 @@
 """The panels of chapters 01 to 03."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -62,7 +64,7 @@ def sampling() -> Panel:
     )
 
 
-def outages(system: rt.System | None = None) -> Panel:
+def outages(system: rt.System | None = None, networks: Sequence[str] = ("dc", "transport", "copperplate")) -> Panel:
     """Trip units and branches on the one-line diagram of `system`; RBTS by default."""
     base = bundled("rbts") if system is None else system
     kinds = base.components["kind"]
@@ -79,7 +81,7 @@ def outages(system: rt.System | None = None) -> Panel:
         branches=several("Branches out", kinds.index[kinds == "branch"]),
         units=several("Units out", kinds.index[kinds == "unit"]),
         load=slider("Load ×", 1.0, 0.5, 1.3, 0.05),
-        network=choice("Network", ["dc", "transport", "copperplate"]),
+        network=choice("Network", networks),
     )
 
 

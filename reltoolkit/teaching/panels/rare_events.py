@@ -74,7 +74,7 @@ def three_stages() -> Panel:
         (9.0, 3.8),
         form=choice("Algorithm", ["as printed", "defensive"]),
         iterations=slider("Iterations n", 3, 1, 5, 1),
-        n1=steps("Stage one, N₁", 3600, [100, 300, 1000, 3600, 10_000]),
+        n1=steps("Stage one, N₁", 3600, [300, 600, 1200, 3600, 10_000]),
         n2=steps("Stage two, N₂", 400, [20, 50, 150, 400, 1000]),
         seed=slider("Seed", 1, 1, 10, 1),
     )

@@ -1,0 +1,256 @@
+"""Least curtailment under the AC equations, by a primal-dual interior-point method.
+
+Generation, curtailment and reactive output each appear at one bus only, and are eliminated from the Newton system.
+That leaves four unknowns a bus: the steps in its angle, its voltage, and the multipliers of its two balances.
+The problem is not convex, so the optimum is a local one.
+"""
+
+import numpy as np
+
+from reltoolkit.evaluators.ac.blocks import Layout, solve_blocks
+from reltoolkit.evaluators.ac.network import (
+    ANGLE,
+    GENERATION,
+    REACTIVE,
+    SHED,
+    VOLTAGE,
+    Island,
+    Network,
+    balance,
+    is_feasible,
+    limits,
+)
+from reltoolkit.evaluators.ac.workspace import VARIABLES, Workspace, clear
+from reltoolkit.kernels import Floats, inner_kernel
+
+SOLVED, INFEASIBLE, FAILED = range(3)
+
+_ITERATIONS = 120
+_MORE_Q, _LESS_Q = 4, 5  # the elastic sources
+_PENALTY = 300.0  # on those, against 1 for curtailment
+_FIXED = 1e-9  # a narrower range holds no variable
+_NOTHING = 1e-6
+_VALUE, _LOW, _HIGH, _LOW_DUAL, _HIGH_DUAL, _CURVATURE, _GRADIENT, _STEP = range(8)
+_SLACK, _DUAL, _EXCESS, _SLACK_STEP, _BY_ANGLE, _BY_NEAR, _BY_FAR = range(7)
+
+
+@inner_kernel
+def least_curtailment(
+    network: Network, layout: Layout, island: Island, cost: Floats, centring: float, elastic: bool, point: Floats,
+    work: Workspace,
+) -> int:  # fmt: skip
+    """Fill `point`, and say how that went.
+
+    With `elastic`, every bus may buy reactive power at a high price. Then there is always a solution, and if it needs
+    any, the true problem is INFEASIBLE.
+    """
+    pairs, barrier = _start(network, island, elastic, point, work), 0.1
+    value = work.variables[_VALUE]
+    for _ in range(_ITERATIONS):
+        for bus in range(len(point)):
+            if island.inside[bus]:
+                for j in range(ANGLE):
+                    point[bus, j] = value[bus, j]
+                point[bus, REACTIVE] += value[bus, _MORE_Q] - value[bus, _LESS_Q]
+        infeasibility = balance(network, island, point, work.transfer, work.flow, work.mismatch)
+        if not infeasibility < 1e4:
+            return FAILED
+        shed = bought = 0.0
+        for bus in range(len(point)):
+            shed += value[bus, SHED]
+            bought += value[bus, _MORE_Q] + value[bus, _LESS_Q]
+        if infeasibility < _NOTHING and (barrier < 1e-10 or shed + bought < _NOTHING):
+            if bought > 10 * _NOTHING:
+                return INFEASIBLE
+            for bus in range(len(point)):
+                if island.inside[bus] and (value[bus, SHED] < _NOTHING or shed < 5 * _NOTHING):
+                    point[bus, SHED] = 0.0
+            if is_feasible(network, island, point, work.transfer, work.flow, work.mismatch):
+                return SOLVED
+            if barrier < 1e-12:
+                return FAILED
+
+        clear(work, 4)
+        _add_branches(network, layout, island, point, barrier, work)
+        _add_buses(network, island, cost, barrier, work)
+        if not solve_blocks(layout, work.blocks, work.step, 4):
+            return FAILED
+        barrier = max(centring * _advance(network, island, barrier, point, work) / pairs, 1e-13)
+    return FAILED
+
+
+@inner_kernel
+def _start(network: Network, island: Island, elastic: bool, point: Floats, work: Workspace) -> int:
+    """Flat angles, and every variable well inside its range. The number of inequalities."""
+    variables, pairs = work.variables, 1
+    for bus in range(len(point)):
+        work.price[bus, 0] = work.price[bus, 1] = 0.0
+        if island.inside[bus]:
+            point[bus, ANGLE] = 0.0
+        for j in range(VARIABLES):
+            low, high = limits(network, island, bus, j) if j < ANGLE else (0.0, 10.0 * elastic)
+            if not island.inside[bus]:
+                low = high = 0.0
+            value = low + (high - low) * (0.5 if j < ANGLE else 1e-4)
+            variables[_VALUE, bus, j], variables[_LOW, bus, j], variables[_HIGH, bus, j] = value, low, high
+            if high - low > _FIXED:
+                variables[_LOW_DUAL, bus, j] = 0.1 / (value - low)
+                variables[_HIGH_DUAL, bus, j] = 0.1 / (high - value)
+                pairs += 2
+    for end in range(len(work.flow)):
+        work.ends[_SLACK, end], work.ends[_DUAL, end] = 1.0, 0.1
+        pairs += island.live[end] and network.rating[end] < np.inf
+    return pairs
+
+
+@inner_kernel
+def _add_branches(
+    network: Network, layout: Layout, island: Island, point: Floats, barrier: float, work: Workspace
+) -> None:
+    """Each end's part of the Jacobian and of the Lagrangian's Hessian. Its rating is |S/rating|² + slack = 1."""
+    ends, step = work.ends, work.step
+    for end in range(len(work.flow)):
+        if not island.live[end]:
+            continue
+        near, far, t, s = network.near[end], network.far[end], work.transfer[end], work.flow[end]
+        v_near, v_far = point[near, VOLTAGE], point[far, VOLTAGE]
+        d = (1j * t, (2 * s - t) / v_near, t / v_far)  # S by the angle across, the near voltage and the far voltage
+        price = complex(work.price[near, 0], -work.price[near, 1])
+        scale = stiffness = pull = 0.0
+        if network.rating[end] < np.inf:
+            scale = 2 / network.rating[end] ** 2
+            ends[_EXCESS, end] = (s.real**2 + s.imag**2) * scale / 2 - 1
+            stiffness = ends[_DUAL, end] / ends[_SLACK, end]
+            pull = ends[_DUAL, end] + (barrier + ends[_DUAL, end] * ends[_EXCESS, end]) / ends[_SLACK, end]
+        h = (
+            scale * (s.conjugate() * d[0]).real,
+            scale * (s.conjugate() * d[1]).real,
+            scale * (s.conjugate() * d[2]).real,
+        )
+        ends[_BY_ANGLE, end], ends[_BY_NEAR, end], ends[_BY_FAR, end] = h
+        curving = scale * ends[_DUAL, end]
+        weight = price + curving * s.conjugate()
+        wt = weight * t
+        second = (
+            (-wt.real, -wt.imag / v_near, -wt.imag / v_far),
+            (-wt.imag / v_near, 2 * (weight * network.own[end]).real, wt.real / (v_near * v_far)),
+            (-wt.imag / v_far, wt.real / (v_near * v_far), 0.0),
+        )
+        # Unknown a is near θ, near V, far θ or far V. It moves one of the three quantities, with a sign.
+        quantity, sign = (0, 1, 0, 2), (1.0, 1.0, -1.0, 1.0)
+        block = ((near, layout.of_end[end]), (layout.of_end[end ^ 1], far))
+        for a in range(4):
+            p = quantity[a]
+            step[far if a > 1 else near, a & 1] -= sign[a] * ((price * d[p]).real + pull * h[p])
+            for row, part in ((2, d[p].real), (3, d[p].imag)):
+                work.blocks[block[0][a >> 1], row, a & 1] += sign[a] * part
+                work.blocks[block[a >> 1][0], a & 1, row] += sign[a] * part
+            for b in range(4):
+                q = quantity[b]
+                entry = second[p][q] + curving * (d[p] * d[q].conjugate()).real + stiffness * h[p] * h[q]
+                work.blocks[block[a >> 1][b >> 1], a & 1, b & 1] += sign[a] * sign[b] * entry
+
+
+@inner_kernel
+def _column(network: Network, bus: int, j: int) -> tuple[float, float]:
+    """What a unit of variable j adds to the bus's two mismatches."""
+    if j == GENERATION:
+        return -1.0, 0.0
+    if j == SHED:
+        return -1.0, -network.q_per_p[bus]
+    return 0.0, 1.0 if j == _LESS_Q else -1.0
+
+
+@inner_kernel
+def _add_buses(network: Network, island: Island, cost: Floats, barrier: float, work: Workspace) -> None:
+    variables = work.variables
+    for bus in range(len(work.step)):
+        own, right = work.blocks[bus], work.step[bus]
+        if not island.inside[bus]:
+            for r in range(4):
+                own[r, r] = 1.0
+            continue
+        voltage, by_shunt = variables[_VALUE, bus, VOLTAGE], -2 * network.shunt[bus]
+        own[0, 0] += 1e-9 + (bus == island.reference)
+        own[1, 1] += by_shunt * work.price[bus, 1]
+        own[1, 3], own[3, 1] = own[1, 3] + by_shunt * voltage, own[3, 1] + by_shunt * voltage
+        own[2, 2], own[3, 3] = -1e-12, -1e-12
+        right[1] -= by_shunt * voltage * work.price[bus, 1]
+        right[2], right[3] = -work.mismatch[bus].real, -work.mismatch[bus].imag
+        for j in range(VARIABLES):
+            above, below = (
+                variables[_VALUE, bus, j] - variables[_LOW, bus, j],
+                variables[_HIGH, bus, j] - variables[_VALUE, bus, j],
+            )
+            if above + below <= _FIXED:
+                own[1, 1] += 1e14 * (j == VOLTAGE)
+                continue
+            curvature = variables[_LOW_DUAL, bus, j] / above + variables[_HIGH_DUAL, bus, j] / below + 1e-7
+            gradient = barrier / below - barrier / above
+            if j == VOLTAGE:
+                own[1, 1] += curvature
+                right[1] -= gradient
+                continue
+            p, q = _column(network, bus, j)
+            gradient += p * work.price[bus, 0] + q * work.price[bus, 1]
+            gradient += cost[bus] if j == SHED else _PENALTY * (j >= _MORE_Q)
+            variables[_CURVATURE, bus, j], variables[_GRADIENT, bus, j] = curvature, gradient
+            own[2, 2], own[3, 3] = own[2, 2] - p * p / curvature, own[3, 3] - q * q / curvature
+            own[2, 3] = own[3, 2] = own[2, 3] - p * q / curvature
+            right[2], right[3] = right[2] + p * gradient / curvature, right[3] + q * gradient / curvature
+
+
+@inner_kernel
+def _advance(network: Network, island: Island, barrier: float, point: Floats, work: Workspace) -> float:
+    """Take the longest steps that stay interior: first find them, then move. The new sum of slack × dual."""
+    variables, ends, step = work.variables, work.ends, work.step
+    primal = dual = 1.0
+    gap = 0.0
+    for moving in (False, True):
+        for bus in range(len(step)):
+            for j in range(VARIABLES):
+                above, below = (
+                    variables[_VALUE, bus, j] - variables[_LOW, bus, j],
+                    variables[_HIGH, bus, j] - variables[_VALUE, bus, j],
+                )
+                if above + below <= _FIXED:
+                    continue
+                change = step[bus, 1]
+                if j != VOLTAGE:
+                    p, q = _column(network, bus, j)
+                    change = (
+                        -(variables[_GRADIENT, bus, j] + p * step[bus, 2] + q * step[bus, 3])
+                        / variables[_CURVATURE, bus, j]
+                    )
+                for side, room, rate in ((_LOW_DUAL, above, change), (_HIGH_DUAL, below, -change)):
+                    multiplier = variables[side, bus, j]
+                    rise = (barrier - multiplier * rate) / room - multiplier
+                    if moving:
+                        variables[side, bus, j] += dual * rise
+                        gap += variables[side, bus, j] * (room + primal * rate)
+                    else:
+                        primal, dual = _shortened(primal, room, rate), _shortened(dual, multiplier, rise)
+                if moving:
+                    variables[_VALUE, bus, j] += primal * change
+        for end in range(len(work.flow)):
+            if island.live[end] and network.rating[end] < np.inf:
+                near, far, slack, multiplier = network.near[end], network.far[end], ends[_SLACK, end], ends[_DUAL, end]
+                rate = -ends[_EXCESS, end] - slack - ends[_BY_ANGLE, end] * (step[near, 0] - step[far, 0])
+                rate -= ends[_BY_NEAR, end] * step[near, 1] + ends[_BY_FAR, end] * step[far, 1]
+                rise = (barrier - multiplier * rate) / slack - multiplier
+                if moving:
+                    ends[_SLACK, end], ends[_DUAL, end] = slack + primal * rate, multiplier + dual * rise
+                    gap += ends[_SLACK, end] * ends[_DUAL, end]
+                else:
+                    primal, dual = _shortened(primal, slack, rate), _shortened(dual, multiplier, rise)
+    for bus in range(len(step)):
+        if island.inside[bus]:
+            point[bus, ANGLE] += primal * step[bus, 0]
+            work.price[bus, 0] += dual * step[bus, 2]
+            work.price[bus, 1] += dual * step[bus, 3]
+    return gap
+
+
+@inner_kernel
+def _shortened(length: float, room: float, rate: float) -> float:
+    return -0.995 * room / rate if length * rate < -0.995 * room else length

@@ -1,0 +1,86 @@
+"""The panels of chapters 11 to 13."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import reltoolkit as rt
+from reltoolkit.teaching import plots
+from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider, steps
+from reltoolkit.teaching.style import RED
+
+
+def search() -> Panel:
+    """A lower bound for RTS-79 at peak, as the population climbs."""
+    kinds = {"genetic": rt.SearchGa, "swarm": rt.SearchPso, "ants": rt.SearchAcs, "immune": rt.SearchAis}
+
+    def draw(figure: Figure, kind: str, size: int, generations: int, load: float) -> str:
+        system = bundled("rts79").scaled(load=load)
+        result = rt.assess(
+            system, kinds[kind](population=size, generations=generations), network="copperplate", load="peak", rng=1
+        )
+        exact, table = rt.assess(system, "exact", load="peak")["LOLP"].value, result.table("generations")
+        left, right = figure.subplots(1, 2)
+        left.axhline(exact, color=RED, ls="--", label="exact")
+        plots.population(result, left)
+        right.plot(table[["efficiency", "new_efficiency"]], label=["failures", "new failures"])
+        right.set(xlabel="Generation", ylabel="Share of the population", ylim=(0, 1))
+        right.legend()
+        return f"{result['LOLP'].value / exact:.2%} of the exact LOLP, from {result.evaluations:,} evaluations."
+
+    return Panel(
+        draw,
+        kind=choice("Operators", list(kinds)),
+        size=steps("Population", 100, [10, 30, 100, 300]),
+        generations=steps("Generations", 100, [10, 30, 100, 300]),
+        load=slider("Load ×", 1.0, 0.6, 1.0, 0.1),
+    )
+
+
+def pruning() -> Panel:
+    """The effort of pruning against that of sampling, for RTS-79 at peak."""
+    kinds = {"improved EDA": rt.IsspEda, "PBIL": rt.IsspPbil, "genetic": rt.IsspGa, "swarm": rt.IsspPso}
+
+    def draw(figure: Figure, kind: str, size: int, cv: float) -> str:
+        result = rt.assess(
+            bundled("rts79"), kinds[kind](population=size, generations=150), load="peak", samples=5000, rng=1
+        )
+        table, lolp = result.table("generations"), result["LOLP"].value
+        sampling = np.maximum((1 - table["probability"]) / lolp - 1, 0) / (cv / 100) ** 2
+        total = table["evaluations"] + sampling
+        left, right = figure.subplots(1, 2)
+        plots.population(result, left)
+        right.stackplot(table.index, table["evaluations"], sampling, labels=["pruning", "sampling"], alpha=0.7)
+        right.set(xlabel="Generations of pruning", ylabel="Evaluations")
+        right.legend()
+        plain = (1 / lolp - 1) / (cv / 100) ** 2
+        return f"Least in all: {total.min():,.0f} evaluations, after {total.idxmin()} generations. Plain sampling: {plain:,.0f}."
+
+    return Panel(
+        draw,
+        kind=choice("Operators", list(kinds)),
+        size=steps("Population", 500, [50, 150, 500, 1000]),
+        cv=steps("Wanted β (%)", 2, [1, 2, 5, 10]),
+    )
+
+
+def classifier() -> Panel:
+    """An SVM's boundary for RTS-79 at peak, and the estimate with and without the audit."""
+
+    def draw(figure: Figure, training: int, audit: float, ratings: float) -> str:
+        system = bundled("rts79").scaled(ratings=ratings)
+        methods = [rt.Svm(training_samples=training, audit=audit, corrected=c, test_samples=500) for c in (False, True)]
+        runs = [rt.assess(system, method, load="peak", samples=20_000, rng=1) for method in [*methods, rt.MonteCarlo()]]
+        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+        plots.decision_boundary(runs[0], left)
+        value, error = np.array([(run["LOLP"].value, run["LOLP"].std_error) for run in runs]).T
+        right.errorbar(["raw", "corrected", "plain"], value, 1.96 * error, fmt="o")
+        right.set(ylabel="LOLP, 95% interval", xlim=(-0.5, 2.5))
+        return "Evaluations: " + ", ".join(f"{run.evaluations:,}" for run in runs)
+
+    return Panel(
+        draw,
+        (9.0, 3.8),
+        training=steps("Training states", 100, [12, 30, 100, 300]),
+        audit=steps("Audited share", 0.1, [0.01, 0.03, 0.1, 0.2]),
+        ratings=slider("Ratings ×", 1.0, 0.6, 1.0, 0.1),
+    )
