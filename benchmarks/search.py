@@ -45,6 +45,6 @@ def main() -> None:
                 np.median([run.table(t)["accuracy"] for run in runs], axis=0) for t in ("confusion_all", "confusion")
             )
             print(
-                f"  {kind.name}, {network}: {every[0]:.2%}, {every[1]:.2%}; unseen only {unseen[0]:.2%}, {unseen[1]:.2%}",
+                f"  {kind.name}, {network}: {every[0]:.2%}, {every[1]:.2%}; unseen {unseen[0]:.2%}, {unseen[1]:.2%}",
                 flush=True,
             )

@@ -7,7 +7,8 @@ from reltoolkit.comparison import compare
 from reltoolkit.credit import capacity_credit
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.custom import StateBatch
-from reltoolkit.files.tables import load_system
+from reltoolkit.files.export import export_system
+from reltoolkit.files.sources import load_system
 from reltoolkit.methods.antithetic import Antithetic
 from reltoolkit.methods.capacity import capacity_table
 from reltoolkit.methods.control_variate import ControlVariate
@@ -35,6 +36,7 @@ from reltoolkit.methods.worth import energy_blocks
 from reltoolkit.model.system import System
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.result import Result
+from reltoolkit.results.saving import load_result
 from reltoolkit.results.state import StateResult
 from reltoolkit.single_state import evaluate
 from reltoolkit.study import assess
@@ -85,5 +87,7 @@ __all__ = [
     "compare",
     "energy_blocks",
     "evaluate",
+    "export_system",
+    "load_result",
     "load_system",
 ]

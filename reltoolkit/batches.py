@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reltoolkit.cluster import on_executor
 from reltoolkit.methods.base import Sampler
 from reltoolkit.progress import Progress
 from reltoolkit.results.estimate import Estimate
@@ -35,7 +37,9 @@ def stream(seed: int, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
-def run_batches(sampler: Sampler, seed: int, cap: int, cv: float | None, threads: int, progress: Progress) -> Run:
+def run_batches(
+    sampler: Sampler, seed: int, cap: int, cv: float | None, threads: int, progress: Progress, executor: Any = None
+) -> Run:
     """Sample until LOLP and EPNS reach `cv`, or `cap` samples are drawn, or the user presses Ctrl-C."""
     tally: Tally | None = None
     history: dict[int, dict[str, Estimate]] = {}
@@ -43,9 +47,13 @@ def run_batches(sampler: Sampler, seed: int, cap: int, cv: float | None, threads
     checked = 0
     # Once glibc has freed one large block, it keeps smaller ones for reuse and no longer maps each batch's anew.
     np.empty(31 << 20, np.uint8)
-    batches = (partial(_run_batch, sampler, seed, number, *size) for number, size in enumerate(_sizes(sampler, cap)))
+    jobs = ((seed, number, *size) for number, size in enumerate(_sizes(sampler, cap)))
+    if executor is None:
+        tallies = in_order((partial(_run_batch, sampler, *job) for job in jobs), threads)
+    else:
+        tallies = on_executor(executor, partial(_run_batch, sampler), jobs, threads)
     try:
-        with closing(in_order(batches, threads)) as tallies:
+        with closing(tallies):
             for batch in tallies:
                 tally = batch if tally is None else tally.add(batch)
                 progress.update(tally.samples)

@@ -3,15 +3,21 @@
 import subprocess
 import sys
 import warnings
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
+from reltoolkit.cluster import connected
 from reltoolkit.errors import InputError, check_number
 from reltoolkit.evaluators import NETWORKS
-from reltoolkit.files.tables import load_system
+from reltoolkit.files.export import export_system
+from reltoolkit.files.sources import load_system
 from reltoolkit.methods import METHODS
+from reltoolkit.model.summary import summary
+from reltoolkit.model.system import System
 from reltoolkit.results.saving import check_destination
 from reltoolkit.study import assess
 from reltoolkit.version import __version__
@@ -36,8 +42,43 @@ def main() -> None:
     """Power-system reliability evaluation."""
 
 
+def _reads_a_system(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the argument SYSTEM, with the options for reading it, and passes it the System."""
+
+    @click.argument("source", metavar="SYSTEM")
+    @click.option("--peak-load", type=float, metavar="MW", help="The load, for a lone table of units.")
+    @click.option("--column", "columns", multiple=True, metavar="THEIRS=OURS", help="Map a header. May be repeated.")
+    @click.option("--outages", metavar="FILE|typical", help="Outage data for a MATPOWER case.")
+    @click.option("--decimal", metavar=".|,", help="The decimal mark, where the numbers leave it open.")
+    @click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode.")
+    @wraps(command)
+    def reading(source: str, columns: tuple[str, ...], **options: Any) -> None:
+        if not all("=" in pair for pair in columns):
+            raise InputError("--column must read THEIRS=OURS, such as --column 'Rating=capacity_mw'.")
+        how = {name: options.pop(name) for name in ("peak_load", "outages", "decimal", "encoding")}
+        command(load_system(source, columns=dict(pair.rpartition("=")[::2] for pair in columns), **how), **options)
+
+    return reading
+
+
+@main.command()
+@_reads_a_system
+def check(system: System) -> None:
+    """Summarise what is read from SYSTEM, or list every problem in it."""
+    click.echo(summary(system))
+
+
+@main.command()
+@_reads_a_system
+@click.argument("destination", metavar="FILE")
+def export(system: System, destination: str) -> None:
+    """Write SYSTEM as a new folder of CSV tables, or as a new workbook if FILE ends in .xlsx."""
+    export_system(system, destination)
+    click.echo(f"{destination}: wrote {', '.join(system.tables)}.")
+
+
 @main.command("assess")
-@click.argument("system")
+@_reads_a_system
 @click.option("--method", metavar="M", help=f"One of: {', '.join(METHODS)}.  [default: auto]")
 @click.option("--network", metavar="N", help=f"One of: {', '.join(NETWORKS)}.  [default: dc, if there are branches]")
 @click.option("--load", metavar="peak|hourly", help="The load series, or its peak throughout.  [default: hourly]")
@@ -50,11 +91,12 @@ def main() -> None:
 @click.option("--samples", type=float, metavar="N", help="Draw N samples; with --cv, at most N.")
 @click.option("--seed", "rng", type=int, metavar="S", help="One seed gives one result.")
 @click.option("--threads", type=int, metavar="N", help="[default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster.")
 @click.option("--by-bus", is_flag=True, help="Also print the indices of each bus.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
-@click.option("--out", metavar="FILE", help="Also save the result, as .json or .csv.")
+@click.option("--out", metavar="FILE", help="Also save the result, as .json, .csv, .xlsx or .html.")
 def assess_command(
-    system: str,
+    system: System,
     load_scale: float,
     rating_scale: float,
     weather: float,
@@ -63,7 +105,7 @@ def assess_command(
     out: str | None,
     **options: Any,
 ) -> None:
-    """Compute the reliability indices of SYSTEM: a bundled name such as rbts or rts79, or a folder of CSV tables."""
+    """Compute the reliability indices of SYSTEM: a bundled name such as rbts or rts79, a folder, or a file."""
     if out is not None:
         check_destination(out)
     if by_bus and as_json:
@@ -71,12 +113,13 @@ def assess_command(
     check_number("--load-scale", load_scale)
     check_number("--rating-scale", rating_scale, above=True)
     check_number("--weather", weather)
-    studied = load_system(system)
+    studied = system
     if (load_scale, rating_scale, weather) != (1, 1, 1):
         studied = studied.scaled(
             load=load_scale, ratings=rating_scale, failure_rates={"branches": weather, "common_mode": weather}
         )
-    result = assess(studied, **{name: value for name, value in options.items() if value is not None})
+    with connected(options.pop("scheduler")) as client:
+        result = assess(studied, executor=client, **{name: x for name, x in options.items() if x is not None})
     click.echo(result.to_json() if as_json else repr(result))
     if as_json:
         for note in result.notes:

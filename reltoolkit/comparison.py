@@ -10,7 +10,7 @@ import pandas as pd
 from reltoolkit.errors import InputError
 from reltoolkit.methods import make_method
 from reltoolkit.methods.base import Method
-from reltoolkit.model.system import System
+from reltoolkit.model.system import System, grid_of
 from reltoolkit.study import assess, seed_of
 
 _WARM_UP: dict[str, Any] = {"cv": None, "samples": 2, "progress": False}
@@ -47,8 +47,8 @@ def compare(
         [indices] if isinstance(indices, str) else list(indices),
         options | {"rng": seed_of(options.get("rng"))},
     )
-    if options.get("network") is None and system.branches is not None:
-        options["network"] = "dc"  # so that 'exact' cannot quietly answer another question
+    if options.get("network") is None:
+        options["network"] = grid_of(system).default_network  # the same for every method
     results = {}
     for label, method in labelled.items():
         assess(system, method, **(options | _WARM_UP))

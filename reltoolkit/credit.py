@@ -13,6 +13,7 @@ from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.kernels import Floats
 from reltoolkit.methods import make_method
 from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod
+from reltoolkit.methods.chronology import YearlyMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.results.estimate import Estimate
@@ -113,7 +114,9 @@ def _by_group(problem: Problem, method: Method, index: str, samples: int | None,
     if not isinstance(method, SamplingMethod):
         raise InputError(f"method {method.name!r} cannot find a credit. Use 'exact' or 'sequential'.")
     sampler = method._sampler(problem, stream(seed, 0))
-    size = sampler.whole_blocks(math.ceil((samples or sampler.default_cap // 100) / _GROUPS))
+    size = sampler.whole_blocks(
+        math.ceil((samples or (10_000 if isinstance(method, YearlyMethod) else 1_000_000)) / _GROUPS)
+    )
     step = max(sampler.largest_batch // sampler.block, 1) * sampler.block
 
     def group(number: int) -> float:

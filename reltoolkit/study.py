@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -20,7 +21,7 @@ from reltoolkit.methods import make_method
 from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod, SearchMethod
 from reltoolkit.model.grid import Grid
-from reltoolkit.model.system import System, find_components, grid_of
+from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.progress import Progress
 from reltoolkit.results.result import Result
 
@@ -43,6 +44,7 @@ def assess(
     samples: int | None = None,
     rng: Seed = None,
     threads: int | None = None,
+    executor: Any = None,
     store: bool | str = True,
     progress: bool | None = None,
 ) -> Result:
@@ -71,6 +73,8 @@ def assess(
         One seed gives one result, whatever `threads` is.
     threads : int, optional
         The default is all cores.
+    executor : Dask client or concurrent.futures executor, optional
+        Where to run the batches of a sampling method. The result is that of a local run with the same seed.
     store : bool, "hash" or "linked-list"
         Whether and how to remember evaluated states. It changes the speed, never the result.
     progress : bool, optional
@@ -87,6 +91,8 @@ def assess(
     samples = None if samples is None else check_count("samples", samples)
     threads = thread_count(threads)
     seed = seed_of(rng)
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InputError("executor must be a Dask client or a concurrent.futures executor.")
     load = ("hourly" if lead_time is None else "peak") if load is None else load
     problem, notes = pose(grid, method, network, load, store, lead_time, down)
     if isinstance(method, Auto):
@@ -104,7 +110,7 @@ def assess(
         cv = DEFAULT_CV if cv is None and samples is None else cv
         cap = sampler.whole_blocks(samples or sampler.default_cap)
         with closing(Progress(progress, cap)) as bar:
-            run = run_batches(sampler, seed, cap, cv, threads, bar)
+            run = run_batches(sampler, seed, cap, cv, threads, bar, executor)
         findings = sampler.findings(run.tally)
         findings.tables["history"] = partial(history_table, run.history)
         drawn, evaluations, converged = run.tally.samples, run.tally.evaluations, run.converged
@@ -125,6 +131,7 @@ def assess(
         converged=converged,
         seed=seed if drawn else None,
         lead_time=problem.lead_time,
+        system_hash=fingerprint(system),
         diagnostics=findings.diagnostics,
         parameters=dict(vars(method)),
         notes=(*notes, *findings.notes),

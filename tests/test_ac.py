@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,12 +125,16 @@ def evening(rbts):
 )
 def test_every_method_works_with_ac(method, evening):
     system, listed = evening
+    if method.startswith("som"):
+        method = replace(METHODS[method], corrected=True, steps=(200, 1000))
+    elif method.startswith("search"):
+        method = replace(METHODS[method], generations=15)
     result = rt.assess(system, method, network="ac", cv=0.05, rng=1)
     if result["EENS"].kind == "sampled":
         assert within(result["EENS"], listed["EENS"].value)
         assert result.by_bus["EENS"].sum() > 0
     else:
-        assert 0.5 * listed["EENS"].value < result["EENS"].value < 1.5 * listed["EENS"].value
+        assert 0.9 * listed["EENS"].value < result["EENS"].value <= listed["EENS"].upper
 
 
 def test_tssis_with_ac_equals_enumeration():
@@ -140,15 +146,15 @@ def test_tssis_with_ac_equals_enumeration():
 
 
 def test_storage_under_ac(rbts):
-    evening = rbts.between(8424, 8448)
-    before, after = (
-        rt.assess(system, "sequential", network="ac", samples=150, rng=1)["EENS"].value
-        for system in (
-            evening.scaled(load=1.15),
-            evening.scaled(load=1.15).with_storage("S", bus=6, power_mw=20, energy_mwh=40),
-        )
-    )
-    assert after < 0.6 * before
+    """Without L1, bus 6 is short at the peak. A store there gives all that it holds."""
+    firm = {"forced_outage_rate": 0, "failure_rate_per_yr": None}
+    system = rbts.without("L1").replace(load=[185, 100, 100])
+    system = system.replace(units=system.units.assign(**firm), branches=system.branches.assign(**firm))
+    short = rt.evaluate(system, network="ac").curtailment_mw
+    stored = system.with_storage("S", bus=6, power_mw=50, energy_mwh=6)
+    result = rt.assess(stored, "sequential", network="ac", samples=2)
+    assert 0 < result["LOLE"].value < 1 - 6 / 20
+    assert result["EENS"].value == pytest.approx(short * result["LOLE"].value)
 
 
 def test_the_diagram_shows_voltages_and_limits(rbts):

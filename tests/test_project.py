@@ -11,11 +11,11 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    {"errors", "kernels", "version"},
+    {"errors", "kernels", "version", "writing"},
     {"model"},
     {"files", "evaluators", "results"},
     {"methods"},
-    {"study", "batches", "progress", "threads", "single_state"},
+    {"study", "batches", "progress", "threads", "cluster", "single_state"},
     {"credit", "comparison"},
     {"__init__"},
     {"teaching"},

@@ -19,7 +19,7 @@ NETWORKS: dict[str, Callable[[Grid], Evaluator]] = {
 def make_evaluator(grid: Grid, network: str | UserEvaluator | None) -> Evaluator:
     """The evaluator for a `network` argument. The default is DC if there are branches."""
     if network is None:
-        network = "dc" if grid.n_branches else "copperplate"
+        network = grid.default_network
     if not isinstance(network, str):
         if isinstance(network, type) or not callable(getattr(network, "curtailment", None)):
             raise InputError(f"network must be one of {', '.join(NETWORKS)}, or an object with a curtailment method.")
@@ -28,4 +28,6 @@ def make_evaluator(grid: Grid, network: str | UserEvaluator | None) -> Evaluator
         raise unknown("network", network, NETWORKS)
     if network != "copperplate" and not grid.n_branches and len(grid.buses) > 1:
         raise InputError(f"network: {network!r} needs a branches table, and the system has none. Use 'copperplate'.")
+    if network == "dc" and grid.default_network == "transport":
+        raise InputError("network: 'dc' needs the column x_pu in branches. Use 'transport'.")
     return NETWORKS[network](grid)

@@ -13,6 +13,8 @@ from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.states import States
 
+_ONE_AT_A_TIME = threading.RLock()
+
 
 class StateBatch:
     """States as a user's evaluator sees them: one row a state, and columns in the order of the system's tables."""
@@ -62,7 +64,6 @@ class Custom(Evaluator):
         super().__init__(grid)
         self.name = type(theirs).__name__
         self._theirs = theirs
-        self._lock = threading.Lock()
         nothing_out = np.zeros((1, len(grid.outages.component)), bool)
         self.by_bus = self._ask(States.from_mask(grid, grid.timeline, nothing_out)).ndim == 2
 
@@ -85,7 +86,7 @@ class Custom(Evaluator):
         return OperatingPoint(mw[1:] if self.by_bus else mw[:1])
 
     def _ask(self, states: States) -> Floats:
-        with self._lock:
+        with _ONE_AT_A_TIME:
             mw = np.array(self._theirs.curtailment(StateBatch(states)), dtype=float, order="C")
         n, n_buses = len(states), len(self.grid.buses)
         if mw.shape not in ((n,), (n, n_buses)):

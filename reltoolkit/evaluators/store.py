@@ -1,7 +1,7 @@
 """A bounded store of evaluated states, in front of any evaluator."""
 
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,6 +78,12 @@ class Stored(Evaluator):
         self._width = inner.places
         self._capacity = max(64, min(_MAX_STATES, _MAX_BYTES // (8 * (self._width + self._packing.n_words + 2))))
         self._local = threading.local()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_local"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _local=threading.local())
 
     @property
     def twins(self) -> Ints:

@@ -69,6 +69,9 @@ class YearSampler(MeanSampler):
         work += 0 if self.screen.works else self.segments_a_day * self.screen.n_days
         self.largest_batch = int(np.clip(6e5 / work / problem.evaluator.effort**0.5, 1, 20_000))
         self.first_batch = min(self.largest_batch, 100)
+        if self.default_cap == YearSampler.default_cap:  # Costly years get a lower cap, of some minutes' work.
+            size = 1 if problem.evaluator.capacity_only else max(len(problem.grid.buses) / 10, 1)
+            self.default_cap = int(float(f"{np.clip(2e9 / (work * size * problem.evaluator.effort), 100, 1e6):.0g}"))
 
     @abstractmethod
     def simulate(self, rng: np.random.Generator, years: int) -> Histories:

@@ -29,6 +29,7 @@ from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.tally import Tally
 
 _AUDIT_OF_FAILURES = 5  # times that of the successes. They are few, and they carry EPNS.
+_RARE = 0.25  # the expected number of branches out, below which such states are audited more often
 _ROWS = 4000  # classified at once
 
 
@@ -91,6 +92,10 @@ class _Sampler(StateSampler):
         self.guessed = Scorer(problem, Stored(self.classifier, problem.timeline, problem.store))
         self.heaviest = 1 / method.audit if method.corrected else np.nan
         self.largest_batch = min(self.largest_batch, 32_000)
+        # Training sees few branch outages, and their quick repairs weigh much in LOLF: audit them as failures are.
+        outages = problem.grid.outages
+        self.suspect = (outages.component >= problem.grid.n_units).astype(float)
+        self.suspect *= self.suspect @ outages.probability < _RARE
 
         fresh = self.choose(rng, method.test_samples)
         truth, guess = self.classifier.ask(fresh) > 0, self.classifier.shed(fresh).totals(len(fresh)) > 0
@@ -107,7 +112,7 @@ class _Sampler(StateSampler):
         if not self.method.corrected:
             return Tally.of(guessed.scores, size, 0)
         chance, counted = np.full(size, self.method.audit), np.zeros(size, bool)
-        chance[guessed.rows] = min(_AUDIT_OF_FAILURES * self.method.audit, 1.0)
+        chance[guessed.rows] = chance[states.total(self.suspect) > 0] = min(_AUDIT_OF_FAILURES * self.method.audit, 1.0)
         audited = rng.random(size) < chance
         true = self.score(states.take(np.flatnonzero(audited)))
         true_rows = np.flatnonzero(audited)[true.rows]

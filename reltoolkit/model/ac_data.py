@@ -10,7 +10,7 @@ import pandas as pd
 from reltoolkit.kernels import Floats
 from reltoolkit.model.table import Table
 
-_REQUIRED = {"units": ("qmin_mvar", "qmax_mvar"), "buses": ("peak_load_mvar",), "branches": ("r_pu", "b_pu")}
+_REQUIRED = {"units": ("qmin_mvar", "qmax_mvar"), "buses": ("peak_load_mvar",), "branches": ("r_pu", "x_pu", "b_pu")}
 
 
 class AcData(NamedTuple):

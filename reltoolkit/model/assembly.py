@@ -10,7 +10,15 @@ from reltoolkit.kernels import Floats, Ints
 from reltoolkit.model.ac_data import ac_data, check_ac_columns
 from reltoolkit.model.damage import check_damage
 from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
-from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
+from reltoolkit.model.parts import (
+    MAX_ROWS,
+    MAX_UNITS,
+    check_branches,
+    check_buses,
+    check_common_mode,
+    check_storage,
+    check_units,
+)
 from reltoolkit.model.supply import vary_supply
 from reltoolkit.model.table import Problems, Table, label
 from reltoolkit.model.timeline import bus_columns, check_load
@@ -26,6 +34,11 @@ _MAX_INSTALLED_MW = 1e9  # keeps sums of ticks within 64 bits
 def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], Grid]:
     """The checked tables and their Grid. Raises one InputError that lists all the problems found."""
     problems = Problems()
+    for kind, frame in frames.items():
+        if isinstance(frame, pd.DataFrame) and len(frame) > (limit := MAX_ROWS.get(kind, MAX_UNITS)):
+            raise InputError(
+                f"{frame.attrs.get('source', kind)}: it has {len(frame):,} rows, and the limit is {limit:,}."
+            )
     tables = {kind: Table(kind, frame, problems) for kind, frame in frames.items()}
     named = check_buses(tables["buses"]) if "buses" in tables else _implied_buses(tables)
     labels = named or [_ONE_BUS]
@@ -39,10 +52,8 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
     if "storage" in tables:
         data.append(check_storage(tables["storage"], named or None, pd.concat(data)["name"]))
     check_ac_columns(tables)
-    try:
+    with problems.gathering():
         timeline = check_load(tables.get("load"), tables.get("buses"), labels)
-    except InputError as error:
-        problems.append(str(error))
     problems.raise_any()
     if units["capacity_mw"].sum() > _MAX_INSTALLED_MW:
         raise InputError(f"{tables['units'].source}, column capacity_mw: the total is beyond any grid. Is it in MW?")

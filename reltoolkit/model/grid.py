@@ -112,6 +112,10 @@ class Grid:
         return self.timeline.shape.max(axis=0) > 0
 
     @property
+    def default_network(self) -> str:
+        return "copperplate" if not self.n_branches else "transport" if np.isnan(self.reactance).any() else "dc"
+
+    @property
     def branch_names(self) -> list[str]:
         return self.names[self.n_units : self.n_units + self.n_branches]
 
@@ -155,7 +159,7 @@ class Grid:
         """For each component, the first that a linear network model cannot tell from it."""
         out = self.outages
         ends = np.sort([self.from_bus, self.to_bus], axis=0)
-        lines = np.column_stack([*ends, self.reactance, self.rating_mw]).tolist()
+        lines = np.column_stack([*ends, np.nan_to_num(self.reactance), self.rating_mw]).tolist()
         for outage in np.flatnonzero(out.branches[:, 1] >= 0):
             for branch in out.branches[outage]:
                 lines[branch].append(outage)

@@ -10,6 +10,7 @@ from reltoolkit.model.outage_data import OUTAGE_COLUMNS, outage_data
 from reltoolkit.model.table import Table
 
 MAX_UNITS = 100_000
+MAX_ROWS = {"buses": 100_000, "branches": 200_000, "load": 1_000_000, "series": 1_000_000}
 MAX_MW = 1e7
 
 
@@ -70,7 +71,7 @@ def check_units(table: Table, buses: Collection[str] | None) -> tuple[pd.DataFra
 
 def check_branches(table: Table, buses: Collection[str], units: Collection[str]) -> pd.DataFrame:
     """The branches' resolved outage data."""
-    table.require("name", "from_bus", "to_bus", "x_pu", "rating_mva")
+    table.require("name", "from_bus", "to_bus", "rating_mva")
     names = _new_names(table, units)
     start, end = table.labels("from_bus"), table.labels("to_bus")
     table.refer("from_bus", start, buses, "bus")

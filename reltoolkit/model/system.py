@@ -1,5 +1,6 @@
 """System: the tables of a power system, and its what-if variants."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ class System:
         With the table, row and column of every problem.
     """
 
-    __slots__ = ("_grid", "_name", "_tables")
+    __slots__ = ("_grid", "_hash", "_name", "_tables")
 
     def __init__(
         self,
@@ -57,7 +58,7 @@ class System:
                 raise InputError("load must be a DataFrame, or a sequence with the MW of each hour.")
             load = pd.DataFrame({"load_mw": list(load)})
         optional = {"buses": buses, "branches": branches, "load": load, **tables}
-        self._name = str(name)
+        self._name, self._hash = str(name), ""
         self._tables, self._grid = assemble({"units": units} | {k: v for k, v in optional.items() if v is not None})
 
     @property
@@ -197,6 +198,13 @@ class System:
         rows = self._tables[kind].to_dict("records") if kind in self._tables else []
         return self.replace(**{kind: pd.DataFrame([*rows, {"name": name, **columns}])})
 
+    def __eq__(self, other: object) -> bool:
+        """Whether the tables are the same. The names may differ."""
+        return isinstance(other, System) and fingerprint(self) == fingerprint(other)
+
+    def __hash__(self) -> int:
+        return hash(fingerprint(self))
+
     def __repr__(self) -> str:
         grid = self._grid
         return (
@@ -210,6 +218,19 @@ def grid_of(system: System) -> Grid:
     if not isinstance(system, System):
         raise InputError(f"system must be a System, such as load_system('rts79'), not {type(system).__name__}.")
     return system._grid
+
+
+def fingerprint(system: System) -> str:
+    """A SHA-256 hash of the tables' contents."""
+    if not system._hash:
+        digest = hashlib.sha256()
+        for kind, table in sorted(system._tables.items()):
+            for column, cells in sorted(table.items(), key=lambda item: item[0]):
+                numeric = cells.dtype.kind in "fiu" and cells.notna().all()
+                content = (cells.to_numpy("<f8") + 0.0).tobytes() if numeric else "\0".join(map(label, cells)).encode()
+                digest.update(f"\0{kind}\0{column}\0".encode() + content)
+        system._hash = digest.hexdigest()
+    return system._hash
 
 
 def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> list[int]:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,14 @@ def members(name: str, names: Sequence[str]) -> list[int]:
 
 class Problems(list[str]):
     """What is wrong with the input so far."""
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Record an InputError, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.append(str(error))
 
     def raise_any(self) -> None:
         if len(self) == 1:
@@ -150,14 +159,14 @@ class Table:
         """The table, with the columns that no check has read as numbers where they hold nothing else."""
         for column in self.frame.columns:
             cells = self.frame[column]
-            if column not in _ID_COLUMNS and not pd.api.types.is_numeric_dtype(cells):
+            if column not in ID_COLUMNS and not pd.api.types.is_numeric_dtype(cells):
                 given = cells.dropna()
                 if not any(math.isnan(_number(str(cell))) for cell in given.tolist()):
                     self.frame[column] = cells.astype(float)
         return self.frame
 
 
-_ID_COLUMNS = ("name", "bus", "from_bus", "to_bus", "series", "scenario", "group", "sector", "branch_a", "branch_b")
+ID_COLUMNS = ("name", "bus", "from_bus", "to_bus", "series", "scenario", "group", "sector", "branch_a", "branch_b")
 
 
 def _number(text: str) -> float:

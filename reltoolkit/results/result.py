@@ -13,6 +13,7 @@ import pandas as pd
 from reltoolkit.errors import unknown
 from reltoolkit.results.estimate import Estimate, figure
 from reltoolkit.results.indices import MEANINGS
+from reltoolkit.version import __version__
 
 TableMaker = Callable[[], pd.DataFrame]
 
@@ -49,6 +50,8 @@ class Result:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    system_hash: str = ""
+    version: str = __version__
     _tables: Mapping[str, TableMaker] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Estimate:
@@ -107,7 +110,7 @@ class Result:
         return json.dumps({"indices": indices, **effort}, allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything to a ``.json`` file, or the indices to a ``.csv`` file."""
+        """Write ``.json`` for `load_result`, an ``.xlsx`` workbook, an ``.html`` report, or the indices as ``.csv``."""
         from reltoolkit.results.saving import save
 
         save(self, path)

@@ -1,76 +1,117 @@
-"""Writes a Result to a file, whole or not at all."""
+"""Saves a Result, and reads one back."""
 
 import json
+import math
 import os
-import secrets
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.version import __version__
-
-if TYPE_CHECKING:
-    from reltoolkit.results.result import Result
+from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.result import Result
+from reltoolkit.writing import as_csv, as_workbook, write_atomically
 
 FORMAT_VERSION = 1
-_SCALARS = ("system", "method", "network", "load", "samples", "evaluations", "seconds", "converged", "seed")
+_FIELDS = (
+    "version", "system", "system_hash", "method", "network", "load", "lead_time", "seed", "samples", "evaluations",
+    "seconds", "converged",
+)  # fmt: skip
 
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
     """Refuse a path that cannot take a result, so that no study is run in vain."""
     path = Path(path).expanduser()
     if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"{path}: the name must end in {' or '.join(_WRITERS)}.")
+        raise InputError(f"{path}: the name must end in one of {', '.join(_WRITERS)}.")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: " + ("it is a folder." if path.is_dir() else f"there is no folder {path.parent}."))
     return path
 
 
-def save(result: "Result", path: str | os.PathLike[str]) -> None:
+def save(result: Result, path: str | os.PathLike[str]) -> None:
     path = check_destination(path)
-    content = _WRITERS[path.suffix.lower()](result)
-    draft = path.with_name(f".{secrets.token_hex(6)}.part")
+    write_atomically(path, _WRITERS[path.suffix.lower()](result))
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result that was saved as JSON, with all its tables."""
     try:
-        draft.write_bytes(content.encode())
-        draft.replace(path)
+        saved = json.loads(Path(path).expanduser().read_bytes())
+        if saved["format"] > FORMAT_VERSION:
+            raise InputError(f"{path}: it has format {saved['format']}, from a later release. Upgrade reltoolkit.")
+        return Result(
+            indices={name: Estimate(**e | _or_nan(e, "value", "std_error")) for name, e in saved["indices"].items()},
+            parameters=saved["parameters"],
+            notes=tuple(saved["notes"]),
+            diagnostics=_or_nan(saved["diagnostics"], *saved["diagnostics"]),
+            _tables={name: partial(pd.DataFrame.copy, _frame(table)) for name, table in saved["tables"].items()},
+            **{name: saved[name] for name in _FIELDS},
+        )
+    except InputError:
+        raise
     except OSError as error:
-        raise InputError(f"{path}: it cannot be written ({error.strerror}).") from None
-    finally:
-        draft.unlink(missing_ok=True)
+        raise InputError(f"{path}: it cannot be read ({error.strerror}).") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: this is no result saved as .json by --out or Result.save ({error!r}).") from None
 
 
-def _as_json(result: "Result") -> str:
+def facts(result: Result) -> pd.DataFrame:
+    """How the study was run, as rows of text."""
+    known = (
+        {name: getattr(result, name) for name in _FIELDS} | _plain(dict(result.parameters)) | dict(result.diagnostics)
+    )
+    rows = [(name, str(value)) for name, value in known.items() if value is not None]
+    return pd.DataFrame(rows + [("note", note) for note in result.notes], columns=["item", "value"])
+
+
+def _as_json(result: Result) -> bytes:
     document = {
         "format": FORMAT_VERSION,
-        "reltoolkit": __version__,
-        **{name: getattr(result, name) for name in _SCALARS},
+        **{name: getattr(result, name) for name in _FIELDS},
         "parameters": dict(result.parameters),
-        "lead_time": result.lead_time,
         "diagnostics": dict(result.diagnostics),
         "notes": result.notes,
         "indices": {name: asdict(estimate) for name, estimate in result.indices.items()},
         "tables": {name: _table(result.table(name)) for name in result.tables},
     }
-    return json.dumps(_plain(document), allow_nan=False, indent=1)
+    return json.dumps(_plain(document), allow_nan=False).encode()
+
+
+def _as_workbook(result: Result) -> bytes:
+    tables = {name: result.table(name).reset_index() for name in result.tables}
+    return as_workbook({"indices": result.to_frame().reset_index(), "study": facts(result)} | tables)
+
+
+def _as_html(result: Result) -> bytes:
+    from reltoolkit.results.report import report
+
+    return report(result, facts(result)).encode()
 
 
 def _table(table: pd.DataFrame) -> dict[str, Any]:
-    columns = {str(name): column.tolist() for name, column in table.items()}
-    return {
-        "index_names": list(table.index.names),
-        "index": table.index.tolist(),
-        "columns": columns,
-        "attrs": table.attrs,
-    }
+    columns = {str(name): column.tolist() for name, column in table.reset_index().items()}
+    return {"index": list(table.index.names), "columns": columns, "attrs": table.attrs}
+
+
+def _frame(table: dict[str, Any]) -> pd.DataFrame:
+    columns = {name: [math.nan if x is None else x for x in cells] for name, cells in table["columns"].items()}
+    frame = pd.DataFrame(columns).set_index(table["index"])
+    frame.attrs = table["attrs"]
+    return frame
+
+
+def _or_nan(values: dict[str, Any], *names: str) -> dict[str, float]:
+    return {name: math.nan if values[name] is None else float(values[name]) for name in names}
 
 
 def _plain(value: Any) -> Any:
-    """`value` in JSON's own types. NaN and infinity become null."""
+    """`value` in JSON's own types. NaN and infinity become null, and any other object its description."""
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -81,7 +122,9 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else repr(value)
 
 
-_WRITERS: dict[str, Callable[["Result"], str]] = {
+_WRITERS: dict[str, Callable[[Result], bytes]] = {
     ".json": _as_json,
-    ".csv": lambda result: result.to_frame().to_csv(lineterminator="\n"),
+    ".csv": lambda result: as_csv(result.to_frame().reset_index()),
+    ".xlsx": _as_workbook,
+    ".html": _as_html,
 }

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from reltoolkit.errors import unknown
 from reltoolkit.results.result import Result
-from reltoolkit.teaching.style import BLUE, GREY, RED, axes, plain
+from reltoolkit.results.style import BLUE, GREY, RED, axes, plain
 
 _PALE = ("#CDE5F5", "#F6CFB3")  # success and failure
 
@@ -93,7 +93,7 @@ def decision_boundary(result: Result, ax: Axes | None = None) -> Axes:
     shown = training[(training["branches_out"] == 0) & np.isclose(training["load_mw"], peak, rtol=0.02)]
     for lost, colour, marker, text in ((False, BLUE, "o", "success"), (True, RED, "x", "loss of load")):
         part = shown[(shown["curtailment_mw"] > 0) == lost]
-        ax.scatter(part["largest_bus_mw"], part["other_buses_mw"], 12, colour, marker, label=text, lw=1)
+        ax.scatter(part["largest_bus_mw"], part["other_buses_mw"], s=12, c=colour, marker=marker, label=text, lw=1)
     ax.plot(x[0], peak - x[0], color="black", lw=1, ls="--", label="capacity = load")
     ax.set(xlabel="Capacity at the largest bus (MW)", ylabel="Capacity at all other buses (MW)")
     ax.set_ylim(y.min() - 1, y.max() + 0.02 * np.ptp(y) + 1)

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reltoolkit.errors import unknown
 from reltoolkit.methods import capacity
 from reltoolkit.model.system import System
-from reltoolkit.results.result import Result
+from reltoolkit.results.charts import by_bus, calendar, convergence, ranking, yearly
+from reltoolkit.results.style import BLUE, GREY, PALETTE, RED, axes, use_style
 from reltoolkit.teaching.diagram import one_line
 from reltoolkit.teaching.method_plots import decision_boundary, distortion, efficiency, population, som_map, weights
-from reltoolkit.teaching.style import BLUE, GREY, ORANGE, PALETTE, RED, axes, plain, use_style
 
 __all__ = [
     "blocks",
@@ -30,8 +29,6 @@ __all__ = [
     "weights",
     "yearly",
 ]
-
-_Z95 = 1.96
 
 
 def capacity_table(system: System, ax: Axes | None = None) -> Axes:
@@ -54,76 +51,6 @@ def load_duration(system: System, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Hours at or above the load (h)", ylabel="Power (MW)", xlim=(0, len(load)))
     ax.set_ylim(0, 1.08 * max(load[0], system.installed_mw, 1e-9))
     ax.legend(loc="lower left")
-    return ax
-
-
-def convergence(result: Result, index: str = "LOLP", exact: float | None = None, ax: Axes | None = None) -> Axes:
-    """An estimate and its 95% band as the samples grew, beside the `exact` value if one is given."""
-    history = result.table("history")
-    if index not in result.indices:
-        raise unknown("index", index, result.indices)
-    ax, value, half = axes(ax), history[index], _Z95 * history[f"{index}_std_error"]
-    ax.fill_between(
-        history.index, (value - half).clip(lower=0), value + half, color=BLUE, alpha=0.2, lw=0, label="95% band"
-    )
-    ax.plot(history.index, value, color=BLUE, marker="o" if len(value) < 3 else None, label="estimate")
-    if exact is not None:
-        ax.axhline(float(exact), color=RED, ls="--", label="exact")
-    ax.set(xscale="log", xlabel="Samples", ylabel=f"{index} ({result[index].unit})")
-    top = 2.5 * max(value.iloc[-1] + half.fillna(0).iloc[-1], float(exact or 0))
-    ax.set_ylim(top=min(ax.get_ylim()[1], top or np.inf))  # The first, wide bands would flatten the rest.
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.02 * top) if value.min() >= 0 else None)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
-    return ax
-
-
-def by_bus(result: Result, index: str = "EENS", ax: Axes | None = None) -> Axes:
-    """One load-point index at every bus, with its 95% interval."""
-    table = result.table("by_bus")
-    if index not in table.attrs["units"]:
-        raise unknown("index", index, table.attrs["units"])
-    ax, error = axes(ax), _Z95 * table[f"{index}_std_error"].fillna(0)
-    ax.bar([plain(bus) for bus in table.index], table[index], yerr=error if error.any() else None, color=BLUE)
-    ax.set(xlabel="Bus", ylabel=f"{index} ({table.attrs['units'][index]})", ylim=(0, None))
-    ax.grid(axis="x", visible=False)
-    return ax
-
-
-def ranking(result: Result, top: int = 10, ax: Axes | None = None) -> Axes:
-    """The components with the largest shares of the risk, with their 95% intervals."""
-    ax, table = axes(ax), 100 * result.table("ranking").head(top).iloc[::-1].fillna(0)
-    error = _Z95 * table["std_error"]
-    ax.barh([plain(name) for name in table.index], table["share"], xerr=error if error.any() else None, color=ORANGE)
-    ax.set(xlabel="EENS that would go if it never failed (%)")
-    ax.grid(axis="y", visible=False)
-    return ax
-
-
-def yearly(result: Result, index: str = "LOLE", level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The histogram of a yearly total, with its mean, quantile and CVaR. The method needs ``keep_years=True``."""
-    years, quantiles = result.table("years"), result.table("quantiles")
-    if (index, level) not in quantiles.index:
-        raise unknown("index and level", (index, level), quantiles.index)
-    ax, tail = axes(ax), quantiles.loc[index, level]
-    ax.hist(years[index], bins=50, weights=np.full(len(years), 100 / len(years)), color=BLUE, alpha=0.7, log=True)
-    marks = [("mean", years[index].mean(), "black", "-"), (f"{level:.0%} quantile", tail["quantile"], ORANGE, "--")]
-    for text, value, colour, style in [*marks, (f"{level:.0%} CVaR", tail["cvar"], RED, ":")]:
-        ax.axvline(value, color=colour, ls=style, lw=2, label=f"{text}: {value:.4g}")
-    ax.set(xlabel=plain(f"The year's {index} ({result[index].unit.partition('/')[0]})"), ylabel="Years (%)")
-    ax.legend(loc="upper right")
-    return ax
-
-
-def calendar(result: Result, index: str = "LOLE", ax: Axes | None = None) -> Axes:
-    """The risk by month and hour of the day."""
-    table = result.table("by_month_and_hour")
-    if index not in table.attrs["units"]:
-        raise unknown("index", index, table.attrs["units"])
-    ax, cells = axes(ax), table[index].unstack("hour").reindex(index=range(1, 13), columns=range(24))
-    mesh = ax.pcolormesh(np.arange(25), np.arange(13) + 0.5, cells, cmap="Blues")
-    ax.figure.colorbar(mesh, ax=ax, label=f"{index} ({table.attrs['units'][index]})")
-    ax.set(xlabel="Hour of the day", ylabel="Month", xticks=range(0, 25, 3), yticks=range(1, 13), ylim=(12.5, 0.5))
-    ax.grid(False)
     return ax
 
 

@@ -25,7 +25,7 @@ def solve_with_pypower(grid: Grid, island: Island, cost: Floats) -> Floats | Non
         case, n_sources = _case(grid, island, price * cost)
         with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             try:
-                solved = opf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+                solved = opf(case, ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_FEASTOL=1e-7))
             except (ArithmeticError, ValueError, IndexError, np.linalg.LinAlgError):
                 continue
         if solved["success"]:

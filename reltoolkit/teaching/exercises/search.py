@@ -33,7 +33,7 @@ def _light_load() -> Key:
     system = rt.load_system("rts79")
     return Key(
         index("LOLP", system.scaled(load=0.6), load="peak"),
-        "Search the copper plate at peak with the load scaled to 0.6. If your bound is too low, allow more generations.",
+        "Search the copper plate at peak with the load scaled to 0.6. If it is too low, search for longer.",
         [(index("LOLP", system.scaled(load=0.6)), "That is for the hourly load. Use load='peak'.")],
     )
 

@@ -17,7 +17,7 @@ def _drop_by_hand() -> Key:
 def _capacitor() -> Key:
     system = rt.load_system("rts79")
     buses = system.tables["buses"]
-    buses.loc[buses["bus"] == 3, "shunt_mvar"] = 60
+    buses.loc[buses["bus"] == 3, "shunt_mvar"] = 20
     before, after = (
         rt.evaluate(s, ["L27"], network="ac").curtailment_mw for s in (system, system.replace(buses=buses))
     )

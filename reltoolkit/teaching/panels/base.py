@@ -11,8 +11,8 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from reltoolkit.errors import InputError
-from reltoolkit.files.tables import load_system
-from reltoolkit.teaching.style import STYLE
+from reltoolkit.files.sources import load_system
+from reltoolkit.results.style import STYLE
 
 bundled = cache(load_system)
 

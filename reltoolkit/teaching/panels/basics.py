@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import reltoolkit as rt
+from reltoolkit.results.style import BLUE, RED
 from reltoolkit.teaching import plots
 from reltoolkit.teaching.panels.base import Panel, bundled, choice, several, slider, steps
-from reltoolkit.teaching.style import BLUE, RED
 
 
 def adequacy() -> Panel:

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import reltoolkit as rt
+from reltoolkit.results.style import GREY, RED
 from reltoolkit.teaching import plots
 from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider
-from reltoolkit.teaching.style import GREY, RED
 
 
 def years() -> Panel:

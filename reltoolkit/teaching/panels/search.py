@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import reltoolkit as rt
+from reltoolkit.results.style import RED
 from reltoolkit.teaching import plots
 from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider, steps
-from reltoolkit.teaching.style import RED
 
 
 def search() -> Panel:
@@ -53,7 +53,7 @@ def pruning() -> Panel:
         right.set(xlabel="Generations of pruning", ylabel="Evaluations")
         right.legend()
         plain = (1 / lolp - 1) / (cv / 100) ** 2
-        return f"Least in all: {total.min():,.0f} evaluations, after {total.idxmin()} generations. Plain sampling: {plain:,.0f}."
+        return f"Least: {total.min():,.0f} evaluations, at generation {total.idxmin()}. Plain sampling: {plain:,.0f}."
 
     return Panel(
         draw,

@@ -1,0 +1,35 @@
+"""Writes a System as tables that read back equal."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from reltoolkit.errors import InputError
+from reltoolkit.model.system import System, grid_of
+from reltoolkit.writing import as_csv, as_workbook, write_atomically
+
+
+def export_system(system: System, destination: str | os.PathLike[str]) -> None:
+    """Write a new folder of CSV tables, or a new workbook if the name ends in ``.xlsx``. Nothing is overwritten."""
+    grid_of(system)
+    path = Path(destination).expanduser()
+    if path.is_file() or (path.is_dir() and any(path.iterdir())):
+        raise InputError(f"{path} exists already. Choose a new name.")
+    if path.suffix.lower() == ".xlsx":
+        write_atomically(path, as_workbook(system.tables))
+        return
+    if path.suffix.lower() in (".csv", ".tsv", ".xls", ".json", ".m", ".pras"):
+        raise InputError(f"{path}: a system is written as a folder, or as a workbook whose name ends in .xlsx.")
+    draft = path.resolve().with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        draft.mkdir()
+        for kind, table in system.tables.items():
+            (draft / f"{kind}.csv").write_bytes(as_csv(table))
+        if path.is_dir():
+            path.rmdir()
+        draft.rename(path)
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be written ({error.strerror}).") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
