@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import re
 import secrets
 from collections.abc import Mapping
@@ -19,7 +20,10 @@ FORMULA = re.compile(r"'*[=+\-@\t\r]")
 def write_atomically(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
-        draft.write_bytes(content)
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path}: it cannot be written ({error.strerror}).") from None

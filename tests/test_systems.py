@@ -105,7 +105,11 @@ def test_a_row_with_too_many_cells_is_refused(folder):
 
 def test_a_missing_column_or_file_is_named(folder):
     edit(folder / "branches.csv", 1, "x_pu", "colour")
-    with pytest.raises(rt.InputError, match=r"branches\.csv: there is no column x_pu"):
+    with pytest.warns(UserWarning, match="no column x_pu"), pytest.raises(rt.InputError, match="needs the column x_pu"):
+        rt.assess(rt.load_system(folder), network="dc")
+    edit(folder / "branches.csv", 1, "colour", "x_pu")
+    edit(folder / "branches.csv", 1, "rating_mva", "colour")
+    with pytest.raises(rt.InputError, match=r"branches\.csv: there is no column rating_mva"):
         rt.load_system(folder)
     (folder / "units.csv").unlink()
     with pytest.raises(rt.InputError, match="no units"):

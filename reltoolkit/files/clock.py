@@ -53,7 +53,7 @@ def hours_of_year(source: str, header: str, cells: list[Any], lines: list[int]) 
             return None  # 01/02 may be January or February.
         start = fitting[0][0]
         leap = start.is_leap_year and len(texts) <= 8784
-        return (24 * (start.dayofyear - 1) + start.hour + np.arange(len(texts))) % (8784 if leap else 8760)
+        return (24 * (start.day_of_year - 1) + start.hour + np.arange(len(texts))) % (8784 if leap else 8760)
     else:
         return None
     if wrong.sum() > 2 * (len(texts) // 4000):  # Long series may have the steps of daylight saving.

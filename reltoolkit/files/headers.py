@@ -1,10 +1,10 @@
 """The usual names of tables and columns, and the units that a header may state."""
 
 import re
-import unicodedata
 from typing import NamedTuple
 
 from reltoolkit.model.assembly import TABLES
+from reltoolkit.model.table import normal
 
 Units = dict[str, float]
 
@@ -94,12 +94,6 @@ class Meaning(NamedTuple):
     column: str
     factor: float  # to our unit; NaN if the header's unit is missing or unknown
     exact: bool
-
-
-def normal(text: str) -> str:
-    """ "Capacity (MW)" and "capacity_mw" are the same header."""
-    text = unicodedata.normalize("NFKC", text).casefold().replace("%", " pct ")
-    return re.sub(r"[\W_]+", "_", text).strip("_")
 
 
 def table_kind(name: str) -> str | None:

@@ -57,7 +57,7 @@ class _Reader:
                 f"The peak load falls from {load.sum(axis=1).max():g} to {hourly.sum(axis=1).max():.6g} MW"
             )
         tables = {"buses": pd.DataFrame({"bus": regions, "peak_load_mw": hourly.max().to_numpy()})}
-        first = 24 * (self.start.dayofyear - 1) + self.start.hour
+        first = 24 * (self.start.day_of_year - 1) + self.start.hour
         tables["load"] = hourly.assign(hour_of_year=(first + np.arange(len(hourly))) % 8760) if first else hourly
 
         groups = {"generators": self._values("generators/capacity")}

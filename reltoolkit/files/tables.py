@@ -14,9 +14,9 @@ import pandas as pd
 from reltoolkit.errors import InputError
 from reltoolkit.files.cells import Percentage, Sheet
 from reltoolkit.files.clock import hours_of_year, is_clock
-from reltoolkit.files.headers import Meaning, meaning, normal
+from reltoolkit.files.headers import Meaning, meaning
 from reltoolkit.files.numbers import decimal_marks, number
-from reltoolkit.model.table import ID_COLUMNS, Problems, label
+from reltoolkit.model.table import ID_COLUMNS, Problems, label, normal
 
 _HOURLY = ("load", "series")
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale)\b.*", re.IGNORECASE)
@@ -50,6 +50,8 @@ def tidy(sheets: Mapping[str, Sheet], columns: Mapping[str, str], decimal: str |
             ]
             frames[kind] = _frame(kind, table, decimal or _decimal(table, marks[kind], alike))
     problems.raise_any()
+    if "branches" in frames and "x_pu" not in frames["branches"]:
+        warnings.warn(f"{sheets['branches'].source}: with no column x_pu, the network is 'transport'.", stacklevel=4)
     return frames
 
 
@@ -69,6 +71,9 @@ def _under_header(kind: str, sheet: Sheet, renamed: Mapping[str, str]) -> _Colum
     if kind == "load":  # One known header will do, beside any timestamps.
         known = [line for line in wide if any(map(understood, rows[line][:200]))]
         known = [line for line in known if not (line + 1 in known or line + 2 in known)]
+    elif kind.endswith("series"):  # The headers are the user's own, and stand just above the numbers.
+        first = next((line for line in wide if any(number(cell, ".") is not None for cell in rows[line])), 0)
+        known = [line for line in wide if line < first][-1:]
     top = min(known or wide or [0])
     header = [label(cell) for cell in rows.get(top, [])]
     rows = {line: row for line, row in rows.items() if line > top and [label(cell) for cell in row] != header}
@@ -99,7 +104,6 @@ def _under_header(kind: str, sheet: Sheet, renamed: Mapping[str, str]) -> _Colum
                 f"Name it {found.column}, or map it with columns."
             )
         name = found.column if found else renamed.get(normal(text), text)
-        name = name.lower() if kind == "class_shares" else name
         if name in table.cells:
             raise InputError(
                 f"{source}, column {text}: another column also means {name}. Rename one, or map it with columns."

@@ -6,7 +6,7 @@ import numpy as np
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats
-from reltoolkit.model.table import Table
+from reltoolkit.model.table import Table, normal
 
 _MAX_HOURS = 8784
 
@@ -31,7 +31,7 @@ def check_damage(curves: Table | None, shares: Table | None) -> Damage | None:
     cost_column = "cost_dollar_per_kwh" if "cost_dollar_per_kwh" in curves else "cost_dollar_per_kw"
     curves.require(time_column, cost_column)
     per_hour = 60 if time_column == "duration_min" else 1
-    sector = np.array(curves.labels("sector"))
+    sector = np.array([normal(name) for name in curves.labels("sector")])
     hours = curves.numbers(time_column, high=_MAX_HOURS * per_hour, above=True) / per_hour
     cost = 1000 * curves.numbers(cost_column) * (hours if cost_column.endswith("kwh") else 1)
     repeated = curves.frame.assign(sector=sector).duplicated(["sector", time_column]).to_numpy()
@@ -60,10 +60,13 @@ def _bands(shares: Table | None, sectors: list[str], curves: str) -> tuple[Float
     shares.refuse(disordered, "depth_from_mw", "the depths must start at 0 and rise")
     gap = np.abs(shares.numbers("depth_to_mw", blank=True, infinite=True) - np.append(depth[1:], np.nan)) > 0
     shares.refuse(gap, "depth_to_mw", "it must be the next row's depth_from_mw")
-    for column in shares.frame.columns:
-        if column.endswith("_pct") and column.removesuffix("_pct") not in sectors:
-            shares.problems.append(f"{shares.source}, column {column}: {curves} has no such sector.")
-    mix = np.nan_to_num([shares.numbers(f"{name}_pct", high=100, blank=True) for name in sectors]).T
+    columns = {normal(c).removesuffix("_pct"): c for c in shares.frame.columns if normal(c).endswith("_pct")}
+    for name in sorted(columns.keys() - set(sectors)):
+        shares.problems.append(f"{shares.source}, column {columns[name]}: {curves} has no such sector.")
+    for name in sorted(set(sectors) - columns.keys()):
+        shares.problems.append(f"{shares.source}: there is no column {name}_pct, for that sector of {curves}.")
+    shares.problems.raise_any()
+    mix = np.nan_to_num([shares.numbers(columns[name], high=100, blank=True) for name in sectors]).T
     total = mix.sum(axis=1)
     shares.refuse(np.abs(total - 100) > 0.5, "*_pct", lambda row: f"the shares add up to {total[row]:g}, not 100")
     return depth, mix / np.maximum(total, 1e-9)[:, None]

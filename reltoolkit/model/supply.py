@@ -9,7 +9,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Bools, Floats, Ints
-from reltoolkit.model.table import Table, label, members
+from reltoolkit.model.table import Table, label, members, normal
 from reltoolkit.model.timeline import CLOCK_COLUMNS, Timeline
 
 MAX_CELLS = 100_000_000
@@ -27,8 +27,8 @@ def vary_supply(
     Components with the same series and the same maintenance share a profile. Profile 0 is always 1.
     """
     groups = _scenario_groups(tables.get("scenarios"))
-    series = _series(tables, timeline, groups)
     declared = tables["units"].labels("series", blank=True)
+    series = _series(tables, timeline, groups, set(declared))
     tables["units"].refer("series", declared, series, "series")
     planned = _maintenance(tables.get("maintenance"), names, timeline)
     tables["units"].problems.raise_any()
@@ -79,8 +79,10 @@ def _scenario_groups(table: Table | None) -> list[dict[str, float]]:
     ]
 
 
-def _series(tables: Mapping[str, Table], timeline: Timeline, groups: list[dict[str, float]]) -> Series:
+def _series(tables: Mapping[str, Table], timeline: Timeline, groups: list[dict[str, float]], used: set[str]) -> Series:
     found: Series = {}
+    known = used.union(*groups)
+    spelling = {normal(name): name for name in sorted(known) if name}
     for kind, length in (("series", timeline.period_h), ("monthly_series", 12)):
         if (table := tables.get(kind)) is None:
             continue
@@ -92,7 +94,14 @@ def _series(tables: Mapping[str, Table], timeline: Timeline, groups: list[dict[s
         own: Series = {}
         for column in table.frame.columns:
             if column.lower() not in CLOCK_COLUMNS:
-                name, _, scenario = (part.strip() for part in column.partition(":"))
+                name, _, scenario = (
+                    part if part in known else spelling.get(normal(part), part)
+                    for part in map(str.strip, column.partition(":"))
+                )
+                if name not in used and pd.to_numeric(table.frame[column], errors="coerce").isna().all():
+                    continue  # a column of remarks
+                if scenario in own.get(name, {}):
+                    table.problems.append(f"{table.source}, column {column}: another column has this series too.")
                 values = table.numbers(column, high=1.0)
                 own.setdefault(name, {})[scenario] = values if kind == "series" else values[timeline.month - 1]
         for name, columns in own.items():

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,12 @@ from reltoolkit.errors import InputError
 from reltoolkit.kernels import Bools, Floats
 
 _SHOWN_PER_CHECK = 5
+
+
+def normal(text: str) -> str:
+    """The form in which "Capacity (MW)" and "capacity_mw" are the same header."""
+    text = unicodedata.normalize("NFKC", text).casefold().replace("%", " pct ")
+    return re.sub(r"[\W_]+", "_", text).strip("_")
 
 
 def label(value: Any) -> str:
@@ -145,7 +152,7 @@ class Table:
             values = np.array([_number(text) for text in texts])
         wanted = f"above {low:g}" if above else f"at least {low:g}"
         if high < math.inf:
-            wanted += f" and at most {high:g}"
+            wanted += f" and at most {high:,.10g}"
         endless = np.isinf(values) & (not infinite)
         outside = ((values <= low if above else values < low) | (values > high)) & ~endless
         self.refuse(empty & (not blank), column, "the cell is blank or NaN; it needs a number")
