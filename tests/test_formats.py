@@ -121,7 +121,7 @@ def test_a_file_of_another_kind_is_refused(tmp_path, name):
 )
 def test_samples_load_and_run(name, buses, branches, installed, peak):
     system = rt.load_system(SAMPLES / name, outages="typical" if name.endswith(".m") else None)
-    assert (len(system.buses), len(system.branches)) == (buses, branches)
+    assert (len(system.buses), len(system.tables.get("branches", ()))) == (buses, branches)
     assert (system.installed_mw, system.peak_load_mw) == pytest.approx((installed, peak), rel=1e-5)
     method, samples = ("sequential", 4) if "storage" in system.tables else ("monte-carlo", 500)
     assert 0 <= rt.assess(system, method, samples=samples, rng=1)["LOLP"].value < 1
