@@ -130,6 +130,16 @@ def assess_command(
         click.echo("\n" + result.table("by_bus").to_string(float_format="{:.4g}".format))
 
 
+@main.command()
+@click.argument("papers", nargs=-1, metavar="[wang|gonzalez|liu|singh|kadhem]...")
+def reproduce(papers: tuple[str, ...]) -> None:
+    """Rerun the experiments of the papers, and print our figures beside theirs."""
+    from reltoolkit.reproduce import reproduce as lines
+
+    for line in lines(papers):
+        click.echo(line)
+
+
 @main.command(context_settings={"ignore_unknown_options": True})
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[FOLDER] [JUPYTERLAB OPTIONS]")
 @click.option("--solutions", is_flag=True, help="Copy the instructor's version, with the worked solutions.")
@@ -142,7 +152,7 @@ def lab(arguments: tuple[str, ...], solutions: bool, copy_only: bool) -> None:
     if arguments and not arguments[0].startswith("-"):
         folder, arguments = Path(arguments[0]).expanduser(), arguments[1:]
     copied, kept = copy_course(folder, solutions=solutions)
-    click.echo(f"{folder}: copied {len(copied)} notebooks" + (f", and kept your {len(kept)}." if kept else "."))
+    click.echo(f"{folder}: copied {len(copied)} files" + (f", and kept your {len(kept)}." if kept else "."))
     if not copy_only:
         first = min(copied + kept)
         command = [sys.executable, "-m", "jupyterlab", f"--LabApp.default_url=/lab/tree/{first}", *arguments]

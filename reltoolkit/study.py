@@ -22,7 +22,7 @@ from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod, SearchMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
-from reltoolkit.progress import Progress
+from reltoolkit.progress import Progress, Watcher
 from reltoolkit.results.result import Result
 
 LOADS = ("hourly", "peak")
@@ -46,7 +46,7 @@ def assess(
     threads: int | None = None,
     executor: Any = None,
     store: bool | str = True,
-    progress: bool | None = None,
+    progress: bool | Watcher | None = None,
 ) -> Result:
     """Compute the reliability indices of a system.
 
@@ -77,8 +77,9 @@ def assess(
         Where to run the batches of a sampling method. The result is that of a local run with the same seed.
     store : bool, "hash" or "linked-list"
         Whether and how to remember evaluated states. It changes the speed, never the result.
-    progress : bool, optional
-        Whether to show a progress bar. By default a long run shows one in a terminal or a notebook.
+    progress : bool or function, optional
+        Whether to show a progress bar. By default a long run shows one in a terminal or a notebook. A function is
+        called with the samples drawn and those expected, and can stop the run by raising KeyboardInterrupt.
 
     Returns
     -------

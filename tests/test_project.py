@@ -18,7 +18,7 @@ LAYERS = [
     {"study", "batches", "progress", "threads", "cluster", "single_state"},
     {"credit", "comparison"},
     {"__init__"},
-    {"teaching"},
+    {"teaching", "reproduce"},
     {"cli", "__main__"},
 ]
 

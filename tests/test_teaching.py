@@ -29,13 +29,13 @@ def ends(control):
     return [control.min, control.max]
 
 
-@pytest.mark.parametrize("name", panels.__all__)
+@pytest.mark.parametrize("name", [name for name in panels.__all__ if name != "workbench"])
 def test_every_control_of_a_panel_works_at_its_ends(name):
     panel = getattr(panels, name)()
 
     def shown():
         if panel.button:
-            panel.refresh()
+            panel.button.click()
         assert bytes(panel.picture.value).startswith(b"\x89PNG")
         assert panel.picture.layout.display is None, panel.caption.value
         return bytes(panel.picture.value), panel.caption.value

@@ -1,5 +1,7 @@
-"""What the notebooks use: `plots`, widget `panels`, and `check` for the exercises."""
+"""What the course uses: `plots`, widget `panels`, `check` for the exercises, `race`, and `assignment`."""
 
+from reltoolkit.teaching.assignments import assignment
 from reltoolkit.teaching.exercises import check
+from reltoolkit.teaching.racing import race
 
-__all__ = ["check"]
+__all__ = ["assignment", "check", "race"]

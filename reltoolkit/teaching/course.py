@@ -28,16 +28,17 @@ def student_version(notebook: Any) -> Any:
 
 
 def copy_course(folder: Path, *, solutions: bool = False) -> tuple[list[str], list[str]]:
-    """The names of the chapters copied, and of those that were there already."""
+    """The names of the files copied, and of those that were there already."""
     copied, kept = [], []
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for chapter in chapters():
-            notebook = nbformat.read(chapter, as_version=4)
-            text = nbformat.writes(notebook if solutions else student_version(notebook))
+        for chapter in [*chapters(), bundled_folder("notebooks") / "glossary.md"]:
+            text = chapter.read_text(encoding="utf-8")
+            if chapter.suffix == ".ipynb" and not solutions:
+                text = nbformat.writes(student_version(nbformat.reads(text, as_version=4))) + "\n"
             try:
                 with (folder / chapter.name).open("x", encoding="utf-8") as file:
-                    file.write(text + "\n")
+                    file.write(text)
                 copied.append(chapter.name)
             except FileExistsError:
                 kept.append(chapter.name)

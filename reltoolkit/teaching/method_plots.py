@@ -99,3 +99,12 @@ def decision_boundary(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_ylim(y.min() - 1, y.max() + 0.02 * np.ptp(y) + 1)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
     return ax
+
+
+def race(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The projected times in a table from `teaching.race`, for the methods that have one."""
+    seconds = table["seconds_to_cv"].dropna()[::-1]
+    ax = axes(ax, (7.0, 1.2 + 0.22 * len(seconds)))
+    ax.plot(seconds.to_numpy(), seconds.index.tolist(), "o")
+    ax.set(xscale="log", xlabel="Time to the wanted error on EENS (s)")
+    return ax

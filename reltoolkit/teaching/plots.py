@@ -9,7 +9,15 @@ from reltoolkit.model.system import System
 from reltoolkit.results.charts import by_bus, calendar, convergence, ranking, yearly
 from reltoolkit.results.style import BLUE, GREY, PALETTE, RED, axes, use_style
 from reltoolkit.teaching.diagram import one_line
-from reltoolkit.teaching.method_plots import decision_boundary, distortion, efficiency, population, som_map, weights
+from reltoolkit.teaching.method_plots import (
+    decision_boundary,
+    distortion,
+    efficiency,
+    population,
+    race,
+    som_map,
+    weights,
+)
 
 __all__ = [
     "blocks",
@@ -23,6 +31,7 @@ __all__ = [
     "load_duration",
     "one_line",
     "population",
+    "race",
     "ranking",
     "som_map",
     "use_style",

@@ -13,19 +13,21 @@ from reltoolkit.model.grid import Grid
 _LOCK = threading.Lock()  # The warning filters are shared by all threads.
 
 
-def solve_with_pypower(grid: Grid, island: Island, cost: Floats) -> Floats | None:
+def solve_with_pypower(grid: Grid, island: Island, cost: Floats, patient: bool = True) -> Floats | None:
     """The rows of an operating point for the island's buses, or None. The caller checks it.
 
     PYPOWER fails without a word on an island with no slack bus, with minimum outputs, and at times when all loads have
     one price. So it is given one island at a time, no minimum outputs, and prices that all differ a little.
+    As the last resort it is not `patient`: most of those islands have no solution, and each would cost seconds.
     """
     from pypower.api import opf, ppoption
 
-    for price in (100.0, 1.0):
+    options = ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_FEASTOL=1e-7, PDIPM_MAX_IT=150 if patient else 40)
+    for price in (100.0, 1.0) if patient else (100.0,):
         case, n_sources = _case(grid, island, price * cost)
         with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             try:
-                solved = opf(case, ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_FEASTOL=1e-7))
+                solved = opf(case, options)
             except (ArithmeticError, ValueError, IndexError, np.linalg.LinAlgError):
                 continue
         if solved["success"]:

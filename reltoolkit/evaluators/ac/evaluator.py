@@ -94,7 +94,7 @@ class AC(Evaluator):
         for i, bus in zip(*np.nonzero(status == FAILED), strict=True):
             if islands[i, bus] == bus:
                 island = self._island(inputs, i, islands[i] == bus)
-                rows, trial = solve_with_pypower(self.grid, island, self._cost), points[i].copy()
+                rows, trial = solve_with_pypower(self.grid, island, self._cost, not self.compiled), points[i].copy()
                 if rows is not None:
                     trial[island.inside] = rows
                     if is_feasible(self._network, island, trial, work.transfer, work.flow, work.mismatch):

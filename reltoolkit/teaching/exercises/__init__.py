@@ -3,10 +3,10 @@
 from typing import Any
 
 from reltoolkit.errors import unknown
-from reltoolkit.teaching.exercises import basics, chronology, rare_events, search, voltage
+from reltoolkit.teaching.exercises import basics, choosing, chronology, rare_events, search, voltage
 from reltoolkit.teaching.exercises.marking import KEYS, UNANSWERED, verdict
 
-__all__ = ["basics", "check", "chronology", "rare_events", "search", "voltage"]
+__all__ = ["basics", "check", "choosing", "chronology", "rare_events", "search", "voltage"]
 
 
 def check(number: str, answer: Any) -> None:

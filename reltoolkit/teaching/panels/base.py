@@ -16,7 +16,7 @@ from reltoolkit.results.style import STYLE
 
 bundled = cache(load_system)
 
-_LOOK: dict[str, Any] = {"style": {"description_width": "130px"}, "layout": {"width": "380px"}}
+LOOK: dict[str, Any] = {"style": {"description_width": "130px"}, "layout": {"width": "380px"}}
 
 
 class Panel(widgets.VBox):
@@ -59,7 +59,7 @@ class Panel(widgets.VBox):
 
 def slider(text: str, value: float, low: float, high: float, step: float) -> Any:
     if isinstance(step, int):
-        return widgets.IntSlider(value, low, high, step, description=text, continuous_update=False, **_LOOK)
+        return widgets.IntSlider(value, low, high, step, description=text, continuous_update=False, **LOOK)
     decimals = len(f"{step:g}".partition(".")[2])
     return widgets.FloatSlider(
         value,
@@ -69,19 +69,19 @@ def slider(text: str, value: float, low: float, high: float, step: float) -> Any
         description=text,
         readout_format=f".{decimals}f",
         continuous_update=False,
-        **_LOOK,
+        **LOOK,
     )
 
 
 def steps(text: str, value: float, values: Sequence[float]) -> Any:
     """A slider over uneven steps."""
     options = [(f"{x:,}", x) for x in values]
-    return widgets.SelectionSlider(options=options, value=value, description=text, continuous_update=False, **_LOOK)
+    return widgets.SelectionSlider(options=options, value=value, description=text, continuous_update=False, **LOOK)
 
 
 def choice(text: str, options: Sequence[Any]) -> Any:
-    return widgets.Dropdown(options=list(options), description=text, **_LOOK)
+    return widgets.Dropdown(options=list(options), description=text, **LOOK)
 
 
 def several(text: str, options: Sequence[str], value: Sequence[str] = ()) -> Any:
-    return widgets.SelectMultiple(options=list(options), value=tuple(value), rows=5, description=text, **_LOOK)
+    return widgets.SelectMultiple(options=list(options), value=tuple(value), rows=5, description=text, **LOOK)

@@ -1,0 +1,79 @@
+"""Wang, Guo and Wu: TSSIS with the AC network, a lead time of one hour, and the peak load."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from reltoolkit.files.sources import load_system
+from reltoolkit.methods.tssis import Tssis
+from reltoolkit.reproduce.experiment import Experiment, Paper, Row, run
+
+_INDICES = ("EENS", "LOLE", "LOLF")
+_COSTS = ("energy", "duration", "outages")
+
+
+def _row(case: str, name: str, printed: Sequence[float], load: float = 1.0, cv: float = 0.02, **parameters: Any) -> Row:
+    system = load_system(name).scaled(load=load)
+    result = run(system, Tssis(**parameters), network="ac", lead_time=1, cv=cv, samples=300_000)
+    return case, [(figure, result[index]) for figure, index in zip(printed, _INDICES, strict=True)]
+
+
+def _stages() -> Iterator[Row]:
+    """These rows use the algorithm as printed, to its stopping rule of 5%. It can lose a kind of failure in training,
+    and is then low without a larger error: compare the first row of Table III. The level differs as it does there.
+    """
+    printed = {
+        (100, 3000): (2.2334e-3, 1.8749e-4, 3.8740e-4),
+        (500, 3000): (2.5659e-3, 2.1028e-4, 4.3380e-4),
+        (1000, 3000): (2.6319e-3, 2.3347e-4, 4.7479e-4),
+        (3000, 3000): (2.6571e-3, 2.2175e-4, 4.5193e-4),
+        (10_000, 200): (2.5955e-3, 2.1186e-4, 4.4693e-4),
+        (10_000, 300): (2.4448e-3, 2.094e-4, 4.3565e-4),
+        (10_000, 500): (2.588e-3, 2.2236e-4, 4.4495e-4),
+    }
+    for (n1, n2), figures in printed.items():
+        yield _row(f"N1 {n1}, N2 {n2}", "rbts-reinforced", figures, cv=0.05, n1=n1, n2=n2, defensive=0, passes=1)
+
+
+def _load_levels() -> Iterator[Row]:
+    """Single line outages decide these figures. In our model the loss of L1 or L6 sheds 8.9 MW at the peak, and
+    nothing at 90%. The printed figures imply about 11.7 MW and one more such line at the peak, and 4.2 MW at 90%. So
+    the paper's voltage or reactive limits, which it does not state, are probably tighter than ours.
+    """
+    printed = {
+        1.0: (2.6533e-3, 2.2649e-4, 4.7232e-4),
+        0.9: (7.0239e-4, 1.6682e-4, 3.3880e-4),
+        0.8: (2.2661e-6, 2.7754e-7, 9.0088e-7),
+    }
+    for load, figures in printed.items():
+        yield _row(f"{load:.0%} load", "rbts-reinforced", figures, load, n1=1260, n2=420)
+
+
+def _constant_load() -> Iterator[Row]:
+    """Nine tenths of this risk comes from the loss of L10 or L27, which sheds load under AC and none under DC. The
+    printed figures have errors of about 1%.
+    """
+    printed = [(2.249e-3, 4.772e-5, 1.026e-4), (2.238e-3, 4.825e-5, 1.038e-4), (2.241e-3, 4.708e-5, 1.020e-4)]
+    for cost, figures in zip(_COSTS, printed, strict=True):
+        yield _row(f"cost: {cost}", "rts79", figures, cost=cost)
+
+
+def _gaussian_load() -> Iterator[Row]:
+    """Our LOLE and LOLF are higher. With L5 out, bus 6 sits at its voltage limit, so a load a little above the mean
+    is shed in part. That adds short interruptions and little energy, and depends on how the reactor at bus 6 is
+    switched.
+    """
+    printed = [(2.307e-3, 5.037e-5, 1.089e-4), (2.311e-3, 4.937e-5, 1.074e-4), (2.299e-3, 4.87e-5, 1.051e-4)]
+    for cost, figures in zip(_COSTS, printed, strict=True):
+        yield _row(f"cost: {cost}", "rts79", figures, cv=0.03, cost=cost, load_std=0.05)
+
+
+PAPER = Paper(
+    "Wang, Guo and Wu (2013)",
+    [
+        Experiment("Tables I and II: the sizes of the stages, reinforced RBTS", _INDICES, _stages),
+        Experiment("Table III: load levels, reinforced RBTS", _INDICES, _load_levels),
+        Experiment("Table IV: RTS-79", _INDICES, _constant_load),
+        Experiment("Table V: RTS-79 with Gaussian loads", _INDICES, _gaussian_load),
+    ],
+    "The CPU times, which belong to the authors' program and machine.",
+)

@@ -1,0 +1,67 @@
+"""The course as it is handed out."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from click.testing import CliRunner
+from nbclient import NotebookClient
+
+import reltoolkit as rt
+from reltoolkit.cli import main
+from reltoolkit.teaching import assignment
+from reltoolkit.teaching.course import chapters, copy_course
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("chapter", chapters(), ids=lambda path: path.stem)
+def test_the_students_version_runs_before_anything_is_filled_in(chapter, tmp_path):
+    copy_course(tmp_path)
+    notebook = nbformat.read(tmp_path / chapter.name, as_version=4)
+    assert not re.search(r"SOLUTION|Correct\.", nbformat.writes(notebook))
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    printed = "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", ()))
+    verdicts = re.findall(r"Exercise [\d.]+: (.*)", printed)
+    assert len(verdicts) >= 3
+    assert set(verdicts) == {"Not answered yet."}
+
+
+def test_every_link_of_the_course_leads_somewhere(tmp_path):
+    copy_course(tmp_path)
+    for file in tmp_path.iterdir():
+        links = re.findall(r"\]\(([\w.-]+\.(?:ipynb|md))\)", file.read_text(encoding="utf-8"))
+        assert links
+        assert all((tmp_path / link).is_file() for link in links)
+
+
+def test_nbval_notices_a_changed_index(tmp_path):
+    notebook = nbformat.read(chapters()[0], as_version=4)
+    last = next(k for k, cell in enumerate(notebook.cells) if 'load_system("rbts")' in cell.source)
+    notebook.cells = notebook.cells[: last + 1]
+    nbformat.write(notebook, tmp_path / "same.ipynb")
+    notebook.cells[last].source = notebook.cells[last].source.replace('("rbts")', '("rbts").scaled(load=1.0001)')
+    nbformat.write(notebook, tmp_path / "changed.ipynb")
+    options = ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", Path(__file__).with_name("nbval.cfg")]
+    done = subprocess.run([sys.executable, "-m", "pytest", *options], cwd=tmp_path, capture_output=True, text=True)
+    assert re.findall(r"FAILED (\w+)\.ipynb", done.stdout) == ["changed"]
+    assert "Cell outputs differ" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["expansion", "network", "wind"])
+def test_each_student_has_a_system_of_their_own(name):
+    assert assignment(name, 1001) == assignment(name, "1001")
+    risks = {rt.assess(assignment(name, student), "exact")["LOLE"].value for student in range(8)}
+    assert len(risks) == 8
+    assert 0.1 < min(risks) < max(risks) < 100
+
+
+def test_reproduce_sets_our_figures_beside_the_printed_ones():
+    done = CliRunner().invoke(main, ["reproduce", "kadhem"])
+    printed, ours, error = map(float, re.search(r"10,000 years \| (\S+) \| (\S+) ± (\S+)%", done.output).groups())
+    assert printed == 1.161
+    assert abs(ours - 1.091560) < 4 * ours * error / 100
+    assert "Not rerun" in done.output
+    assert CliRunner().invoke(main, ["reproduce", "nobody"]).exit_code == 2
