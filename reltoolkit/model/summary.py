@@ -9,7 +9,7 @@ def summary(system: System) -> str:
     grid, load = grid_of(system), system.hourly_load_mw
     lines = [
         f"{system.name}: no problems found",
-        f"  tables    {', '.join(f'{kind} ({len(table):,} rows)' for kind, table in system.tables.items())}",
+        f"  rows      {', '.join(f'{kind} {len(table):,}' for kind, table in system.tables.items())}",
         f"  units     {grid.n_units:,}, with {system.installed_mw:,.10g} MW; "
         f"the largest has {grid.capacity_mw.max():,.10g} MW",
         f"  load      peak {load.max():,.10g} MW, lowest {load.min():,.10g} MW, "

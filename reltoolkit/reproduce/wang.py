@@ -18,8 +18,9 @@ def _row(case: str, name: str, printed: Sequence[float], load: float = 1.0, cv: 
 
 
 def _stages() -> Iterator[Row]:
-    """These rows use the algorithm as printed, to its stopping rule of 5%. It can lose a kind of failure in training,
-    and is then low without a larger error: compare the first row of Table III. The level differs as it does there.
+    """Our default does not depend on the sizes of the stages. Its level differs as in Table III. Eq. 11 as printed
+    gives the rate 0 to a line that no elite path held, and so loses L1, L6 or both, with no larger error. That is far
+    worse than the paper's own loss at a small N1, so its program probably kept the rates above zero.
     """
     printed = {
         (100, 3000): (2.2334e-3, 1.8749e-4, 3.8740e-4),
@@ -31,7 +32,8 @@ def _stages() -> Iterator[Row]:
         (10_000, 500): (2.588e-3, 2.2236e-4, 4.4495e-4),
     }
     for (n1, n2), figures in printed.items():
-        yield _row(f"N1 {n1}, N2 {n2}", "rbts-reinforced", figures, cv=0.05, n1=n1, n2=n2, defensive=0, passes=1)
+        yield _row(f"N1 {n1}, N2 {n2}", "rbts-reinforced", figures, cv=0.05, n1=n1, n2=n2)
+        yield _row("as printed", "rbts-reinforced", figures, cv=0.05, n1=n1, n2=n2, defensive=0, passes=1)
 
 
 def _load_levels() -> Iterator[Row]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 
 from reltoolkit.errors import unknown
 from reltoolkit.results.result import Result
@@ -27,18 +28,21 @@ def convergence(result: Result, index: str = "LOLP", exact: float | None = None,
     top = 2.5 * max(value.iloc[-1] + half.fillna(0).iloc[-1], float(exact or 0))
     ax.set_ylim(top=min(ax.get_ylim()[1], top or np.inf))  # The first, wide bands would flatten the rest.
     ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.02 * top) if value.min() >= 0 else None)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1.06), ncols=3, borderaxespad=0)
     return ax
 
 
 def by_bus(result: Result, index: str = "EENS", ax: Axes | None = None) -> Axes:
-    """One load-point index at every bus, or at the worst 24, with its 95% interval."""
+    """One load-point index at every bus, or at the worst 24, with a 95% interval where load was lost."""
     table = result.table("by_bus")
     if index not in table.attrs["units"]:
         raise unknown("index", index, table.attrs["units"])
     if len(table) > _MOST_BARS:
         table = table.nlargest(_MOST_BARS, index)
     ax, error = axes(ax), _Z95 * table[f"{index}_std_error"].fillna(0)
+    if table[index].any():
+        error *= table[index] > 0  # The bound for a bus that lost no load can dwarf the bars.
     ax.bar([plain(bus) for bus in table.index], table[index], yerr=error if error.any() else None, color=BLUE)
     ax.set(xlabel="Bus", ylabel=f"{index} ({table.attrs['units'][index]})", ylim=(0, None))
     ax.tick_params(axis="x", labelrotation=90 * (sum(len(str(bus)) + 1 for bus in table.index) > 50))

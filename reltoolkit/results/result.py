@@ -136,7 +136,11 @@ class Result:
 
     def _repr_html_(self) -> str:
         def cells(tag: str, texts: tuple[str, ...]) -> str:
-            return "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(t)}</{tag}>' for t in texts) + "</tr>"
+            return (
+                "<tr>"
+                + "".join(f'<{tag} style="text-align:left;padding:0 .6em">{html.escape(t)}</{tag}>' for t in texts)
+                + "</tr>"
+            )
 
         return (
             f"<div><p><b>{html.escape(self._title())}</b></p><table>"

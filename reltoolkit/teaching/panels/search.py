@@ -75,7 +75,7 @@ def classifier() -> Panel:
         value, error = np.array([(run["LOLP"].value, run["LOLP"].std_error) for run in runs]).T
         right.errorbar(["raw", "corrected", "plain"], value, 1.96 * error, fmt="o")
         right.set(ylabel="LOLP, 95% interval", xlim=(-0.5, 2.5))
-        return "Evaluations: " + ", ".join(f"{run.evaluations:,}" for run in runs)
+        return "Evaluations: raw {:,}; corrected {:,}; plain {:,}.".format(*(run.evaluations for run in runs))
 
     return Panel(
         draw,
