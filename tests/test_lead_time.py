@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,3 +140,18 @@ def test_tssis_reaches_a_failure_that_takes_many_outages():
 def test_combinations_without_meaning(rbts, options, message):
     with pytest.raises(rt.InputError, match=message):
         rt.assess(rbts, **options)
+
+
+def test_an_outage_that_sheds_load_only_above_the_mean():
+    """Either circuit to bus 0 alone carries 104 MW, of a load of 100 ± 5 MW. The 80 other lines never matter."""
+    ends = [0, 0, *np.repeat(np.arange(1, 21), 4)]
+    lines = {"name": [f"L{k}" for k in range(82)], "from_bus": 21, "to_bus": ends, "x_pu": 0.1, "rating_mva": 104}
+    system = rt.System(
+        pd.DataFrame({"name": ["G"], "bus": 21, "capacity_mw": 999, "forced_outage_rate": 0}),
+        pd.DataFrame({"bus": range(22), "peak_load_mw": [100] + [1] * 21}),
+        pd.DataFrame(lines).assign(mttf_h=10_000, mttr_h=1000),
+    )
+    result = rt.assess(system, rt.Tssis(load_std=0.05), lead_time=1, samples=20_000, rng=1)
+    above = math.erfc(0.8 / math.sqrt(2)) / 2
+    assert result["LOLE"].cv < 0.05
+    assert within(result["LOLE"], above * 2 * 1e-4 / 2)

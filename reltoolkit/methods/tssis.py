@@ -1,6 +1,6 @@
 """Three-stage sequential importance sampling for a lead time: Wang, Guo and Wu (2013)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -92,7 +92,13 @@ class _Sampler(WeightedSampler, PathSampler):
         self.cut_share = 0.5
         if method.defensive:
             chance = relevant(problem, outages_at(problem, problem.period_h).probability)
-            self.cuts, self.training_evaluations = likeliest_cuts(problem, rng, chance)
+            # Some outages shed load only when it is above its mean, so an uncertain load gets a second search.
+            for level in (1.0, 1 + 2 * method.load_std) if method.load_std else (1.0,):
+                timeline = replace(problem.timeline, scale=level * problem.timeline.scale)
+                cuts, spent = likeliest_cuts(replace(problem, timeline=timeline) if level > 1 else problem, rng, chance)
+                both = 0.5 if cuts and self.cuts else 1.0
+                self.cuts = [(both * share, out) for share, out in self.cuts + cuts]
+                self.training_evaluations += spent
         for _ in range(method.passes):
             self._second_stage(rng, method.n2 or 20 * components)
         self.laws = self._mixture(method.defensive)

@@ -29,7 +29,8 @@ def _searches() -> Iterator[Row]:
 
 def _maps() -> Iterator[Row]:
     """Both use AC, with every line in service. The paper's true LOLP is 0.1226, above ours, so its limits are
-    tighter. Our maps class fewer states rightly, and vary with the seed. The errors shown leave out those mistakes.
+    tighter. Our maps mostly class fewer states rightly; by how much depends on the seed. The errors leave
+    out those mistakes.
     """
     system = load_system("rts79").scaled(failure_rates={"branches": 0})
     for kind, (lolp, *printed) in ((SomA, (0.1241, 0.9938, 0.9682)), (SomB, (0.1187, 0.9987, 0.9592))):
