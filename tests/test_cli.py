@@ -73,7 +73,7 @@ def test_lab_never_overwrites_a_students_work(tmp_path):
     second.unlink()
     assert "copied 1 " in run("lab", tmp_path / "course", "--copy-only").stdout
     assert first.read_text() == "my work"
-    assert len(list((tmp_path / "course").iterdir())) == len(chapters())
+    assert len(list((tmp_path / "course").glob("*.ipynb"))) == len(chapters())
 
 
 @pytest.mark.parametrize("solutions", [False, True])

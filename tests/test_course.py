@@ -44,9 +44,9 @@ def test_nbval_notices_a_changed_index(tmp_path):
     nbformat.write(notebook, tmp_path / "same.ipynb")
     notebook.cells[last].source = notebook.cells[last].source.replace('("rbts")', '("rbts").scaled(load=1.0001)')
     nbformat.write(notebook, tmp_path / "changed.ipynb")
-    options = ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", Path(__file__).with_name("nbval.cfg")]
+    options = ["--nbval", "--nbval-current-env", f"--nbval-sanitize-with={Path(__file__).with_name('nbval.cfg')}"]
     done = subprocess.run([sys.executable, "-m", "pytest", *options], cwd=tmp_path, capture_output=True, text=True)
-    assert re.findall(r"FAILED (\w+)\.ipynb", done.stdout) == ["changed"]
+    assert re.findall(r"FAILED \S*?(\w+)\.ipynb", done.stdout) == ["changed"]
     assert "Cell outputs differ" in done.stdout
 
 

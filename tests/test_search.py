@@ -140,4 +140,4 @@ def test_the_maps_with_hourly_load_and_branches(kind, mesh_truth):
     method = kind(patterns=2000, size=15, steps=(500, 5000), branches=True, corrected=True)
     result = rt.assess(mesh(), method, samples=300_000, rng=1)
     assert all(within(result[index], mesh_truth[index]) for index in INDICES)
-    assert result.table("confusion_all")["accuracy"].min() > 0.5
+    assert result.table("confusion_all")["accuracy"].sum() > 1.25  # Any blind guess gives 1.

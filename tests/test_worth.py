@@ -62,7 +62,10 @@ def test_chronological_and_pseudo_chronological_agree(name, network):
     [
         ({"class_shares": None}, "several sectors"),
         ({"damage": None}, "need a damage table"),
-        ({"class_shares": pd.DataFrame({"depth_from_mw": [0], "residential_pct": [90]})}, "add up to 90"),
+        (
+            {"class_shares": pd.DataFrame({"depth_from_mw": [0], "a_pct": [90]}), "damage": CURVE.assign(sector="a")},
+            "add up to 90",
+        ),
         ({"class_shares": pd.DataFrame({"depth_from_mw": [0], "farm_pct": [100]})}, "no such sector"),
         ({"class_shares": pd.DataFrame({"depth_from_mw": [5], "residential_pct": [100]})}, "start at 0"),
         ({"damage": CURVE.assign(duration_h=[1, 1, 2, 3]), "class_shares": None}, "twice"),

@@ -50,7 +50,7 @@ def tidy(sheets: Mapping[str, Sheet], columns: Mapping[str, str], decimal: str |
             ]
             frames[kind] = _frame(kind, table, decimal or _decimal(table, marks[kind], alike))
     problems.raise_any()
-    if "branches" in frames and "x_pu" not in frames["branches"]:
+    if len(frames.get("branches", ())) and "x_pu" not in frames["branches"]:
         warnings.warn(f"{sheets['branches'].source}: with no column x_pu, the network is 'transport'.", stacklevel=4)
     return frames
 

@@ -20,8 +20,8 @@ def assignment(name: str, student: str | int) -> rt.System:
 
 
 def _with_other_units(system: rt.System, uniform: np.ndarray) -> rt.System:
-    units = system.units.drop(columns=["mttf_h", "failure_rate_per_yr"], errors="ignore")
-    rate = (units["forced_outage_rate"] * (0.7 + 0.6 * uniform[: len(units)])).round(4)
+    units = system.units
+    rate = (units["forced_outage_rate"] * (0.7 + 0.6 * np.resize(uniform, len(units)))).round(4)
     return system.replace(units=units.assign(forced_outage_rate=rate))
 
 
@@ -39,9 +39,9 @@ def _network(uniform: np.ndarray) -> rt.System:
 
 
 def _wind(uniform: np.ndarray) -> rt.System:
-    system = _with_other_units(rt.load_system("rts79-wind"), uniform)
-    series = system.tables["series"].apply(np.roll, shift=24 * int(28 * uniform[-2]))
-    return system.replace(series=series).scaled(load=round(1 + 0.05 * uniform[-1], 3))
+    system = rt.load_system("rts79-wind")
+    series = system.tables["series"].apply(np.roll, shift=24 * int(364 * uniform[-2]))
+    return system.replace(series=series).scaled(load=round(1 + 0.05 * uniform[-1], 4))
 
 
 _BUILDERS: dict[str, Callable[[np.ndarray], rt.System]] = {"expansion": _expansion, "network": _network, "wind": _wind}

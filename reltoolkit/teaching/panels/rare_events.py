@@ -62,7 +62,11 @@ def three_stages() -> Panel:
     def draw(figure: Figure, form: str, iterations: int, n1: int, n2: int, seed: int) -> str:
         printed = form == "as printed"
         method = rt.Tssis(iterations, n1, n2, defensive=0 if printed else 0.25, passes=1 if printed else 2)
-        result = rt.assess(system, method, lead_time=1, samples=60_000, rng=seed)
+        try:
+            result = rt.assess(system, method, lead_time=1, samples=60_000, rng=seed)
+        except rt.InputError:
+            figure.text(0.5, 0.5, "No path lost load", ha="center", size="x-large", color="grey")
+            return "Stage one left the failures too rare for stage two. Raise n or N₁, or take the defensive form."
         left, right = figure.subplots(1, 2, width_ratios=[4, 3])
         plots.distortion(result, 5, left)
         left.tick_params(axis="x", labelrotation=30)
