@@ -105,6 +105,10 @@ def test_series_and_sectors_match_in_any_letter_case(tmp_path):
         (tmp_path / f"{name}.csv").write_text(text)
     system = rt.load_system(tmp_path)
     assert rt.assess(system, "exact")["EENS"].value == pytest.approx(20)
+    (tmp_path / "units.csv").write_text(files["units"].replace("series", "profile"))
+    with pytest.warns(UserWarning, match=r"series\.csv: it is not used"):
+        rt.load_system(tmp_path)
+    (tmp_path / "units.csv").write_text(files["units"])
     (tmp_path / "damage.csv").write_text(files["damage"].replace("home", "homes"))
     with pytest.raises(rt.InputError, match="no column homes_pct"):
         rt.load_system(tmp_path)

@@ -52,6 +52,9 @@ def tidy(sheets: Mapping[str, Sheet], columns: Mapping[str, str], decimal: str |
     problems.raise_any()
     if len(frames.get("branches", ())) and "x_pu" not in frames["branches"]:
         warnings.warn(f"{sheets['branches'].source}: with no column x_pu, the network is 'transport'.", stacklevel=4)
+    for kind in frames.keys() & {"series", "monthly_series"}:
+        if "units" in frames and frames["units"].filter(["series"]).isna().to_numpy().all():
+            warnings.warn(f"{sheets[kind].source}: it is not used, as no unit has a column series set.", stacklevel=4)
     return frames
 
 

@@ -29,7 +29,7 @@ def _searches() -> Iterator[Row]:
 
 def _maps() -> Iterator[Row]:
     """Both use AC, with every line in service. The paper's true LOLP is 0.1226, above ours, so its limits are
-    tighter. Our maps mostly class fewer states rightly; by how much depends on the seed. The errors leave
+    tighter. Our maps mostly class fewer states rightly, and vary with the seed. The errors leave
     out those mistakes.
     """
     system = load_system("rts79").scaled(failure_rates={"branches": 0})
