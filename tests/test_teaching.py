@@ -82,9 +82,7 @@ def test_plots_show_the_results_own_figures(rbts):
     assert [bar.get_height() for bar in plots.by_bus(result).patches] == result.by_bus["EENS"].tolist()
     assert plots.ranking(result).get_yticklabels()[-1].get_text() == result.ranking.index[0]
     assert plots.capacity_table(rbts).lines[0].get_ydata()[0] == pytest.approx(1)
-    np.testing.assert_array_equal(
-        plots.load_duration(rbts).patches[0].get_data().values, -np.sort(-rbts.hourly_load_mw)
-    )
+    np.testing.assert_array_equal(plots.load_duration(rbts).lines[0].get_ydata()[:-1], -np.sort(-rbts.hourly_load_mw))
 
 
 def test_the_diagram_lays_out_a_system_without_coordinates():

@@ -55,7 +55,7 @@ def capacity_table(system: System, ax: Axes | None = None) -> Axes:
 def load_duration(system: System, ax: Axes | None = None) -> Axes:
     """The hours for which each load is reached, under the installed capacity."""
     ax, load = axes(ax), np.sort(system.hourly_load_mw)[::-1]
-    ax.stairs(load, color=BLUE, baseline=None, lw=1.5, label="load")
+    ax.plot(np.append(load, load[-1]), drawstyle="steps-post", color=BLUE, label="load")  # stairs() is far slower.
     ax.axhline(system.installed_mw, color=GREY, ls="--", label="installed capacity")
     ax.set(xlabel="Hours at or above the load (h)", ylabel="Power (MW)", xlim=(0, len(load)))
     ax.set_ylim(0, 1.08 * max(load[0], system.installed_mw, 1e-9))
