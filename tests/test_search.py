@@ -141,3 +141,12 @@ def test_the_maps_with_hourly_load_and_branches(kind, mesh_truth):
     result = rt.assess(mesh(), method, samples=300_000, rng=1)
     assert all(within(result[index], mesh_truth[index]) for index in INDICES)
     assert result.table("confusion_all")["accuracy"].sum() > 1.25  # Any blind guess gives 1.
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [rt.SomA, pytest.param(rt.SomB, marks=pytest.mark.xfail(strict=True, reason="som-b finds 45% of these failures"))],
+)
+def test_the_maps_find_most_failures_with_branches(kind):
+    method = kind(patterns=2000, size=15, steps=(500, 5000), branches=True, corrected=True)
+    assert rt.assess(mesh(), method, samples=1000, rng=1).table("confusion_all")["accuracy"].min() > 0.5
