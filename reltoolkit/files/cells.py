@@ -115,9 +115,8 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         with zipfile.ZipFile(path) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()), 5 * MAX_BYTES)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            books = [
-                load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=only) for only in (True, False)
-            ]
+            content = path.read_bytes()
+            books = [load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)]
             for values, formulas in zip(*(book.worksheets for book in books), strict=True):
                 source, rows = f"{path}, sheet {values.title}", {}
                 values.reset_dimensions()

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from reltoolkit.errors import check_count, check_number
 from reltoolkit.evaluators.store import keys_of, packing_of
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
@@ -105,3 +107,15 @@ def _arrangements(start: Ints, outage: Ints, odds: Floats, group: Ints, twin: In
         for m in outage[start[i] : start[i + 1]]:
             same[group[m]] = out[twin[m]] = 0
     return result
+
+
+def check_settings(method: Any) -> None:
+    """Check the fields of a search or pruning method. One whose default is a tuple may hold several numbers."""
+    object.__setattr__(method, "population", check_count("population", method.population, 2, 100_000))
+    most = 1e7 // method.population
+    object.__setattr__(method, "generations", check_count("generations", method.generations, 1, most))
+    for name, value in vars(method).items():
+        if name not in ("population", "generations"):
+            several = isinstance(value, tuple) and isinstance(getattr(type(method), name), tuple)
+            for part in value if several else [value]:
+                check_number(name, part, high=4 if name == "attraction" else 1)

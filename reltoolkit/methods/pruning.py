@@ -11,13 +11,13 @@ from functools import partial, reduce
 import numpy as np
 import pandas as pd
 
-from reltoolkit.errors import InputError, check_count, check_number
+from reltoolkit.errors import InputError
 from reltoolkit.evaluators.store import keys_of, packing_of
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.monte_carlo import StateSampler
 from reltoolkit.methods.operators import Distribution, Genetic, Operator, Swarm
-from reltoolkit.methods.population import Archive, evolve, group_probability
+from reltoolkit.methods.population import Archive, check_settings, evolve, group_probability
 from reltoolkit.model.states import States
 from reltoolkit.results.tally import Tally
 
@@ -31,12 +31,7 @@ class _Pruning(SamplingMethod):
     generations: int = 80
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "population", check_count("population", self.population, 2, 100_000))
-        object.__setattr__(self, "generations", check_count("generations", self.generations, 1, 1e7 // self.population))
-        for name, value in vars(self).items():
-            if name not in ("population", "generations"):
-                for part in value if isinstance(value, tuple) else [value]:
-                    check_number(name, part, high=4 if name == "attraction" else 1)
+        check_settings(self)
 
     @abstractmethod
     def _operator(self, chance: Floats, of_branch: Bools) -> Operator: ...

@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from reltoolkit.errors import check_count, check_number
+from reltoolkit.errors import check_count
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, SearchMethod
 from reltoolkit.methods.capacity import CapacityTable, UnitStates
 from reltoolkit.methods.enumeration import affordable_states
 from reltoolkit.methods.load_convolution import period_means, with_load_steps
 from reltoolkit.methods.operators import AntColony, Genetic, Immune, Operator, Swarm
-from reltoolkit.methods.population import Archive, evolve
+from reltoolkit.methods.population import Archive, check_settings, evolve
 from reltoolkit.methods.proposals import severity
 from reltoolkit.methods.scoring import Scorer
 from reltoolkit.methods.summation import add_up
@@ -49,11 +49,7 @@ class _Search(SearchMethod):
     tolerance: float = 1e-5
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "population", check_count("population", self.population, 2, 100_000))
-        object.__setattr__(self, "generations", check_count("generations", self.generations, 1, 1e7 // self.population))
-        for name, value in vars(self).items():
-            if name not in ("population", "generations"):
-                check_number(name, value, high=4 if name == "attraction" else 1)
+        check_settings(self)
 
     @abstractmethod
     def _operator(self, chance: Floats) -> Operator: ...

@@ -21,7 +21,7 @@ def assignment(name: str, student: str | int) -> rt.System:
 
 def _with_other_units(system: rt.System, uniform: np.ndarray) -> rt.System:
     units = system.units
-    rate = (units["forced_outage_rate"] * (0.7 + 0.6 * np.resize(uniform, len(units)))).round(4)
+    rate = (units["forced_outage_rate"] * (0.7 + 0.6 * uniform[: len(units)])).round(4)
     return system.replace(units=units.assign(forced_outage_rate=rate))
 
 
