@@ -11,9 +11,9 @@ from riskmodels.adequacy.acg_models import Sequential
 import reltoolkit as rt
 from benchmarks.peers import WarmHighs
 from benchmarks.timing import best_seconds, report
-from reltoolkit.methods.histories import Histories
-from reltoolkit.methods.segments import cut
-from reltoolkit.methods.sequential import DurationSampler
+from reltoolkit.methods.chronological.histories import Histories
+from reltoolkit.methods.chronological.segments import cut
+from reltoolkit.methods.chronological.sequential import DurationSampler
 from reltoolkit.model.system import grid_of
 from reltoolkit.study import pose
 

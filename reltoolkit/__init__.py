@@ -9,30 +9,30 @@ from reltoolkit.errors import InputError
 from reltoolkit.evaluators.custom import StateBatch
 from reltoolkit.files.export import export_system
 from reltoolkit.files.sources import load_system
-from reltoolkit.methods.antithetic import Antithetic
-from reltoolkit.methods.capacity import capacity_table
-from reltoolkit.methods.control_variate import ControlVariate
-from reltoolkit.methods.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
-from reltoolkit.methods.cumulants import Cumulants
-from reltoolkit.methods.dagger import Dagger
-from reltoolkit.methods.durations import Lognormal, Weibull
-from reltoolkit.methods.enumeration import Enumeration
-from reltoolkit.methods.exact import Exact
-from reltoolkit.methods.importance import Importance
-from reltoolkit.methods.latin_hypercube import LatinHypercube
-from reltoolkit.methods.monte_carlo import MonteCarlo
-from reltoolkit.methods.pruning import IsspEda, IsspGa, IsspPbil, IsspPso
-from reltoolkit.methods.pseudo_chronological import PseudoChronological
-from reltoolkit.methods.pseudo_sequential import PseudoSequential
-from reltoolkit.methods.quasi_sequential import QuasiSequential
-from reltoolkit.methods.search import SearchAcs, SearchAis, SearchGa, SearchPso
-from reltoolkit.methods.sequential import Sequential
-from reltoolkit.methods.som import SomA, SomB
-from reltoolkit.methods.state_transition import StateTransition
-from reltoolkit.methods.stratified import Stratified
-from reltoolkit.methods.svm import Svm
-from reltoolkit.methods.tssis import Tssis
-from reltoolkit.methods.worth import energy_blocks
+from reltoolkit.methods.analytic.capacity import capacity_table
+from reltoolkit.methods.analytic.cumulants import Cumulants
+from reltoolkit.methods.analytic.enumeration import Enumeration
+from reltoolkit.methods.analytic.exact import Exact
+from reltoolkit.methods.chronological.durations import Lognormal, Weibull
+from reltoolkit.methods.chronological.pseudo_chronological import PseudoChronological
+from reltoolkit.methods.chronological.pseudo_sequential import PseudoSequential
+from reltoolkit.methods.chronological.quasi_sequential import QuasiSequential
+from reltoolkit.methods.chronological.sequential import Sequential
+from reltoolkit.methods.chronological.state_transition import StateTransition
+from reltoolkit.methods.chronological.worth import energy_blocks
+from reltoolkit.methods.classifiers.som import SomA, SomB
+from reltoolkit.methods.classifiers.svm import Svm
+from reltoolkit.methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
+from reltoolkit.methods.rare_events.importance import Importance
+from reltoolkit.methods.rare_events.tssis import Tssis
+from reltoolkit.methods.sampling.antithetic import Antithetic
+from reltoolkit.methods.sampling.control_variate import ControlVariate
+from reltoolkit.methods.sampling.dagger import Dagger
+from reltoolkit.methods.sampling.latin_hypercube import LatinHypercube
+from reltoolkit.methods.sampling.monte_carlo import MonteCarlo
+from reltoolkit.methods.sampling.stratified import Stratified
+from reltoolkit.methods.search.failure_search import SearchAcs, SearchAis, SearchGa, SearchPso
+from reltoolkit.methods.search.pruning import IsspEda, IsspGa, IsspPbil, IsspPso
 from reltoolkit.model.system import System
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.result import Result

@@ -15,7 +15,7 @@ from reltoolkit.errors import InputError, check_number
 from reltoolkit.evaluators import NETWORKS
 from reltoolkit.files.export import export_system
 from reltoolkit.files.sources import load_system
-from reltoolkit.methods import METHODS
+from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
 from reltoolkit.model.system import System
 from reltoolkit.results.saving import check_destination

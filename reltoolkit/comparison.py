@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.methods import make_method
 from reltoolkit.methods.base import Method
+from reltoolkit.methods.catalogue import make_method
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.study import assess, seed_of
 

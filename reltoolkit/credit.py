@@ -11,9 +11,9 @@ from reltoolkit.batches import stream
 from reltoolkit.errors import InputError, check_count, unknown
 from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.kernels import Floats
-from reltoolkit.methods import make_method
 from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod
-from reltoolkit.methods.chronology import YearlyMethod
+from reltoolkit.methods.catalogue import make_method
+from reltoolkit.methods.chronological.years import YearlyMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.results.estimate import Estimate

@@ -17,9 +17,9 @@ from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.evaluators.key_index import STORES
 from reltoolkit.evaluators.store import Stored
-from reltoolkit.methods import make_method
 from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod, SearchMethod
+from reltoolkit.methods.catalogue import make_method
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.progress import Progress, Watcher

@@ -9,7 +9,7 @@ import reltoolkit as rt
 from benchmarks.ac import agrees, multiple_outages, violation
 from reltoolkit.evaluators.ac.evaluator import AC
 from reltoolkit.evaluators.ac.interior_point import FAILED
-from reltoolkit.methods import METHODS
+from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.teaching import plots
 
 

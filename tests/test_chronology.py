@@ -7,7 +7,7 @@ from judges import mesh, plant, within
 from scipy import stats
 
 import reltoolkit as rt
-from reltoolkit.methods.screening import Screen
+from reltoolkit.methods.chronological.screening import Screen
 
 METHODS = ["sequential", "state-transition", "pseudo-sequential", "quasi-sequential", "pseudo-chronological"]
 INDICES = ["LOLE", "EENS", "LOLF"]

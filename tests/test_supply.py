@@ -6,7 +6,8 @@ import pytest
 from judges import Chain, mesh, plant, seasonal, seasonal_truth, within
 
 import reltoolkit as rt
-from reltoolkit.methods import METHODS, varying_supply
+from reltoolkit.methods.analytic import varying_supply
+from reltoolkit.methods.catalogue import METHODS
 
 INDICES = ["LOLE", "EENS", "LOLF"]
 SPECIAL = ("cumulants", "control-variate", "tssis", "som-a", "som-b")

@@ -6,16 +6,16 @@ import numpy as np
 
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.copperplate import CopperPlate
+from reltoolkit.methods.analytic.capacity import UnitStates
+from reltoolkit.methods.analytic.contingencies import choices_of, count_states
+from reltoolkit.methods.analytic.enumeration import Enumeration, affordable_states
+from reltoolkit.methods.analytic.exact import Exact
 from reltoolkit.methods.base import Method, Problem
-from reltoolkit.methods.capacity import UnitStates
-from reltoolkit.methods.contingencies import choices_of, count_states
-from reltoolkit.methods.cross_entropy import CrossEntropy
-from reltoolkit.methods.enumeration import Enumeration, affordable_states
-from reltoolkit.methods.exact import Exact
-from reltoolkit.methods.monte_carlo import MonteCarlo
-from reltoolkit.methods.sampling import draw_states, relevant
-from reltoolkit.methods.sequential import Sequential
-from reltoolkit.methods.tssis import Tssis
+from reltoolkit.methods.chronological.sequential import Sequential
+from reltoolkit.methods.drawing import draw_states, relevant
+from reltoolkit.methods.rare_events.cross_entropy import CrossEntropy
+from reltoolkit.methods.rare_events.tssis import Tssis
+from reltoolkit.methods.sampling.monte_carlo import MonteCarlo
 
 _COMMON = 0.01  # the LOLP above which plain sampling is as quick as any
 _PILOT = 20_000

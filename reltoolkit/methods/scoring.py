@@ -7,7 +7,7 @@ import numpy as np
 from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.sampling import relevant
+from reltoolkit.methods.drawing import relevant
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER

@@ -33,7 +33,7 @@ class Outages:
     repair_rate: Floats  # per hour, NaN if unknown
     lost_ticks: Ints  # generating capacity that the outage takes away
     branches: Ints  # the branches that it takes out, one row an outage, padded with -1
-    return_rate: Floats | None = None  # see methods/lead_time.py
+    return_rate: Floats | None = None  # see methods/analytic/lead_time.py
 
     @cached_property
     def first(self) -> Ints:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from reltoolkit.files.sources import load_system
 from reltoolkit.methods.base import Method
-from reltoolkit.methods.cross_entropy import CrossEntropyPseudoChronological
+from reltoolkit.methods.rare_events.cross_entropy import CrossEntropyPseudoChronological
 from reltoolkit.reproduce.experiment import Experiment, Paper, Row, run
 
 _INDICES = ("LOLP", "EPNS", "LOLF")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from reltoolkit.files.sources import load_system
-from reltoolkit.methods.pruning import IsspEda
+from reltoolkit.methods.search.pruning import IsspEda
 from reltoolkit.reproduce.experiment import Experiment, Paper, Row, run
 
 _run = partial(run, network="ac", load="peak")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from reltoolkit.files.sources import load_system
-from reltoolkit.methods.som import SomA, SomB
+from reltoolkit.methods.classifiers.som import SomA, SomB
 from reltoolkit.reproduce.experiment import Experiment, Paper, Row, run
 
 _INDICES = ("LOLE", "EENS", "LOLF")

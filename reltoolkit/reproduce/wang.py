@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from reltoolkit.files.sources import load_system
-from reltoolkit.methods.tssis import Tssis
+from reltoolkit.methods.rare_events.tssis import Tssis
 from reltoolkit.reproduce.experiment import Experiment, Paper, Row, run
 
 _INDICES = ("EENS", "LOLE", "LOLF")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reltoolkit.methods import capacity
+from reltoolkit.methods.analytic import capacity
 from reltoolkit.model.system import System
 from reltoolkit.results.charts import by_bus, calendar, convergence, ranking, yearly
 from reltoolkit.results.style import BLUE, GREY, PALETTE, RED, axes, use_style

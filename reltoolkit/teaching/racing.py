@@ -9,7 +9,7 @@ import pandas as pd
 
 import reltoolkit as rt
 from reltoolkit.errors import InputError, check_number
-from reltoolkit.methods import METHODS, make_method
+from reltoolkit.methods.catalogue import METHODS, make_method
 
 _INDEX = "EENS"
 _LONG_S = 10

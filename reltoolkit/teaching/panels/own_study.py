@@ -13,7 +13,7 @@ import ipywidgets as widgets
 import reltoolkit as rt
 from reltoolkit.errors import InputError
 from reltoolkit.files.bundled import bundled_systems
-from reltoolkit.methods import METHODS
+from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
 from reltoolkit.results.report import pictures
 from reltoolkit.teaching.panels.base import LOOK, bundled, choice, steps

@@ -1,0 +1,11 @@
+"""Importance sampling: make a rare loss of load common, and weight each sample to undo that.
+
+In the order to read them:
+
+importance.py      "importance": a distortion that you choose
+cross_entropy.py   "cross-entropy" and "ce-pseudo-chronological": a distortion that is learnt
+tssis.py           "tssis": the same for the transition rates within a lead time
+
+In support: proposals.py has the distorted distributions and their likelihood ratios, and weights.py judges whether the
+weights can be trusted. cuts.py finds ways to fail that the papers' training misses.
+"""
