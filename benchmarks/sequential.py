@@ -15,7 +15,7 @@ from reltoolkit.methods.chronological.histories import Histories
 from reltoolkit.methods.chronological.segments import cut
 from reltoolkit.methods.chronological.sequential import DurationSampler
 from reltoolkit.model.system import grid_of
-from reltoolkit.study import pose
+from reltoolkit.studies.assessment import pose
 
 
 def study(system: rt.System, network: str, years: int) -> rt.Result:

@@ -3,8 +3,6 @@
 The public interface is the names below, as ``docs/api.md`` describes them. The subpackages are internal.
 """
 
-from reltoolkit.comparison import compare
-from reltoolkit.credit import capacity_credit
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.custom import StateBatch
 from reltoolkit.files.export import export_system
@@ -38,8 +36,10 @@ from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.result import Result
 from reltoolkit.results.saving import load_result
 from reltoolkit.results.state import StateResult
-from reltoolkit.single_state import evaluate
-from reltoolkit.study import assess
+from reltoolkit.studies.assessment import assess
+from reltoolkit.studies.comparison import compare
+from reltoolkit.studies.credit import capacity_credit
+from reltoolkit.studies.single_state import evaluate
 from reltoolkit.version import __version__
 
 __all__ = [

@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from reltoolkit.cluster import connected
 from reltoolkit.errors import InputError, check_number
 from reltoolkit.evaluators import NETWORKS
 from reltoolkit.files.export import export_system
@@ -19,7 +18,8 @@ from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
 from reltoolkit.model.system import System
 from reltoolkit.results.saving import check_destination
-from reltoolkit.study import assess
+from reltoolkit.running.cluster import connected
+from reltoolkit.studies.assessment import assess
 from reltoolkit.version import __version__
 
 

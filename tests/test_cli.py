@@ -54,7 +54,7 @@ def test_bad_input_gets_a_message_and_status_2(arguments, message):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_a_real_ctrl_c_prints_what_was_gathered():
     script = (
-        "import signal, reltoolkit.cli, reltoolkit.progress as p; signal.signal(2, signal.default_int_handler);"
+        "import signal, reltoolkit.cli, reltoolkit.running.progress as p; signal.signal(2, signal.default_int_handler);"
         "p.Progress.update = lambda self, done: done > 1e6 and print(file=__import__('sys').stderr, flush=True);"
         "reltoolkit.cli.main('assess rbts --method monte-carlo --samples 1e12 --json'.split())"
     )

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from reltoolkit.errors import InputError
-from reltoolkit.writing import FORMULA
+from reltoolkit.files.writing import FORMULA
 
 MAX_BYTES = 200_000_000
 MAX_CELLS = 20_000_000

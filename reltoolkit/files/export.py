@@ -6,8 +6,8 @@ import shutil
 from pathlib import Path
 
 from reltoolkit.errors import InputError
+from reltoolkit.files.writing import as_csv, as_workbook, write_atomically
 from reltoolkit.model.system import System, grid_of
-from reltoolkit.writing import as_csv, as_workbook, write_atomically
 
 
 def export_system(system: System, destination: str | os.PathLike[str]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.study import assess
+from reltoolkit.studies.assessment import assess
 
 run = partial(assess, rng=1, progress=False)
 

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
+from reltoolkit.files.writing import as_csv, as_workbook, write_atomically
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.result import Result
-from reltoolkit.writing import as_csv, as_workbook, write_atomically
 
 FORMAT_VERSION = 1
 _FIELDS = (

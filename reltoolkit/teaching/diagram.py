@@ -13,7 +13,7 @@ from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.state import StateResult
 from reltoolkit.results.style import BLUE, GREY, ORANGE, RED, SKY, axes, plain
-from reltoolkit.single_state import evaluate
+from reltoolkit.studies.single_state import evaluate
 
 _LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-4, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))
 _MARKS = {"lowest voltage": "▼", "highest voltage": "▲", "most reactive power": "Q+", "least reactive power": "Q−"}

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reltoolkit.cluster import on_executor
 from reltoolkit.methods.base import Sampler
-from reltoolkit.progress import Progress
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.tally import Tally
-from reltoolkit.threads import in_order
+from reltoolkit.running.cluster import on_executor
+from reltoolkit.running.progress import Progress
+from reltoolkit.running.threads import in_order
 
 _GROWTH = 1.05  # of the samples between two points of the history, at which the stopping rule is tested
 

@@ -11,7 +11,7 @@ from reltoolkit.errors import InputError
 from reltoolkit.methods.base import Method
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.model.system import System, grid_of
-from reltoolkit.study import assess, seed_of
+from reltoolkit.studies.assessment import assess, seed_of
 
 _WARM_UP: dict[str, Any] = {"cv": None, "samples": 2, "progress": False}
 

@@ -7,7 +7,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from reltoolkit.batches import stream
 from reltoolkit.errors import InputError, check_count, unknown
 from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.kernels import Floats
@@ -17,8 +16,9 @@ from reltoolkit.methods.chronological.years import YearlyMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.study import Seed, pose, seed_of, thread_count
-from reltoolkit.threads import in_order
+from reltoolkit.running.batches import stream
+from reltoolkit.running.threads import in_order
+from reltoolkit.studies.assessment import Seed, pose, seed_of, thread_count
 
 _GROUPS = 50  # independent parts of a sampled study, whose spread gives the error
 _ROUNDING = 1e-9

@@ -11,7 +11,6 @@ from typing import Any
 import numba
 import numpy as np
 
-from reltoolkit.batches import history_table, run_batches, stream
 from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.custom import UserEvaluator
@@ -22,8 +21,9 @@ from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMet
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
-from reltoolkit.progress import Progress, Watcher
 from reltoolkit.results.result import Result
+from reltoolkit.running.batches import history_table, run_batches, stream
+from reltoolkit.running.progress import Progress, Watcher
 
 LOADS = ("hourly", "peak")
 DEFAULT_CV = 0.01
