@@ -33,8 +33,7 @@ from reltoolkit.methods.search.failure_search import SearchAcs, SearchAis, Searc
 from reltoolkit.methods.search.pruning import IsspEda, IsspGa, IsspPbil, IsspPso
 from reltoolkit.model.system import System
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.result import Result
-from reltoolkit.results.saving import load_result
+from reltoolkit.results.result import Result, load_result
 from reltoolkit.results.state import StateResult
 from reltoolkit.studies.assessment import assess
 from reltoolkit.studies.comparison import compare

@@ -11,8 +11,11 @@ from typing import Any
 import pandas as pd
 
 from reltoolkit.errors import unknown
+from reltoolkit.files.writing import as_csv, write_atomically
+from reltoolkit.reports.workbook import workbook
 from reltoolkit.results.estimate import Estimate, figure
 from reltoolkit.results.indices import MEANINGS
+from reltoolkit.results.saving import as_json, check_destination, facts, read_json
 from reltoolkit.version import __version__
 
 TableMaker = Callable[[], pd.DataFrame]
@@ -111,9 +114,20 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write ``.json`` for `load_result`, an ``.xlsx`` workbook, an ``.html`` report, or the indices as ``.csv``."""
-        from reltoolkit.results.saving import save
+        destination = check_destination(path)
+        write_atomically(destination, self._content(destination.suffix.lower()))
 
-        save(self, path)
+    def _content(self, ending: str) -> bytes:
+        if ending == ".csv":
+            return as_csv(self.to_frame().reset_index())
+        tables = {name: self.table(name) for name in self.tables}
+        if ending == ".json":
+            return as_json(vars(self), tables)
+        if ending == ".xlsx":
+            return workbook(self.to_frame(), tables, facts(vars(self)))
+        from reltoolkit.reports.page import page  # It loads matplotlib, which takes a second.
+
+        return page(self.system, self._repr_html_(), self.to_frame(), tables, facts(vars(self))).encode()
 
     def _title(self) -> str:
         lead = "" if self.lead_time is None else f", lead time {self.lead_time:g} h"
@@ -148,6 +162,11 @@ class Result:
             f"</thead><tbody>{''.join(cells('td', row) for row in self._rows())}</tbody></table>"
             f"<p><small>{'<br>'.join(map(html.escape, [self._effort(), *self.notes]))}</small></p></div>"
         )
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result that was saved as JSON, with all its tables."""
+    return Result(**read_json(path))
 
 
 def finite(number: float | None) -> float | None:

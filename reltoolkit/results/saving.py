@@ -1,9 +1,9 @@
-"""Saves a Result, and reads one back."""
+"""The format of a saved result. It deals in the fields of a Result, and in plain tables."""
 
 import json
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.files.writing import as_csv, as_workbook, write_atomically
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.result import Result
 
 FORMAT_VERSION = 1
+_ENDINGS = (".json", ".csv", ".xlsx", ".html")
 _FIELDS = (
     "version", "system", "system_hash", "method", "network", "load", "lead_time", "seed", "samples", "evaluations",
     "seconds", "converged",
@@ -27,32 +26,40 @@ _FIELDS = (
 def check_destination(path: str | os.PathLike[str]) -> Path:
     """Refuse a path that cannot take a result, so that no study is run in vain."""
     path = Path(path).expanduser()
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"{path}: the name must end in one of {', '.join(_WRITERS)}.")
+    if path.suffix.lower() not in _ENDINGS:
+        raise InputError(f"{path}: the name must end in one of {', '.join(_ENDINGS)}.")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: " + ("it is a folder." if path.is_dir() else f"there is no folder {path.parent}."))
     return path
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
-    path = check_destination(path)
-    write_atomically(path, _WRITERS[path.suffix.lower()](result))
+def as_json(fields: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> bytes:
+    document = {
+        "format": FORMAT_VERSION,
+        **{name: fields[name] for name in _FIELDS},
+        "parameters": dict(fields["parameters"]),
+        "diagnostics": dict(fields["diagnostics"]),
+        "notes": fields["notes"],
+        "indices": {name: asdict(estimate) for name, estimate in fields["indices"].items()},
+        "tables": {name: _table(table) for name, table in tables.items()},
+    }
+    return json.dumps(_plain(document), allow_nan=False).encode()
 
 
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that was saved as JSON, with all its tables."""
+def read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of a saved Result."""
     try:
         saved = json.loads(Path(path).expanduser().read_bytes())
         if saved["format"] > FORMAT_VERSION:
             raise InputError(f"{path}: it has format {saved['format']}, from a later release. Upgrade reltoolkit.")
-        return Result(
-            indices={name: Estimate(**e | _or_nan(e, "value", "std_error")) for name, e in saved["indices"].items()},
-            parameters=saved["parameters"],
-            notes=tuple(saved["notes"]),
-            diagnostics=_or_nan(saved["diagnostics"], *saved["diagnostics"]),
-            _tables={name: partial(pd.DataFrame.copy, _frame(table)) for name, table in saved["tables"].items()},
+        return {
             **{name: saved[name] for name in _FIELDS},
-        )
+            "indices": {name: Estimate(**e | _or_nan(e, "value", "std_error")) for name, e in saved["indices"].items()},
+            "parameters": saved["parameters"],
+            "notes": tuple(saved["notes"]),
+            "diagnostics": _or_nan(saved["diagnostics"], *saved["diagnostics"]),
+            "_tables": {name: partial(pd.DataFrame.copy, _frame(table)) for name, table in saved["tables"].items()},
+        }
     except InputError:
         raise
     except OSError as error:
@@ -61,37 +68,14 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path}: this is no result saved as .json by --out or Result.save ({error!r}).") from None
 
 
-def facts(result: Result) -> pd.DataFrame:
+def facts(fields: Mapping[str, Any]) -> pd.DataFrame:
     """How the study was run, as rows of text."""
-    known = (
-        {name: getattr(result, name) for name in _FIELDS} | _plain(dict(result.parameters)) | dict(result.diagnostics)
-    )
+    known = {name: fields[name] for name in _FIELDS}
+    known |= _plain(dict(fields["parameters"]))
+    known |= fields["diagnostics"]
     rows = [(name, str(value)) for name, value in known.items() if value is not None]
-    return pd.DataFrame(rows + [("note", note) for note in result.notes], columns=["item", "value"])
-
-
-def _as_json(result: Result) -> bytes:
-    document = {
-        "format": FORMAT_VERSION,
-        **{name: getattr(result, name) for name in _FIELDS},
-        "parameters": dict(result.parameters),
-        "diagnostics": dict(result.diagnostics),
-        "notes": result.notes,
-        "indices": {name: asdict(estimate) for name, estimate in result.indices.items()},
-        "tables": {name: _table(result.table(name)) for name in result.tables},
-    }
-    return json.dumps(_plain(document), allow_nan=False).encode()
-
-
-def _as_workbook(result: Result) -> bytes:
-    tables = {name: result.table(name).reset_index() for name in result.tables}
-    return as_workbook({"indices": result.to_frame().reset_index(), "study": facts(result)} | tables)
-
-
-def _as_html(result: Result) -> bytes:
-    from reltoolkit.results.report import report
-
-    return report(result, facts(result)).encode()
+    rows += [("note", note) for note in fields["notes"]]
+    return pd.DataFrame(rows, columns=["item", "value"])
 
 
 def _table(table: pd.DataFrame) -> dict[str, Any]:
@@ -120,11 +104,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not np.isfinite(value):
         return None
     return value if value is None or isinstance(value, str | int | float) else repr(value)
-
-
-_WRITERS: dict[str, Callable[[Result], bytes]] = {
-    ".json": _as_json,
-    ".csv": lambda result: as_csv(result.to_frame().reset_index()),
-    ".xlsx": _as_workbook,
-    ".html": _as_html,
-}

@@ -11,8 +11,8 @@ from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.system import System, grid_of
+from reltoolkit.reports.style import BLUE, GREY, ORANGE, RED, SKY, axes, plain
 from reltoolkit.results.state import StateResult
-from reltoolkit.results.style import BLUE, GREY, ORANGE, RED, SKY, axes, plain
 from reltoolkit.studies.single_state import evaluate
 
 _LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-4, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))

@@ -7,8 +7,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from reltoolkit.errors import unknown
+from reltoolkit.reports.style import BLUE, GREY, RED, axes, plain
 from reltoolkit.results.result import Result
-from reltoolkit.results.style import BLUE, GREY, RED, axes, plain
 
 _PALE = ("#CDE5F5", "#F6CFB3")  # success and failure
 

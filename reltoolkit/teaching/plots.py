@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 
 from reltoolkit.methods.analytic import capacity
 from reltoolkit.model.system import System
-from reltoolkit.results.charts import by_bus, calendar, convergence, ranking, yearly
-from reltoolkit.results.style import BLUE, GREY, PALETTE, RED, axes, use_style
+from reltoolkit.reports.style import BLUE, GREY, PALETTE, RED, axes, use_style
 from reltoolkit.teaching.diagram import one_line
 from reltoolkit.teaching.method_plots import (
     decision_boundary,
@@ -18,6 +17,7 @@ from reltoolkit.teaching.method_plots import (
     som_map,
     weights,
 )
+from reltoolkit.teaching.result_plots import by_bus, calendar, convergence, ranking, yearly
 
 __all__ = [
     "blocks",

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.sources import load_system
-from reltoolkit.results.style import STYLE
+from reltoolkit.reports.style import STYLE
 
 bundled = cache(load_system)
 

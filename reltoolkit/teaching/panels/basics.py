@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import reltoolkit as rt
-from reltoolkit.results.style import BLUE, RED
+from reltoolkit.reports.style import BLUE, RED
 from reltoolkit.teaching import plots
 from reltoolkit.teaching.panels.base import Panel, bundled, choice, several, slider, steps
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import reltoolkit as rt
-from reltoolkit.results.style import GREY, RED
+from reltoolkit.reports.style import GREY, RED
 from reltoolkit.teaching import plots
 from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider
 

@@ -15,7 +15,7 @@ from reltoolkit.errors import InputError
 from reltoolkit.files.bundled import bundled_systems
 from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
-from reltoolkit.results.report import pictures
+from reltoolkit.reports.page import pictures
 from reltoolkit.teaching.panels.base import LOOK, bundled, choice, steps
 
 _UPLOADED = "(your files)"
@@ -106,7 +106,8 @@ class Workbench(widgets.VBox):
 
         try:
             self.result = result = rt.assess(system, progress=watch, **options)
-            self.outcome.value, self.bar.value = result._repr_html_() + _links(result) + pictures(result), 1
+            charts = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
+            self.outcome.value, self.bar.value = result._repr_html_() + _links(result) + charts, 1
         except Exception as error:  # In a thread, nobody would see it.
             self.outcome.value = f"<b>{html.escape(str(error) if isinstance(error, InputError) else repr(error))}</b>"
         finally:

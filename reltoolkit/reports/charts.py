@@ -1,22 +1,19 @@
-"""Charts of a Result. Each draws on `ax`, or on a new figure, and returns the axes."""
+"""Charts of a study's tables. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from reltoolkit.errors import unknown
-from reltoolkit.results.result import Result
-from reltoolkit.results.style import BLUE, ORANGE, RED, axes, plain
+from reltoolkit.reports.style import BLUE, ORANGE, RED, axes, plain
 
 _Z95 = 1.96
 _MOST_BARS = 24
 
 
-def convergence(result: Result, index: str = "LOLP", exact: float | None = None, ax: Axes | None = None) -> Axes:
+def convergence(history: pd.DataFrame, index: str, unit: str, exact: float | None, ax: Axes | None) -> Axes:
     """An estimate and its 95% band as the samples grew, beside the `exact` value if one is given."""
-    history = result.table("history")
-    if index not in result.indices:
-        raise unknown("index", index, result.indices)
     ax, value, half = axes(ax), history[index], _Z95 * history[f"{index}_std_error"]
     ax.fill_between(
         history.index, (value - half).clip(lower=0), value + half, color=BLUE, alpha=0.2, lw=0, label="95% band"
@@ -24,7 +21,7 @@ def convergence(result: Result, index: str = "LOLP", exact: float | None = None,
     ax.plot(history.index, value, color=BLUE, marker="o" if len(value) < 3 else None, label="estimate")
     if exact is not None:
         ax.axhline(float(exact), color=RED, ls="--", label="exact")
-    ax.set(xscale="log", xlabel="Samples", ylabel=plain(f"{index} ({result[index].unit})"))
+    ax.set(xscale="log", xlabel="Samples", ylabel=plain(f"{index} ({unit})"))
     top = 2.5 * max(value.iloc[-1] + half.fillna(0).iloc[-1], float(exact or 0))
     ax.set_ylim(top=min(ax.get_ylim()[1], top or np.inf))  # The first, wide bands would flatten the rest.
     ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.02 * top) if value.min() >= 0 else None)
@@ -33,9 +30,8 @@ def convergence(result: Result, index: str = "LOLP", exact: float | None = None,
     return ax
 
 
-def by_bus(result: Result, index: str = "EENS", ax: Axes | None = None) -> Axes:
+def by_bus(table: pd.DataFrame, index: str, ax: Axes | None) -> Axes:
     """One load-point index at every bus, or at the worst 24, with a 95% interval where load was lost."""
-    table = result.table("by_bus")
     if index not in table.attrs["units"]:
         raise unknown("index", index, table.attrs["units"])
     if len(table) > _MOST_BARS:
@@ -50,9 +46,9 @@ def by_bus(result: Result, index: str = "EENS", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def ranking(result: Result, top: int = 10, ax: Axes | None = None) -> Axes:
+def ranking(shares: pd.DataFrame, top: int, ax: Axes | None) -> Axes:
     """The components with the largest shares of the risk, with their 95% intervals."""
-    ax, table = axes(ax), 100 * result.table("ranking").head(top).iloc[::-1].fillna(0)
+    ax, table = axes(ax), 100 * shares.head(top).iloc[::-1].fillna(0)
     error = _Z95 * table["std_error"]
     ax.barh([plain(name) for name in table.index], table["share"], xerr=error if error.any() else None, color=ORANGE)
     ax.set(xlabel="EENS that would go if it never failed (%)")
@@ -60,9 +56,8 @@ def ranking(result: Result, top: int = 10, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def yearly(result: Result, index: str = "LOLE", level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The histogram of a yearly total, with its mean, quantile and CVaR. The method needs ``keep_years=True``."""
-    years, quantiles = result.table("years"), result.table("quantiles")
+def yearly(years: pd.DataFrame, quantiles: pd.DataFrame, index: str, unit: str, level: float, ax: Axes | None) -> Axes:
+    """The histogram of a yearly total, with its mean, quantile and CVaR."""
     if (index, level) not in quantiles.index:
         raise unknown("index and level", (index, level), quantiles.index)
     ax, tail = axes(ax), quantiles.loc[index, level]
@@ -70,14 +65,13 @@ def yearly(result: Result, index: str = "LOLE", level: float = 0.95, ax: Axes | 
     marks = [("mean", years[index].mean(), "black", "-"), (f"{level:.0%} quantile", tail["quantile"], ORANGE, "--")]
     for text, value, colour, style in [*marks, (f"{level:.0%} CVaR", tail["cvar"], RED, ":")]:
         ax.axvline(value, color=colour, ls=style, lw=2, label=f"{text}: {value:.4g}")
-    ax.set(xlabel=plain(f"The year's {index} ({result[index].unit.partition('/')[0]})"), ylabel="Years (%)")
+    ax.set(xlabel=plain(f"The year's {index} ({unit.partition('/')[0]})"), ylabel="Years (%)")
     ax.legend(loc="upper right")
     return ax
 
 
-def calendar(result: Result, index: str = "LOLE", ax: Axes | None = None) -> Axes:
+def calendar(table: pd.DataFrame, index: str, ax: Axes | None) -> Axes:
     """The risk by month and hour of the day."""
-    table = result.table("by_month_and_hour")
     if index not in table.attrs["units"]:
         raise unknown("index", index, table.attrs["units"])
     ax, cells = axes(ax), table[index].unstack("hour").reindex(index=range(1, 13), columns=range(24))

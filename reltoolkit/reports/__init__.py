@@ -1,0 +1,1 @@
+"""Charts, the HTML report and workbooks. They are made from plain tables, and know nothing of a Result."""
