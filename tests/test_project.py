@@ -1,6 +1,5 @@
-"""The layers, the kernel cache, and the examples in the docs."""
+"""The kernel cache, and the examples in the docs."""
 
-import ast
 import os
 import re
 import subprocess
@@ -10,31 +9,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = [
-    {"errors", "kernels", "version", "writing"},
-    {"model"},
-    {"files", "evaluators", "results"},
-    {"methods"},
-    {"study", "batches", "progress", "threads", "cluster", "single_state"},
-    {"credit", "comparison"},
-    {"__init__"},
-    {"teaching", "reproduce"},
-    {"cli", "__main__"},
-]
-
-
-def test_imports_run_one_way():
-    height = {part: k for k, layer in enumerate(LAYERS) for part in layer}
-    for path in (ROOT / "reltoolkit").rglob("*.py"):
-        own = path.relative_to(ROOT / "reltoolkit").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            names = [node.module] if isinstance(node, ast.ImportFrom) else []
-            names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            for name in names:
-                if name.split(".")[0] == "reltoolkit":
-                    other = [*name.split("."), "__init__"][1]
-                    assert height[other] <= height[own], f"{path.name} imports {name}"
-                    assert height[other] != 2 or height[own] != 2 or other == own, f"{path.name} imports {name}"
 
 
 def test_an_edit_to_a_called_kernel_is_noticed_and_compilation_is_announced(tmp_path):

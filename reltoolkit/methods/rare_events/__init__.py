@@ -7,5 +7,5 @@ cross_entropy.py   "cross-entropy" and "ce-pseudo-chronological": a distortion t
 tssis.py           "tssis": the same for the transition rates within a lead time
 
 In support: proposals.py has the distorted distributions and their likelihood ratios, and weights.py judges whether the
-weights can be trusted. cuts.py finds ways to fail that the papers' training misses.
+weights can be trusted. ce_training.py learns the distortion, and cuts.py finds ways to fail that it misses.
 """
