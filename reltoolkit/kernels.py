@@ -1,16 +1,21 @@
 """The decorators that compile the hot loops, and the array types that those take."""
 
+import atexit
 import hashlib
-import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
+
+from reltoolkit.console import quiet
+from reltoolkit.interrupts import aside, checkpoint
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -19,11 +24,6 @@ Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _fingerprints: dict[str, str] = {}
-
-
-def quiet() -> bool:
-    """Whether RELTOOLKIT_QUIET has turned off progress bars and the compilation notice."""
-    return os.environ.get("RELTOOLKIT_QUIET", "0") not in ("", "0")
 
 
 def kernel(function: Function) -> Function:
@@ -42,7 +42,34 @@ def inner_kernel(function: Function) -> Function:
 def _compiled(function: Function, **options: bool) -> Function:
     # numba names a cache file after the qualified name, and checks only the function's own source file.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        dispatcher = jit(cache=True)(function)
+    except RuntimeError:  # numba has found no folder that it can write to.
+        dispatcher = jit(cache=False)(function)
+        _notice.kept = False
+    if not numba.config.DISABLE_JIT:
+        dispatcher.compile = partial(_compile, dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+def _compile(by_numba: Callable[[Any], Any], signature: Any) -> Any:
+    """Load or compile a kernel, in a way that Ctrl-C can stop and a full disk cannot."""
+    try:
+        if global_compiler_lock.is_locked():  # by this thread, for a kernel that calls this one
+            return by_numba(signature)
+        return aside(by_numba, signature)
+    except OSError:
+        return by_numba(signature)  # If only the saving failed, this finds the kernel in memory.
+    except KeyboardInterrupt:
+        atexit.register(_wait_for_the_compiler)
+        raise
+
+
+def _wait_for_the_compiler() -> None:
+    """It stops at its next pass. To exit under it would crash."""
+    with global_compiler_lock:
+        return
 
 
 def _fingerprint(module: str) -> str:
@@ -62,22 +89,36 @@ def _fingerprint(module: str) -> str:
 
 
 class _CompilationNotice(event.Listener):
-    """Says once why the first study is slow."""
+    """Says why a study is slow, the first time that this process has to compile."""
 
     said = False
+    kept = True  # whether there is a cache
 
     def on_start(self, started: Any) -> None:
         ours = started.data["dispatcher"].py_func.__module__ in _fingerprints
-        if ours and not self.said and not quiet():
-            self.said = True
-            print(
-                "reltoolkit: compiling kernels for this machine. This happens once, in under a minute.",
-                file=sys.stderr,
-                flush=True,
-            )
+        if not ours or self.said or quiet():
+            return
+        self.said = True
+        if self.kept:
+            text = "compiling kernels that have not run on this machine before. They are kept for later runs."
+        else:
+            text = "compiling kernels. No cache folder is writable: set NUMBA_CACHE_DIR to keep them for later runs."
+        print(f"reltoolkit: {text}", file=sys.stderr, flush=True)
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said when a compilation ends."""
 
 
-event.register("numba:compile", _CompilationNotice())
+class _CompilerCheckpoint(event.Listener):
+    """Each of the compiler's passes begins with a checkpoint."""
+
+    def on_start(self, started: Any) -> None:
+        checkpoint()
+
+    def on_end(self, ended: Any) -> None:
+        """The next pass has its own."""
+
+
+_notice = _CompilationNotice()
+event.register("numba:compile", _notice)
+event.register("numba:run_pass", _CompilerCheckpoint())

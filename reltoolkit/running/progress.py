@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from reltoolkit.kernels import quiet
+from reltoolkit.console import quiet
 
 _PATIENCE_S = 1.5
 
