@@ -18,9 +18,11 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import wraps
 from types import FrameType
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 MESSAGE = "Interrupted before there was a result."
@@ -81,6 +83,8 @@ def watched(watch: Watch | None = None) -> Iterator[Watch]:
     if outer is not None:
         with _exposure(outer, False):
             yield outer
+        if outer.exposed and threading.current_thread() is threading.main_thread():
+            checkpoint()  # The caller is not ours, and would never look.
         return
     watch = watch or Watch()
     token = _watch.set(watch)
@@ -95,6 +99,17 @@ def watched(watch: Watch | None = None) -> Iterator[Watch]:
         _watch.reset(token)
     if watch.stopping and not watch.answered:
         raise _without_traceback()
+
+
+def stoppable(function: Callable[P, T]) -> Callable[P, T]:
+    """Make `function` run `watched`."""
+
+    @wraps(function)
+    def under_watch(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with watched():
+            return function(*arguments, **keywords)
+
+    return under_watch
 
 
 def was_interrupt(error: BaseException) -> bool:

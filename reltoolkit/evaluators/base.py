@@ -1,17 +1,19 @@
 """What every method may ask of a network model: a batch of states in, curtailment out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.states import States
 
 _CHUNK_CELLS = 200_000  # keeps a chunk's arrays in the processor's cache
+_SLICE_CELLS = 4_000_000  # 32 MB of curtailments, if every state of a slice fails
 
 
 class Shedding(NamedTuple):
@@ -85,6 +87,9 @@ class Evaluator(ABC):
     may_give_up = False
     """Whether some states may stay unsolved. A last place then holds the MW that a cautious rule shed for them."""
 
+    calls_user = False
+    """Whether it runs a user's code."""
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
 
@@ -106,6 +111,11 @@ class Evaluator(ABC):
     def operate(self, state: States) -> OperatingPoint:
         """The curtailment, dispatch and flows of a single state."""
 
+    def curtailment(self, states: States) -> Floats:
+        """The system's MW shed in each state. It takes any number of states in bounded memory, as training needs."""
+        totals = [self.shed(some).totals(len(some)) for some in in_slices(states, _SLICE_CELLS // self.places)]
+        return np.concatenate([np.zeros(0), *totals])
+
 
 class BusEvaluator(Evaluator):
     """A model that needs only the capacity and load at each bus, and the branches in service."""
@@ -117,12 +127,24 @@ class BusEvaluator(Evaluator):
     def shed(self, states: States) -> Shedding:
         size = max(16, _CHUNK_CELLS // (4 * len(self.grid.buses)))
         offsets = range(0, max(len(states), 1), size)
-        parts = [Shedding.of(self.solve(*states.slice(i, i + size).at_buses(), detail=False)[0]) for i in offsets]
+        parts = []
+        for first in offsets:
+            chunk = states.slice(first, first + size)
+            curtailment, _, _ = self.solve(*chunk.at_buses(), detail=False)
+            parts.append(Shedding.of(curtailment))
+            checkpoint(solved=len(chunk))
         return Shedding.joined(parts, offsets)
 
     def operate(self, state: States) -> OperatingPoint:
         shed, generation, flow = self.solve(*state.at_buses(), detail=True)
         return OperatingPoint(shed[0], generation[0], flow[0])
+
+
+def in_slices(states: States, size: int) -> Iterator[States]:
+    """`states`, so many at a time, with a checkpoint before each slice."""
+    for first in range(0, len(states), size):
+        checkpoint()
+        yield states.slice(first, first + size)
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
@@ -19,6 +20,7 @@ class CopperPlate(Evaluator):
         return self.grid.alike
 
     def shed(self, states: States) -> Shedding:
+        checkpoint(solved=len(states))
         line = states.timeline
         return Shedding(
             *_shed(states.capacity_mw(), states.hour, line.total_mw, line.scale, line.shape, self.grid.shedding_order)

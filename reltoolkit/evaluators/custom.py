@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
+from reltoolkit.interrupts import checkpoint, interruptible, watched
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.states import States
@@ -17,7 +18,23 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 class StateBatch:
-    """States as a user's evaluator sees them: one row a state, and columns in the order of the system's tables."""
+    """The states that your own evaluator is given to judge.
+
+    Each array has one row a state, and its columns in the order of the system's tables. ``len(states)`` counts them.
+
+    Examples
+    --------
+    An evaluator is any object with a method ``curtailment``, which returns the MW shed in each state:
+
+    >>> import reltoolkit as rt
+    >>> class WithLosses:
+    ...     def curtailment(self, states):
+    ...         shortfall = 1.02 * states.bus_load_mw.sum(axis=1) - states.bus_capacity_mw.sum(axis=1)
+    ...         return shortfall.clip(min=0)
+    >>> state = rt.evaluate(rt.load_system("rbts"), down=["G1", "G2"], network=WithLosses())
+    >>> round(state.curtailment_mw, 1)
+    28.7
+    """
 
     def __init__(self, states: States) -> None:
         self._states = states
@@ -27,24 +44,27 @@ class StateBatch:
 
     @cached_property
     def _at_buses(self) -> tuple[Floats, Floats, Bools]:
-        return self._states.at_buses()
+        with watched():  # It runs a kernel, into which Ctrl-C must not break.
+            return self._states.at_buses()
 
     @cached_property
     def unit_capacity_mw(self) -> Floats:
-        """The capacity that each unit has available."""
+        """The capacity that each unit has available, in MW."""
         return self._states.unit_capacity_mw()
 
     @property
     def bus_capacity_mw(self) -> Floats:
-        """The capacity available at each bus."""
+        """The capacity available at each bus, in MW."""
         return self._at_buses[0]
 
     @property
     def bus_load_mw(self) -> Floats:
+        """The load at each bus, in MW."""
         return self._at_buses[1]
 
     @property
     def branch_in_service(self) -> Bools:
+        """True for each branch that is in service."""
         return self._at_buses[2]
 
 
@@ -59,6 +79,7 @@ class Custom(Evaluator):
     linear = False
     coherent = False
     stores = False
+    calls_user = True
 
     def __init__(self, grid: Grid, theirs: UserEvaluator) -> None:
         super().__init__(grid)
@@ -86,8 +107,9 @@ class Custom(Evaluator):
         return OperatingPoint(mw[1:] if self.by_bus else mw[:1])
 
     def _ask(self, states: States) -> Floats:
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, interruptible():
             mw = np.array(self._theirs.curtailment(StateBatch(states)), dtype=float, order="C")
+        checkpoint(solved=len(states))
         n, n_buses = len(states), len(self.grid.buses)
         if mw.shape not in ((n,), (n, n_buses)):
             raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
 from reltoolkit.evaluators.key_index import HashTable, KeyIndex
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.model.grid import Outages
 from reltoolkit.model.states import States
@@ -61,6 +62,10 @@ class _Shelf:
         self.mw = np.empty((capacity, width))
         self.rows_used = 0
 
+    def clear(self) -> None:
+        self.index.clear()
+        self.rows_used = 0
+
 
 class Stored(Evaluator):
     """Asks `inner` only about states that it has not met. A full store is emptied, and fills again.
@@ -73,6 +78,7 @@ class Stored(Evaluator):
         self.name, self.linear, self.coherent = inner.name, inner.linear, inner.coherent
         self.by_bus, self.stores = inner.by_bus, inner.stores
         self.effort, self.may_give_up = inner.effort, inner.may_give_up
+        self.calls_user = inner.calls_user
         self._inner, self._timeline, self._kind = inner, timeline, kind
         self._packing = packing_of(inner.grid.outages, inner.twins, timeline)
         self._width = inner.places
@@ -111,18 +117,22 @@ class Stored(Evaluator):
         return Shedding.joined([self._recall_some(states.slice(i, i + size)) for i in offsets], offsets)
 
     def _recall_some(self, states: States) -> Shedding:
+        checkpoint()
         if not hasattr(self._local, "shelf"):
             self._local.shelf = _Shelf(self._kind(self._capacity, self._packing.n_words), self._capacity, self._width)
         shelf = self._local.shelf
         if shelf.index.size + len(states) > self._capacity:
-            shelf.index.clear()
-            shelf.rows_used = 0
-        numbers, new = shelf.index.number(*keys_of(states, self._packing))
-        if len(new):
-            failed, mw = self._inner.shed(states.take(new))
-            shelf.rows_used = _shelve(
-                shelf.index.size - len(new), len(new), failed, mw, shelf.row, shelf.mw, shelf.rows_used
-            )
+            shelf.clear()
+        try:
+            numbers, new = shelf.index.number(*keys_of(states, self._packing))
+            if len(new):
+                failed, mw = self._inner.shed(states.take(new))
+                shelf.rows_used = _shelve(
+                    shelf.index.size - len(new), len(new), failed, mw, shelf.row, shelf.mw, shelf.rows_used
+                )
+        except BaseException:
+            shelf.clear()  # After Ctrl-C, some states have a number and no answer.
+            raise
         return Shedding(*_fetch(numbers, shelf.row, shelf.mw))
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -94,6 +94,12 @@ class Findings:
             )
 
 
+class Outcome(NamedTuple):
+    findings: Findings
+    samples: int
+    converged: bool
+
+
 class Sampler(ABC):
     """A sampling design, ready to run. Threads share it, so `batch` must change nothing in it."""
 
@@ -103,6 +109,9 @@ class Sampler(ABC):
     stop_on: tuple[str, ...] = ("LOLP", "EPNS")
     block = 1
     """Batch sizes are multiples of this."""
+
+    calls_user = False
+    """Whether a batch runs a user's code. All then run on the caller's thread, where Ctrl-C can reach that code."""
 
     def trusts(self, tally: Tally) -> bool:
         """Whether the standard errors rest on enough to stop by them."""
@@ -134,11 +143,14 @@ class Method(ABC):
     takes_lead_time: ClassVar[bool] = False
     needs_lead_time: ClassVar[bool] = False
 
+    def _parameters(self) -> dict[str, Any]:
+        return dict(vars(self))
+
 
 class SearchMethod(Method):
     @abstractmethod
-    def _search(self, problem: Problem, rng: np.random.Generator, samples: int | None) -> tuple[Findings, int, bool]:
-        """The findings, the samples drawn, and whether it ran to its end and found a failure."""
+    def _search(self, problem: Problem, rng: np.random.Generator, samples: int | None) -> Outcome:
+        """Search the states. It has converged if it ran to its end and found a failure."""
 
 
 class AnalyticMethod(Method):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.model.grid import Outages
@@ -21,6 +22,7 @@ def draw_states(
     The hours, the units and the branches are drawn in that order, so one seed gives every network model the same
     hours and unit outages.
     """
+    checkpoint()
     timeline = problem.timeline
     hour = timeline.draw_hours(rng, n) if hour is None else hour
     start, outage = _draw_outages(rng, n, problem.grid.outages.first, probability)

@@ -33,6 +33,7 @@ class MeanSampler(Sampler):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self.calls_user = problem.evaluator.calls_user
         cells = 32 * len(problem.grid.buses) + 12 * problem.grid.outages.probability.sum()
         self.largest_batch = int(min(self.largest_batch, max(64, 1e8 // cells)))  # 100 MB if every state fails
         self.largest_batch = max(int(self.largest_batch / problem.evaluator.effort**0.5), 16)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from reltoolkit.errors import unknown
 from reltoolkit.files.writing import as_csv, write_atomically
+from reltoolkit.interrupts import stoppable
 from reltoolkit.reports.workbook import workbook
 from reltoolkit.results.estimate import Estimate, figure
 from reltoolkit.results.indices import MEANINGS
@@ -70,6 +71,7 @@ class Result:
         """The names of the further tables that the method gives."""
         return tuple(self._tables)
 
+    @stoppable
     def table(self, name: str) -> pd.DataFrame:
         """One of `tables`."""
         if name not in self._tables:

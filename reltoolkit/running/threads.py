@@ -5,9 +5,12 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Generic, TypeVar
 
+from reltoolkit.interrupts import watched_thread
+
 T = TypeVar("T")
 
 _SOLO_S = 0.02  # A run shorter than this is over before a thread could help.
+_AHEAD = 6  # results for each thread that may wait for an earlier one, which bounds the memory
 
 
 def in_order(tasks: Iterable[Callable[[], T]], threads: int) -> Generator[T, None, None]:
@@ -34,7 +37,7 @@ class _Crew(Generic[T]):
         self._closed = False
 
     def results(self) -> Generator[T, None, None]:
-        helpers = [threading.Thread(target=self._help, name="reltoolkit") for _ in range(self._threads - 1)]
+        helpers = [watched_thread(self._help) for _ in range(self._threads - 1)]
         for helper in helpers:
             helper.start()
         try:
@@ -73,7 +76,7 @@ class _Crew(Generic[T]):
 
     def _take(self) -> tuple[int, Callable[[], T]] | None:
         """The next task, unless there is none or too many results are waiting for an earlier one."""
-        if self._closed or self._taken - self._delivered >= 6 * self._threads:
+        if self._closed or self._taken - self._delivered >= _AHEAD * self._threads:
             return None
         task = next(self._tasks, None)
         if task is None:

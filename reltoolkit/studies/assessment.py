@@ -3,10 +3,9 @@
 import secrets
 import time
 from collections.abc import Iterable
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -16,13 +15,14 @@ from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.evaluators.key_index import STORES
 from reltoolkit.evaluators.store import Stored
+from reltoolkit.interrupts import doing, watched
 from reltoolkit.methods.auto import Auto
-from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod, SearchMethod
+from reltoolkit.methods.base import AnalyticMethod, Method, Outcome, Problem, SamplingMethod, SearchMethod
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.results.result import Result
-from reltoolkit.running.batches import history_table, run_batches, stream
+from reltoolkit.running.batches import Plan, history_table, run_batches, stream
 from reltoolkit.running.progress import Progress, Watcher
 
 LOADS = ("hourly", "peak")
@@ -86,69 +86,95 @@ def assess(
     Result
         After Ctrl-C, what was gathered until then, marked as not converged.
     """
-    started = time.perf_counter()
-    grid, method = grid_of(system), make_method(method)
-    cv = None if cv is None else check_number("cv", cv, 0, 1, above=True, below=True)
-    samples = None if samples is None else check_count("samples", samples)
-    threads = thread_count(threads)
-    seed = seed_of(rng)
+    with watched() as watch, Progress(progress, watch) as bar:
+        started = time.perf_counter()
+        grid = grid_of(system)
+        method = make_method(method)
+        request = _checked_request(cv, samples, rng, threads, executor)
+        if load is None:
+            load = "hourly" if lead_time is None else "peak"
+
+        doing("Setting up")
+        problem, notes = pose(grid, method, network, load, store)
+        problem = _with_lead_time(problem, method, lead_time, find_components(grid, "down", down))
+        if isinstance(method, Auto):
+            method, reason = method._choose(problem, must_sample=samples is not None)
+            notes.insert(0, f"'auto' chose {method.name!r}: {reason}.")
+
+        outcome = _carry_out(method, problem, request, bar)
+        watch.answered = not isinstance(method, AnalyticMethod)  # After Ctrl-C, the samples are worth returning.
+        return Result(
+            indices=outcome.findings.indices,
+            system=system.name,
+            method=method.name,
+            network=problem.evaluator.name,
+            load=load,
+            samples=outcome.samples,
+            evaluations=outcome.findings.evaluations,
+            seconds=time.perf_counter() - started,
+            converged=outcome.converged,
+            seed=request.seed if outcome.samples else None,
+            lead_time=problem.lead_time,
+            system_hash=fingerprint(system),
+            diagnostics=outcome.findings.diagnostics,
+            parameters=method._parameters(),
+            notes=(*notes, *outcome.findings.notes),
+            _tables=outcome.findings.tables,
+        )
+
+
+class _Request(NamedTuple):
+    """The arguments of `assess` that say how to sample."""
+
+    cv: float | None
+    samples: int | None
+    seed: int
+    threads: int
+    executor: Any
+
+
+def _checked_request(cv: float | None, samples: int | None, rng: Seed, threads: int | None, executor: Any) -> _Request:
+    if cv is not None:
+        cv = check_number("cv", cv, 0, 1, above=True, below=True)
+    if samples is not None:
+        samples = check_count("samples", samples)
+    if cv is None and samples is None:
+        cv = DEFAULT_CV
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError("executor must be a Dask client or a concurrent.futures executor.")
-    load = ("hourly" if lead_time is None else "peak") if load is None else load
-    problem, notes = pose(grid, method, network, load, store, lead_time, down)
-    if isinstance(method, Auto):
-        method, reason = method._choose(problem, must_sample=samples is not None)
-        notes.insert(0, f"'auto' chose {method.name!r}: {reason}.")
+    return _Request(cv, samples, seed_of(rng), thread_count(threads), executor)
 
-    drawn, evaluations, converged = 0, 0, True
+
+def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progress) -> Outcome:
     if isinstance(method, AnalyticMethod):
-        findings = method._solve(problem)
-    elif isinstance(method, SearchMethod):
-        findings, drawn, converged = method._search(problem, stream(seed, 0), samples)
-    else:
-        assert isinstance(method, SamplingMethod)
-        sampler = method._sampler(problem, stream(seed, 0))
-        cv = DEFAULT_CV if cv is None and samples is None else cv
-        cap = sampler.whole_blocks(samples or sampler.default_cap)
-        with closing(Progress(progress, cap)) as bar:
-            run = run_batches(sampler, seed, cap, cv, threads, bar, executor)
-        findings = sampler.findings(run.tally)
-        findings.tables["history"] = partial(history_table, run.history)
-        drawn, evaluations, converged = run.tally.samples, run.tally.evaluations, run.converged
-        if run.interrupted:
-            notes.append("The run was interrupted. These are the samples gathered until then.")
-        elif cv is not None and not converged:
-            notes.append(f"The cap of {cap:,} samples came before a cv of {cv:g}. Raise it with samples.")
+        doing(f"Computing by {method.name}")
+        return Outcome(method._solve(problem), samples=0, converged=True)
+    training_rng = stream(request.seed, 0)
+    if isinstance(method, SearchMethod):
+        return method._search(problem, training_rng, request.samples)
 
-    return Result(
-        indices=findings.indices,
-        system=system.name,
-        method=method.name,
-        network=problem.evaluator.name,
-        load=load,
-        samples=drawn,
-        evaluations=evaluations + findings.evaluations,
-        seconds=time.perf_counter() - started,
-        converged=converged,
-        seed=seed if drawn else None,
-        lead_time=problem.lead_time,
-        system_hash=fingerprint(system),
-        diagnostics=findings.diagnostics,
-        parameters=dict(vars(method)),
-        notes=(*notes, *findings.notes),
-        _tables=findings.tables,
-    )
+    assert isinstance(method, SamplingMethod)
+    doing(f"Preparing {method.name}")
+    sampler = method._sampler(problem, training_rng)
+    cap = sampler.whole_blocks(request.samples or sampler.default_cap)
+    run = run_batches(sampler, Plan(request.seed, cap, request.cv, request.threads, request.executor), bar)
+
+    findings = sampler.findings(run.tally)
+    findings.tables["history"] = partial(history_table, run.history)
+    findings.evaluations += run.tally.evaluations
+    if run.interrupted:
+        findings.notes.insert(0, "The run was interrupted. These are the samples gathered until then.")
+    elif request.cv is not None and not run.converged:
+        findings.notes.insert(
+            0, f"The cap of {cap:,} samples came before a cv of {request.cv:g}. Raise it with samples."
+        )
+    return Outcome(findings, run.tally.samples, run.converged)
 
 
 def pose(
-    grid: Grid,
-    method: Method,
-    network: str | UserEvaluator | None,
-    load: str,
-    store: bool | str,
-    lead_time: float | None = None,
-    down: Iterable[str] = (),
+    grid: Grid, method: Method, network: str | UserEvaluator | None, load: str, store: bool | str
 ) -> tuple[Problem, list[str]]:
+    """The problem to give a method, and notes on what was assumed. It refuses what the method cannot model."""
     if not isinstance(load, str) or load not in LOADS:
         raise unknown("load", load, LOADS)
     notes = []
@@ -172,8 +198,7 @@ def pose(
     kind = STORES[store if isinstance(store, str) else "hash"]
     if store and not evaluator.capacity_only:
         evaluator = Stored(evaluator, timeline, kind)
-    problem = Problem(grid, timeline, evaluator, store=kind)
-    return _with_lead_time(problem, method, lead_time, find_components(grid, "down", down)), notes
+    return Problem(grid, timeline, evaluator, store=kind), notes
 
 
 def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, down: list[int]) -> Problem:

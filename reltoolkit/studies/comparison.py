@@ -8,12 +8,15 @@ from typing import Any
 import pandas as pd
 
 from reltoolkit.errors import InputError
+from reltoolkit.interrupts import was_interrupt, watched
 from reltoolkit.methods.base import Method
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.model.system import System, grid_of
+from reltoolkit.results.result import Result
 from reltoolkit.studies.assessment import assess, seed_of
 
 _WARM_UP: dict[str, Any] = {"cv": None, "samples": 2, "progress": False}
+_NOT_RUN = {"samples": 0, "evaluations": 0, "seconds": 0.0, "converged": False, "kind": "not run"}
 
 
 def compare(
@@ -42,42 +45,66 @@ def compare(
         Each index with its ``_std_error``, its ``_gain``, and its ``_evaluation_gain``, which counts evaluations in
         place of seconds; then ``samples``, ``evaluations``, ``seconds``, ``converged`` and ``kind``.
     """
-    labelled = _labelled([methods] if isinstance(methods, str | Method) else methods)
-    names, options = (
-        [indices] if isinstance(indices, str) else list(indices),
-        options | {"rng": seed_of(options.get("rng"))},
-    )
+    labelled = _labelled(methods)
+    names = [indices] if isinstance(indices, str) else list(indices)
+    options["rng"] = seed_of(options.get("rng"))
     if options.get("network") is None:
         options["network"] = grid_of(system).default_network  # the same for every method
-    results = {}
-    for label, method in labelled.items():
-        assess(system, method, **(options | _WARM_UP))
-        results[label] = assess(system, method, **options)
 
-    rows = {}
+    results = _run_each(system, labelled, options)
+    units = {name: e.unit for result in results.values() for name, e in result.indices.items() if name in names}
+    missing = [name for name in names if name not in units]
+    if missing and len(results) == len(labelled):
+        first = next(iter(results.values()))
+        raise InputError(f"indices: no method gave {missing[0]!r}. The first gave {', '.join(first.indices)}.")
+
     baseline = next((result for result in results.values() if result["LOLP"].std_error > 0), None)
-    for label, result in results.items():
-        row: dict[str, Any] = {}
-        for name in names:
-            if not any(name in other.indices for other in results.values()):
-                raise InputError(f"indices: no method gave {name!r}. The first gave {', '.join(result.indices)}.")
-            e, base = result.indices.get(name), baseline.indices.get(name) if baseline else None
-            row[name], row[f"{name}_std_error"] = (e.value, e.std_error) if e else (math.nan, math.nan)
-            for column, cost in (("gain", "seconds"), ("evaluation_gain", "evaluations")):
-                spent = e.std_error**2 * getattr(result, cost) if e and e.value and base and base.value else 0.0
-                row[f"{name}_{column}"] = (
-                    base.std_error**2 * getattr(baseline, cost) / spent if base and spent else math.nan
-                )
-        effort = {name: getattr(result, name) for name in ("samples", "evaluations", "seconds", "converged")}
-        rows[label] = row | effort | {"kind": result["LOLP"].kind}
-    table = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="method"))
-    table.attrs["units"] = {
-        name: e.unit for result in results.values() for name, e in result.indices.items() if name in names
-    }
+    rows = [_row(results[label], baseline, names) if label in results else _NOT_RUN for label in labelled]
+    table = pd.DataFrame(rows, index=pd.Index(list(labelled), name="method"))
+    table.attrs["units"] = units
     return table
 
 
+def _run_each(system: System, methods: dict[str, Method], options: dict[str, Any]) -> dict[str, Result]:
+    """The results by label. After Ctrl-C, those that there are."""
+    results: dict[str, Result] = {}
+    with watched() as watch:
+        try:
+            for label, method in methods.items():
+                assess(system, method, **(options | _WARM_UP))
+                results[label] = assess(system, method, **options)
+        except BaseException as error:
+            if not results or not was_interrupt(error):
+                raise
+        watch.answered = True
+    return results
+
+
+def _row(result: Result, baseline: Result | None, names: list[str]) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    for name in names:
+        estimate = result.indices.get(name)
+        row[name] = estimate.value if estimate else math.nan
+        row[f"{name}_std_error"] = estimate.std_error if estimate else math.nan
+        row[f"{name}_gain"] = _gain(result, baseline, name, "seconds")
+        row[f"{name}_evaluation_gain"] = _gain(result, baseline, name, "evaluations")
+    for effort in ("samples", "evaluations", "seconds", "converged"):
+        row[effort] = getattr(result, effort)
+    row["kind"] = result["LOLP"].kind
+    return row
+
+
+def _gain(result: Result, baseline: Result | None, name: str, effort: str) -> float:
+    """t₀σ₀² / (tσ²), with the `effort` as t."""
+    if baseline is None or not all(name in each.indices and each[name].value for each in (result, baseline)):
+        return math.nan
+    spent = result[name].std_error ** 2 * getattr(result, effort)
+    return baseline[name].std_error ** 2 * getattr(baseline, effort) / spent if spent else math.nan
+
+
 def _labelled(methods: Iterable[str | Method] | Mapping[str, str | Method]) -> dict[str, Method]:
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
     if isinstance(methods, Mapping):
         labelled = {str(label): make_method(method) for label, method in methods.items()}
     else:

@@ -9,6 +9,7 @@ import numpy as np
 
 from reltoolkit.errors import InputError, check_count, unknown
 from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.interrupts import checkpoint, stoppable
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import AnalyticMethod, Method, Problem, SamplingMethod
 from reltoolkit.methods.catalogue import make_method
@@ -24,6 +25,7 @@ _GROUPS = 50  # independent parts of a sampled study, whose spread gives the err
 _ROUNDING = 1e-9
 
 
+@stoppable
 def capacity_credit(
     system: System,
     resource: str | Iterable[str],
@@ -63,9 +65,12 @@ def capacity_credit(
     if method in (None, "auto"):
         method = "exact" if network == "copperplate" and not len(full.storage.bus) else "sequential"
     chosen, seed, threads = make_method(method), seed_of(rng), thread_count(threads)
+    if chosen.needs_lead_time:
+        raise InputError(f"method {chosen.name!r} cannot find a credit. Use 'exact' or 'sequential'.")
     samples = None if samples is None else check_count("samples", samples)
 
     def risk(present: bool, firm_mw: float = 0.0, added_mw: float = 0.0) -> Floats:
+        checkpoint()
         grid = full.resized(np.where(own, present, np.where(firm, firm_mw / nameplate, 1.0)))
         problem = pose(replace(grid, timeline=grid.timeline.raised(added_mw)), chosen, network, load, True)[0]
         return _by_group(problem, chosen, index, samples, seed, threads)
@@ -126,7 +131,9 @@ def _by_group(problem: Problem, method: Method, index: str, samples: int | None,
             tally = tally.add(sampler.batch(rng, min(step, size - tally.samples), tally.samples))
         return sampler.indices(tally)[index].value
 
-    return np.array(list(in_order((partial(group, number) for number in range(_GROUPS)), threads)))
+    return np.array(
+        list(in_order((partial(group, number) for number in range(_GROUPS)), 1 if sampler.calls_user else threads))
+    )
 
 
 def _root(rising: Callable[[float], float], nameplate: float, exact: bool) -> float:

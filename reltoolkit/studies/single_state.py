@@ -9,12 +9,14 @@ from reltoolkit.errors import InputError, check_count
 from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.base import OperatingPoint
 from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.interrupts import stoppable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
 from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.results.state import StateResult
 
 
+@stoppable
 def evaluate(
     system: System,
     down: Iterable[str] = (),

@@ -11,6 +11,8 @@ Each island is solved on its own, by the first of these that gives a point which
 An island that is still unsolved loses all its load, and that part of the curtailment is reported.
 """
 
+import math
+
 import numpy as np
 
 from reltoolkit.errors import InputError
@@ -34,11 +36,13 @@ from reltoolkit.evaluators.ac.power_flow import serves_all
 from reltoolkit.evaluators.ac.workspace import new_workspace
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
 from reltoolkit.evaluators.kron import pattern_of
+from reltoolkit.interrupts import aside, checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.states import States
 
-_CHUNK = 500
+_CHUNK = 500  # states between two checkpoints: a tenth of a second, if all shed load on _CHUNK_BUSES buses
+_CHUNK_BUSES = 24
 _AT_LIMIT = 1e-5
 
 
@@ -77,9 +81,13 @@ class AC(Evaluator):
         return first[group.ravel()]
 
     def shed(self, states: States) -> Shedding:
-        offsets, parts = range(0, max(len(states), 1), _CHUNK), []
+        slower = max(len(self.grid.buses) / _CHUNK_BUSES, 1.0) ** 1.5  # The time for a state grows about so.
+        size = math.ceil(_CHUNK / slower)
+        offsets = range(0, max(len(states), 1), size)
+        parts = []
         for first in offsets:
-            points, unsolved = self.solve(states.slice(first, first + _CHUNK))
+            points, unsolved = self.solve(states.slice(first, first + size))
+            checkpoint(solved=len(points))
             mw = BASE_MVA * points[:, :, SHED]
             mw = np.column_stack([mw.sum(axis=1), mw, (mw * unsolved).sum(axis=1)])
             failed = np.flatnonzero(mw[:, 0] > LOSS_OF_LOAD_MW)
@@ -94,8 +102,9 @@ class AC(Evaluator):
         for i, bus in zip(*np.nonzero(status == FAILED), strict=True):
             if islands[i, bus] == bus:
                 island = self._island(inputs, i, islands[i] == bus)
-                rows, trial = solve_with_pypower(self.grid, island, self._cost, not self.compiled), points[i].copy()
+                rows = aside(solve_with_pypower, self.grid, island, self._cost, not self.compiled)
                 if rows is not None:
+                    trial = points[i].copy()
                     trial[island.inside] = rows
                     if is_feasible(self._network, island, trial, work.transfer, work.flow, work.mismatch):
                         points[i], status[i, island.inside] = trial, SOLVED

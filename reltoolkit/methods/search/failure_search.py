@@ -18,7 +18,7 @@ from reltoolkit.methods.analytic.enumeration import affordable_states
 from reltoolkit.methods.analytic.load_convolution import period_means, with_load_steps
 from reltoolkit.methods.analytic.summation import add_up
 from reltoolkit.methods.analytic.varying_supply import VaryingSupply
-from reltoolkit.methods.base import Findings, Problem, SearchMethod
+from reltoolkit.methods.base import Findings, Outcome, Problem, SearchMethod
 from reltoolkit.methods.rare_events.proposals import severity
 from reltoolkit.methods.scoring import Scorer
 from reltoolkit.methods.search.operators import AntColony, Genetic, Immune, Operator, Swarm
@@ -54,7 +54,7 @@ class _Search(SearchMethod):
     @abstractmethod
     def _operator(self, chance: Floats) -> Operator: ...
 
-    def _search(self, problem: Problem, rng: np.random.Generator, samples: int | None) -> tuple[Findings, int, bool]:
+    def _search(self, problem: Problem, rng: np.random.Generator, samples: int | None) -> Outcome:
         grid, timeline = problem.grid, problem.timeline
         generations = (
             self.generations if samples is None else check_count("samples", samples, 1, 1e7) // self.population or 1
@@ -121,7 +121,7 @@ class _Search(SearchMethod):
             standard_indices(estimates, problem.period_h), dict(tables), notes, archive.evaluations + spent
         )
         findings.diagnostics["failure_states"] = float(len(numbers))
-        return findings, len(rows) * self.population, len(numbers) > 0 and not interrupted
+        return Outcome(findings, len(rows) * self.population, len(numbers) > 0 and not interrupted)
 
 
 @dataclass(frozen=True, kw_only=True)
