@@ -1,6 +1,7 @@
 """The usual names of tables and columns, and the units that a header may state."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from reltoolkit.model.assembly import TABLES
@@ -100,16 +101,18 @@ def table_kind(name: str) -> str | None:
     return next((kind for kind in TABLES if normal(name) in (kind, *_OTHER_TABLES.get(kind, "").split())), None)
 
 
+@lru_cache(maxsize=4096)  # The search for the header row asks about the same cells again and again.
 def meaning(kind: str, header: str) -> Meaning | None:
     """Which of our columns a header is, if any."""
     text, columns = normal(header), _COLUMNS.get(kind, {})
+    letters = text.replace("_", "")
     for name in (*columns, *_AS_SPELT.get(kind, "").split()):
-        if text.replace("_", "") == name.replace("_", ""):
+        if letters == name.replace("_", ""):
             return Meaning(name, 1.0, True)
     for name, (stems, units) in columns.items():
         for stem in stems.split():
             for unit, factor in units.items():
-                if text.replace("_", "") in ((stem + unit).replace("_", ""), (stem + "in" + unit).replace("_", "")):
+                if letters in ((stem + unit).replace("_", ""), (stem + "in" + unit).replace("_", "")):
                     return Meaning(name, factor, False)
     stem = normal(re.sub(r"[(\[].*", "", header))
     unknown_unit = (name for name, (stems, units) in columns.items() if stem in stems.split() and units is not _LABEL)
