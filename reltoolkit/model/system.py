@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reltoolkit.console import printable
 from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.kernels import Floats
 from reltoolkit.model.assembly import TABLES, assemble
@@ -207,7 +208,7 @@ class System:
 
     def __repr__(self) -> str:
         grid = self._grid
-        return (
+        return printable(
             f"<System {self.name}: {grid.n_units} units, {self.installed_mw:g} MW; {len(grid.buses)} buses, "
             f"{grid.n_branches} branches; peak load {self.peak_load_mw:g} MW, {self.period_h} h>"
         )

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
+from reltoolkit.console import printable
 from reltoolkit.errors import check_number
 
 
@@ -49,7 +50,7 @@ class Estimate:
         return self.value
 
     def __str__(self) -> str:
-        return f"{figure(self)} {self.unit}"
+        return printable(f"{figure(self)} {self.unit}")
 
 
 def rescaled(estimate: Estimate, factor: float, unit: str) -> Estimate:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from reltoolkit.console import printable
 from reltoolkit.errors import unknown
 from reltoolkit.files.writing import as_csv, write_atomically
 from reltoolkit.interrupts import stoppable
@@ -145,10 +146,11 @@ class Result:
         return [(name, figure(e), e.unit, MEANINGS.get(name, "")) for name, e in self.indices.items()]
 
     def __repr__(self) -> str:
-        rows = self._rows()
+        rows = [tuple(map(printable, row)) for row in self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join([self._title(), *lines, self._effort(), *(f"Note: {note}" for note in self.notes)])
+        notes = [f"Note: {note}" for note in self.notes]
+        return printable("\n".join([self._title(), *lines, self._effort(), *notes]))
 
     def _repr_html_(self) -> str:
         def cells(tag: str, texts: tuple[str, ...]) -> str:

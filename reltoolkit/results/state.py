@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from reltoolkit.console import printable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 
 
@@ -45,6 +46,9 @@ class StateResult:
         return float(self.flows["loss_mw"].sum()) if "loss_mw" in self.flows else 0.0
 
     def __repr__(self) -> str:
+        return printable(self._text())
+
+    def _text(self) -> str:
         out = ", ".join([*self.down, *(f"{name} (derated)" for name in self.derated)]) or "nothing"
         load, shed = self.by_bus["load_mw"].sum(), self.by_bus["curtailment_mw"]
         lines = [f"{self.network} network, {out} out: {self.curtailment_mw:.6g} MW of {load:.6g} MW shed"]
@@ -68,4 +72,4 @@ class StateResult:
             for title, table in tables.items()
             if len(table)
         ]
-        return f"<div><pre>{html.escape(repr(self))}</pre>{''.join(folded)}</div>"
+        return f"<div><pre>{html.escape(self._text())}</pre>{''.join(folded)}</div>"

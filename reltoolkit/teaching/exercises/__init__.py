@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from reltoolkit.console import printable
 from reltoolkit.errors import unknown
+from reltoolkit.interrupts import checkpoint, watched
 from reltoolkit.teaching.exercises import basics, choosing, chronology, rare_events, search, voltage
-from reltoolkit.teaching.exercises.marking import KEYS, UNANSWERED, verdict
+from reltoolkit.teaching.exercises.marking import KEYS, UNANSWERED, Key, verdict
 
 __all__ = ["basics", "check", "choosing", "chronology", "rare_events", "search", "voltage"]
 
@@ -13,4 +15,12 @@ def check(number: str, answer: Any) -> None:
     """Say whether `answer` solves the exercise, and give a hint if it does not."""
     if number not in KEYS:
         raise unknown("exercise", number, KEYS)
-    print(f"Exercise {number}: {UNANSWERED if answer is None else verdict(KEYS[number](), answer)}")
+    said = UNANSWERED if answer is None else verdict(_key(number), answer)
+    print(printable(f"Exercise {number}: {said}"))
+
+
+def _key(number: str) -> Key:
+    with watched():
+        key = KEYS[number]()
+        checkpoint()  # A key from a run that was cut short would mark wrongly.
+    return key
