@@ -9,6 +9,7 @@ import pandas as pd
 
 import reltoolkit as rt
 from reltoolkit.errors import InputError, check_number
+from reltoolkit.interrupts import watched
 from reltoolkit.methods.catalogue import METHODS, make_method
 
 _INDEX = "EENS"
@@ -25,14 +26,22 @@ def race(
     """
     seconds, rows, refused = check_number("seconds", seconds), {}, {}
     options = {"cv": cv, "rng": 1, "threads": 1} | study
-    for name in list(methods) or [name for name in METHODS if name != "auto"]:
-        method = make_method(name)
-        try:
-            rows[name] = _lap(system, method, seconds, options)
-            if rows[name]["seconds"] < _LONG_S:  # The first lap also loaded the method's kernels.
+    with watched() as watch:
+        for entry in list(methods) or [name for name in METHODS if name != "auto"]:
+            method = make_method(entry)
+            name = entry if isinstance(entry, str) else method.name
+            try:
                 rows[name] = _lap(system, method, seconds, options)
-        except InputError as error:
-            refused[name] = str(error)
+                if rows[name]["seconds"] < _LONG_S:  # The first lap also loaded the method's kernels.
+                    rows[name] = _lap(system, method, seconds, options)
+            except InputError as error:
+                refused[name] = str(error)
+            except KeyboardInterrupt:
+                if not rows:
+                    raise
+                if name not in rows:
+                    refused[name] = "The race was interrupted."
+        watch.answered = True
     if not rows:
         raise InputError(f"No method can run this study. {next(iter(refused.values()))}")
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="method")).sort_values("seconds_to_cv")

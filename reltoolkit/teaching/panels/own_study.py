@@ -13,6 +13,7 @@ import ipywidgets as widgets
 import reltoolkit as rt
 from reltoolkit.errors import InputError
 from reltoolkit.files.bundled import bundled_systems
+from reltoolkit.interrupts import MESSAGE, Watch, watched
 from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
 from reltoolkit.reports.page import pictures
@@ -43,10 +44,10 @@ class Workbench(widgets.VBox):
         self.bar, self.status, self.outcome = widgets.FloatProgress(max=1), widgets.HTML(), widgets.HTML()
         self.result: rt.Result | None = None
         self.worker = threading.Thread()
-        self._stopping = threading.Event()
+        self._watch = Watch()
         self.upload.observe(self._uploaded, "value")
         self.start.on_click(self._start)
-        self.stop.on_click(lambda _: self._stopping.set())
+        self.stop.on_click(lambda _: self._watch.stop())
         settings = widgets.Box([*self.controls.values(), self.typical], layout={"flex_flow": "row wrap"})
         super().__init__(
             [settings, widgets.HBox([self.upload, self.start, self.stop, self.bar]), self.status, self.outcome]
@@ -92,22 +93,27 @@ class Workbench(widgets.VBox):
         options = {name: self.controls[name].value for name in ("method", "network", "load", "cv")}
         if options["load"] == "next hour":
             options |= {"load": "peak", "lead_time": 1}
-        self._stopping.clear()
+        self._watch = Watch()
         self.start.disabled, self.stop.disabled, self.bar.value = True, False, 0
         self.result, self.outcome.value = None, "<i>Working...</i>"
         self.worker = threading.Thread(target=self._study, args=(system, options), daemon=True)
         self.worker.start()
 
     def _study(self, system: rt.System, options: dict[str, Any]) -> None:
-        def watch(done: int, expected: int) -> None:
+        def show_samples(done: int, expected: int) -> None:
             self.bar.value = round(done / max(done, expected), 2)
-            if self._stopping.is_set():
-                raise KeyboardInterrupt
 
+        def show_activity() -> None:
+            self.outcome.value = f"<i>{html.escape(self._watch.activity or 'Sampling')}...</i>"
+
+        self._watch.show = show_activity
         try:
-            self.result = result = rt.assess(system, progress=watch, **options)
+            with watched(self._watch):
+                self.result = result = rt.assess(system, progress=show_samples, **options)
             charts = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
             self.outcome.value, self.bar.value = result._repr_html_() + _links(result) + charts, 1
+        except KeyboardInterrupt:
+            self.outcome.value = f"<b>{MESSAGE}</b>"
         except Exception as error:  # In a thread, nobody would see it.
             self.outcome.value = f"<b>{html.escape(str(error) if isinstance(error, InputError) else repr(error))}</b>"
         finally:
