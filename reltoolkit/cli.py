@@ -1,5 +1,8 @@
-"""The ``reltoolkit`` command."""
+"""The ``reltoolkit`` command. Each command imports what it needs as it starts, so that ``--help`` answers at once."""
 
+import atexit
+import gc
+import math
 import subprocess
 import sys
 import warnings
@@ -10,21 +13,31 @@ from typing import Any
 
 import click
 
+import reltoolkit as rt
+from reltoolkit.console import printable
 from reltoolkit.errors import InputError, check_number
-from reltoolkit.evaluators import NETWORKS
-from reltoolkit.files.export import export_system
-from reltoolkit.files.sources import load_system
-from reltoolkit.methods.catalogue import METHODS
-from reltoolkit.model.summary import summary
-from reltoolkit.model.system import System
-from reltoolkit.results.saving import check_destination
-from reltoolkit.running.cluster import connected
-from reltoolkit.studies.assessment import assess
+from reltoolkit.interrupts import MESSAGE, checkpoint, grace, interruptible, watched
 from reltoolkit.version import __version__
+
+_METHODS = (
+    "auto, exact, cumulants, enumeration, monte-carlo, antithetic, dagger, control-variate, stratified, "
+    "latin-hypercube, importance, cross-entropy, sequential, state-transition, pseudo-sequential, quasi-sequential, "
+    "pseudo-chronological, ce-pseudo-chronological, tssis, search-ga, search-pso, search-acs, search-ais, issp-ga, "
+    "issp-pso, issp-pbil, issp-eda, som-a, som-b, svm"
+)
+_NETWORKS = "copperplate, transport, dc, ac, ac-pypower"
+_BAD_INPUT, _INTERRUPTED = 2, 130  # exit statuses
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000  # more than the imports make
 
 
 class _Commands(click.Group):
-    """Shows bad input, and warnings, as one line without a traceback."""
+    """Shows bad input, warnings and Ctrl-C as one line without a traceback."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        # Searching numba's and pandas's objects for garbage, while they load and at exit, is a fifth of a short study.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+        return super().__call__(*arguments, **keywords)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -33,13 +46,20 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
+            ctx.exit(_BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo(MESSAGE, err=True)
+            ctx.exit(_INTERRUPTED)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="reltoolkit")
 def main() -> None:
     """Power-system reliability evaluation."""
+
+
+def _say(text: str) -> None:
+    click.echo(printable(text))
 
 
 def _reads_a_system(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,31 +76,39 @@ def _reads_a_system(command: Callable[..., None]) -> Callable[..., None]:
         if not all("=" in pair for pair in columns):
             raise InputError("--column must read THEIRS=OURS, such as --column 'Rating=capacity_mw'.")
         how = {name: options.pop(name) for name in ("peak_load", "outages", "decimal", "encoding")}
-        command(load_system(source, columns=dict(pair.rpartition("=")[::2] for pair in columns), **how), **options)
+        renamed = dict(pair.rpartition("=")[::2] for pair in columns)
+        with watched():
+            load_system = rt.load_system  # An import that Ctrl-C breaks into can crash, so it waits for this one.
+            with interruptible():
+                system = load_system(source, columns=renamed, **how)
+            command(system, **options)
 
     return reading
 
 
 @main.command()
 @_reads_a_system
-def check(system: System) -> None:
+def check(system: "rt.System") -> None:
     """Summarise what is read from SYSTEM, or list every problem in it."""
-    click.echo(summary(system))
+    from reltoolkit.model.summary import summary
+
+    _say(summary(system))
 
 
 @main.command()
 @_reads_a_system
 @click.argument("destination", metavar="FILE")
-def export(system: System, destination: str) -> None:
+def export(system: "rt.System", destination: str) -> None:
     """Write SYSTEM as a new folder of CSV tables, or as a new workbook if FILE ends in .xlsx."""
-    export_system(system, destination)
-    click.echo(f"{destination}: wrote {', '.join(system.tables)}.")
+    with interruptible():
+        rt.export_system(system, destination)
+    _say(f"{destination}: wrote {', '.join(system.tables)}.")
 
 
 @main.command("assess")
 @_reads_a_system
-@click.option("--method", metavar="M", help=f"One of: {', '.join(METHODS)}.  [default: auto]")
-@click.option("--network", metavar="N", help=f"One of: {', '.join(NETWORKS)}.  [default: dc, if there are branches]")
+@click.option("--method", metavar="M", help=f"One of: {_METHODS}.  [default: auto]")
+@click.option("--network", metavar="N", help=f"One of: {_NETWORKS}.  [default: dc, if there are branches]")
 @click.option("--load", metavar="peak|hourly", help="The load series, or its peak throughout.  [default: hourly]")
 @click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply every load.")
 @click.option("--rating-scale", type=float, default=1.0, metavar="X", help="Multiply every branch rating.")
@@ -95,49 +123,60 @@ def export(system: System, destination: str) -> None:
 @click.option("--by-bus", is_flag=True, help="Also print the indices of each bus.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
 @click.option("--out", metavar="FILE", help="Also save the result, as .json, .csv, .xlsx or .html.")
-def assess_command(
-    system: System,
-    load_scale: float,
-    rating_scale: float,
-    weather: float,
-    by_bus: bool,
-    as_json: bool,
-    out: str | None,
-    **options: Any,
-) -> None:
+def assess_command(system: "rt.System", by_bus: bool, as_json: bool, out: str | None, **options: Any) -> None:
     """Compute the reliability indices of SYSTEM: a bundled name such as rbts or rts79, a folder, or a file."""
+    from reltoolkit.results.saving import check_destination
+    from reltoolkit.running.cluster import connected
+
     if out is not None:
         check_destination(out)
     if by_bus and as_json:
         raise InputError("--by-bus does not go with --json. Use --out FILE.json, which holds every table.")
-    check_number("--load-scale", load_scale)
-    check_number("--rating-scale", rating_scale, above=True)
-    check_number("--weather", weather)
-    studied = system
-    if (load_scale, rating_scale, weather) != (1, 1, 1):
-        studied = studied.scaled(
-            load=load_scale, ratings=rating_scale, failure_rates={"branches": weather, "common_mode": weather}
-        )
+    system = _what_if(system, options.pop("load_scale"), options.pop("rating_scale"), options.pop("weather"))
     with connected(options.pop("scheduler")) as client:
-        result = assess(studied, executor=client, **{name: x for name, x in options.items() if x is not None})
-    click.echo(result.to_json() if as_json else repr(result))
-    if as_json:
-        for note in result.notes:
-            click.echo(f"Note: {note}", err=True)
-    if out is not None:
-        result.save(out)
+        given = {name: value for name, value in options.items() if value is not None}
+        result = rt.assess(system, executor=client, **given)
+        # The file comes first, in case printing fails. If the file fails, the figures are printed all the same.
+        try:
+            if out is not None:
+                with grace(math.inf):
+                    result.save(out)
+        finally:
+            _print_result(result, as_json)
     if by_bus:
-        click.echo("\n" + result.table("by_bus").to_string(float_format="{:.4g}".format))
+        with grace(math.inf):
+            _say("\n" + result.table("by_bus").to_string(float_format="{:.4g}".format))
+
+
+def _what_if(system: "rt.System", load: float, ratings: float, weather: float) -> "rt.System":
+    check_number("--load-scale", load)
+    check_number("--rating-scale", ratings, above=True)
+    check_number("--weather", weather)
+    if load == ratings == weather == 1:
+        return system
+    return system.scaled(load=load, ratings=ratings, failure_rates={"branches": weather, "common_mode": weather})
+
+
+def _print_result(result: "rt.Result", as_json: bool) -> None:
+    if not as_json:
+        _say(repr(result))
+        return
+    _say(result.to_json())
+    for note in result.notes:
+        click.echo(f"Note: {note}", err=True)
 
 
 @main.command()
 @click.argument("papers", nargs=-1, metavar="[wang|gonzalez|liu|singh|kadhem]...")
 def reproduce(papers: tuple[str, ...]) -> None:
     """Rerun the experiments of the papers, and print our figures beside theirs."""
-    from reltoolkit.reproduce import reproduce as lines
+    with watched() as watch:
+        from reltoolkit.reproduce import reproduce as lines
 
-    for line in lines(papers):
-        click.echo(line)
+        for line in lines(papers):
+            checkpoint()  # A line from a run that was cut short is not the paper's experiment.
+            _say(line)
+        watch.answered = True
 
 
 @main.command(context_settings={"ignore_unknown_options": True})
@@ -145,18 +184,22 @@ def reproduce(papers: tuple[str, ...]) -> None:
 @click.option("--solutions", is_flag=True, help="Copy the instructor's version, with the worked solutions.")
 @click.option("--copy-only", is_flag=True, help="Do not start JupyterLab.")
 def lab(arguments: tuple[str, ...], solutions: bool, copy_only: bool) -> None:
-    """Copy the course to FOLDER, and open it in JupyterLab. A notebook that is already there is left as it is."""
+    """Copy the course to FOLDER, and open it in JupyterLab. A notebook that is already there is left as it is.
+
+    While JupyterLab runs, the course's kernels are compiled in the background.
+    """
     from reltoolkit.teaching.course import copy_course
+    from reltoolkit.teaching.warm_up import in_the_background
 
     folder = Path("reltoolkit-solutions" if solutions else "reltoolkit-course")
     if arguments and not arguments[0].startswith("-"):
         folder, arguments = Path(arguments[0]).expanduser(), arguments[1:]
     copied, kept = copy_course(folder, solutions=solutions)
-    click.echo(f"{folder}: copied {len(copied)} files" + (f", and kept your {len(kept)}." if kept else "."))
+    _say(f"{folder}: copied {len(copied)} files" + (f", and kept your {len(kept)}." if kept else "."))
     if not copy_only:
         first = min(copied + kept)
         command = [sys.executable, "-m", "jupyterlab", f"--LabApp.default_url=/lab/tree/{first}", *arguments]
-        with subprocess.Popen(command, cwd=folder) as server:
+        with in_the_background(), subprocess.Popen(command, cwd=folder) as server:
             while server.poll() is None:
                 try:
                     server.wait()

@@ -116,7 +116,8 @@ def connected(address: str | None) -> Iterator[Any]:
     except ImportError:
         raise InputError("--scheduler needs Dask. In the clone, run: pip install '.[dask]'") from None
     try:
-        client = Client(address, timeout=10)
+        with interruptible():
+            client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error}).") from None
     with client:
