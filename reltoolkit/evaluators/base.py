@@ -113,8 +113,12 @@ class Evaluator(ABC):
 
     def curtailment(self, states: States) -> Floats:
         """The system's MW shed in each state. It takes any number of states in bounded memory, as training needs."""
-        totals = [self.shed(some).totals(len(some)) for some in in_slices(states, _SLICE_CELLS // self.places)]
+        totals = [self.shed(some).totals(len(some)) for some in self.slices(states)]
         return np.concatenate([np.zeros(0), *totals])
+
+    def slices(self, states: States) -> Iterator[States]:
+        """`states`, as many at a time as `shed` can answer in bounded memory."""
+        return in_slices(states, _SLICE_CELLS // self.places)
 
 
 class BusEvaluator(Evaluator):

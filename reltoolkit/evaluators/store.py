@@ -30,8 +30,7 @@ class Packing(NamedTuple):
 
 
 def packing_of(outages: Outages, twins: Ints, timeline: Timeline) -> Packing:
-    own_first = outages.first[outages.component]
-    field = outages.first[twins[outages.component]] + np.arange(len(own_first)) - own_first
+    field = outages.counterparts(twins)
     word, weight = np.zeros(len(field), np.uint32), np.zeros(len(field), np.uint64)
     current, used = 0, (len(timeline) - 1).bit_length()
     for outage, count in enumerate(np.bincount(field).tolist()):

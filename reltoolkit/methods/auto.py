@@ -1,4 +1,4 @@
-"""Picks a method for a study."""
+"""Picks a method for a study: the first of the rules in `Auto._choose` that fits."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,8 @@ from reltoolkit.methods.rare_events.tssis import Tssis
 from reltoolkit.methods.sampling.monte_carlo import MonteCarlo
 
 _COMMON = 0.01  # the LOLP above which plain sampling is as quick as any
-_PILOT = 20_000
+_PILOT = 20_000  # states. At that LOLP about 200 fail, which tells it to 7%.
+_FEW_COMPONENTS = 64  # With more it is not worth counting whether all states could be listed.
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,13 @@ class Auto(Method):
         if problem.lead_time:
             return Tssis(), "loss of load within a lead time is rare"
         probability = relevant(problem, problem.grid.outages.probability)
-        if not must_sample and problem.evaluator.linear and len(problem.grid.names) < 64:
-            choices, budget = choices_of(problem.grid.outages, problem.twins, probability), affordable_states(problem)
+        if not must_sample and problem.evaluator.linear and len(problem.grid.names) < _FEW_COMPONENTS:
+            choices = choices_of(problem.grid.outages, problem.twins, probability)
+            budget = affordable_states(problem)
             if count_states(choices, len(problem.grid.names), 0.0, budget) <= budget:
                 return Enumeration(), "the system is small enough to list every state"
         pilot = draw_states(problem, np.random.default_rng(0), _PILOT, probability)
-        if len(CopperPlate(problem.grid).shed(pilot).failed) >= _COMMON * _PILOT:
+        if np.count_nonzero(CopperPlate(problem.grid).curtailment(pilot)) >= _COMMON * _PILOT:
             return MonteCarlo(), "generation alone is short often enough for plain sampling"
         return CrossEntropy(), "generation is seldom short, so a learnt distortion pays"
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -17,12 +18,14 @@ from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.result import TableMaker
 from reltoolkit.results.tally import Tally
 
-FEW_FAILURES = 30
+FEW_FAILURES = 30  # With fewer, the spread of the scores is itself too uncertain to give an error bar.
 COHERENCE_NOTE = "LOLF and LOLD assume that a repair never causes a loss of load, which a network can break."
 
 
 @dataclass(frozen=True)
 class Problem:
+    """A study as a method sees it: the system, the hours to study, and the network model that judges the states."""
+
     grid: Grid
     timeline: Timeline
     evaluator: Evaluator
@@ -34,12 +37,17 @@ class Problem:
     def period_h(self) -> float:
         return self.lead_time or self.timeline.period_h
 
-    @property
+    @cached_property
     def twins(self) -> Ints:
         """For each component, the first that is like it both to the evaluator and in its outage data."""
         pairs = self.evaluator.twins * len(self.grid.names) + self.grid.alike
         _, first, group = np.unique(pairs, return_index=True, return_inverse=True)
         return first[group]
+
+    @cached_property
+    def twin_outages(self) -> Ints:
+        """For each outage, the same outage of its component's first twin."""
+        return self.grid.outages.counterparts(self.twins)
 
     def spare_mw(self) -> Floats:
         """For each hour, the capacity less the load when nothing is out."""
@@ -73,11 +81,14 @@ class Problem:
 
 @dataclass
 class Findings:
+    """What a method has found. A table is made only when it is asked for."""
+
     indices: dict[str, Estimate]
     tables: dict[str, TableMaker] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     evaluations: int = 0  # beyond those of the batches
     diagnostics: dict[str, float] = field(default_factory=dict)
+    sound: bool = True  # False if the figures are known to be wrong, however small their errors
 
     def report_unsolved(self, count: int, what: str, means: Floats) -> None:
         """Say what the evaluator's cautious rule adds. It has the last place of `means` [place, measure]."""
@@ -103,8 +114,8 @@ class Outcome(NamedTuple):
 class Sampler(ABC):
     """A sampling design, ready to run. Threads share it, so `batch` must change nothing in it."""
 
-    first_batch = 1000
-    largest_batch = 128_000
+    first_batch = 1000  # enough for a first look at the error
+    largest_batch = 128_000  # enough to hide Python's overhead, and still done in a moment
     default_cap = 100_000_000
     stop_on: tuple[str, ...] = ("LOLP", "EPNS")
     block = 1

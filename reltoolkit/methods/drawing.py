@@ -8,6 +8,8 @@ from reltoolkit.methods.base import Problem
 from reltoolkit.model.grid import Outages
 from reltoolkit.model.states import States
 
+_NEVER = 1e-300  # stands for a probability of 0, which has no logarithm
+
 
 def relevant(problem: Problem, values: Floats) -> Floats:
     """One value for each outage, with 0 for those that the evaluator ignores."""
@@ -30,10 +32,11 @@ def draw_states(
 
 
 def log_ratio(outages: Outages, natural: Floats, distorted: Floats) -> tuple[float, Floats]:
-    """log(distorted / natural probability) of a state: a constant, and a term for each outage in it."""
-    up = [np.maximum(1 - outages.by_component(values), 1e-300) for values in (distorted, natural)]
-    when_up = np.log(up[0] / up[1])
-    when_out = np.log(np.maximum(distorted, 1e-300) / np.maximum(natural, 1e-300))
+    """log(distorted / natural probability) of a state: that of the state with all up, and a term for each outage."""
+    distorted_up = np.maximum(1 - outages.by_component(distorted), _NEVER)
+    natural_up = np.maximum(1 - outages.by_component(natural), _NEVER)
+    when_up = np.log(distorted_up / natural_up)
+    when_out = np.log(np.maximum(distorted, _NEVER) / np.maximum(natural, _NEVER))
     return float(when_up.sum()), when_out - when_up[outages.component]
 
 
@@ -58,32 +61,39 @@ def _draw_outages(rng: np.random.Generator, n: int, first: Ints, probability: Fl
     for p in probability:
         expected += n * p
     room = int(expected + 10 * np.sqrt(expected)) + 100  # a Chernoff bound puts an overflow below 1e-21
-    state, outage, count = np.empty(room, np.int32), np.empty(room, np.int32), 0
-    for c in range(len(first) - 1):
-        out = 0.0
-        for k in range(first[c], first[c + 1]):
-            out += probability[k]
-        if out <= 0:
+    state = np.empty(room, np.int32)
+    outage = np.empty(room, np.int32)
+    count = 0
+    for component in range(len(first) - 1):
+        own, stop = first[component], first[component + 1]
+        unavailability = 0.0
+        for k in range(own, stop):
+            unavailability += probability[k]
+        if unavailability <= 0:
             continue
-        spacing = -1 / np.log1p(-out) if out < 1 else 0.0
+        mean_gap = -1 / np.log1p(-unavailability) if unavailability < 1 else 0.0
         i = -1
         while True:
-            i += 1 + int(min(rng.standard_exponential() * spacing, n))
+            i += 1 + int(min(rng.standard_exponential() * mean_gap, n))
             if i >= n:
                 break
-            k = first[c]
-            if first[c + 1] - k > 1:
-                k = max(pick_outage(rng.random() * out, probability, k, first[c + 1]), k)
+            which = own
+            if stop - own > 1:  # It may be down or derated.
+                which = max(pick_outage(rng.random() * unavailability, probability, own, stop), own)
             if count == room:
                 raise OverflowError("more outages were drawn than their probabilities allow")
-            state[count], outage[count] = i, k
+            state[count] = i
+            outage[count] = which
             count += 1
     return by_state(n, state[:count], outage[:count])
 
 
 @kernel
 def by_state(n: int, state: Ints, outage: Ints) -> tuple[Ints, Ints]:
-    """Sort (state, outage) pairs into the `start` and `outage` arrays of `n` States."""
+    """Sort (state, outage) pairs into the `start` and `outage` arrays of `n` States, by counting.
+
+    Unsigned indices spare numba a test for negative ones.
+    """
     start = np.zeros(n + 2, np.int64)
     for i in state:
         start[np.uint32(i) + 2] += 1

@@ -1,4 +1,7 @@
-"""Turns a Tally into indices and tables, for every design whose replicates score hourly averages."""
+"""Turns a Tally into indices and tables, for every design whose replicates score hourly averages.
+
+An index is the mean of N independent scores, and its standard error is √(their variance / N).
+"""
 
 import math
 from functools import cached_property, partial
@@ -22,7 +25,9 @@ from reltoolkit.results.indices import (
 )
 from reltoolkit.results.tally import Tally
 
-_RULE_OF_THREE = -math.log(0.05)
+_RULE_OF_THREE = -math.log(0.05)  # What N samples never showed has a probability below 3/N, with 95% confidence.
+_BATCH_BYTES = 1e8  # if every state of a batch fails
+_BUS_BYTES, _OUTAGE_BYTES = 32, 12  # of a state
 
 
 class MeanSampler(Sampler):
@@ -34,9 +39,9 @@ class MeanSampler(Sampler):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.calls_user = problem.evaluator.calls_user
-        cells = 32 * len(problem.grid.buses) + 12 * problem.grid.outages.probability.sum()
-        self.largest_batch = int(min(self.largest_batch, max(64, 1e8 // cells)))  # 100 MB if every state fails
-        self.largest_batch = max(int(self.largest_batch / problem.evaluator.effort**0.5), 16)
+        state_bytes = _BUS_BYTES * len(problem.grid.buses) + _OUTAGE_BYTES * problem.grid.outages.probability.sum()
+        in_memory = int(min(self.largest_batch, max(64, _BATCH_BYTES // state_bytes)))
+        self.largest_batch = max(int(in_memory / problem.evaluator.effort**0.5), 16)  # Slow states come fewer at once.
         self.first_batch = min(self.first_batch, self.largest_batch)
 
     @property
@@ -49,13 +54,15 @@ class MeanSampler(Sampler):
     @cached_property
     def ceilings(self) -> Floats:
         """The most that one replicate can score, by [place, measure]. It bounds what a run may have missed."""
-        timeline, outages = self.problem.timeline, self.problem.grid.outages
-        peaks = np.append(timeline.total_mw.max(), (timeline.scale.max() * timeline.shape).max(axis=0))
-        peaks = np.resize(peaks, self.problem.evaluator.places)
-        exits = np.nansum(outages.repair_rate) + (len(timeline) > 1)
+        timeline = self.problem.timeline
+        bus_peaks = (timeline.scale.max() * timeline.shape).max(axis=0)
+        peak_mw = np.resize(np.append(timeline.total_mw.max(), bus_peaks), self.problem.evaluator.places)
+        load_steps = 1 if len(timeline) > 1 else 0  # an hour
+        exits = np.nansum(self.problem.grid.outages.repair_rate) + load_steps
         damage = self.problem.grid.damage
         price = 0.0 if damage is None else (damage.dollars_per_mw / damage.duration_h).max()
-        return self.heaviest * np.column_stack([np.ones(len(peaks)), peaks, np.full(len(peaks), exits), price * peaks])
+        ones = np.ones(len(peak_mw))
+        return self.heaviest * np.column_stack([ones, peak_mw, exits * ones, price * peak_mw])
 
     def moments(self, tally: Tally) -> tuple[Floats, Floats]:
         """The means and their standard errors. A place that never lost load gets the error that one loss would give."""
@@ -68,17 +75,19 @@ class MeanSampler(Sampler):
         return means, errors
 
     def indices(self, tally: Tally) -> dict[str, Estimate]:
-        means, errors = (values[0].tolist() for values in self.moments(tally))
-        estimates = {
-            measure: Estimate(mean, error, "")
-            if means[LOSS]
-            else Estimate(0.0, error, "", "unobserved", 0.0, min(_RULE_OF_THREE, tally.replicates) * error)
-            for measure, (mean, error) in enumerate(zip(means, errors, strict=True))
-        }
+        means, errors = self.moments(tally)
+        estimates = {}
+        for measure, (mean, error) in enumerate(zip(means[0].tolist(), errors[0].tolist(), strict=True)):
+            if means[0, LOSS]:
+                estimates[measure] = Estimate(mean, error, "")
+            else:
+                upper = min(_RULE_OF_THREE, tally.replicates) * error
+                estimates[measure] = Estimate(0.0, error, "", "unobserved", 0.0, upper)
         return standard_indices(estimates, self.problem.period_h, tally.covariances[0])
 
     def findings(self, tally: Tally) -> Findings:
-        problem, findings = self.problem, Findings(self.indices(tally), notes=self.notes(tally))
+        problem = self.problem
+        findings = Findings(self.indices(tally), notes=self.notes(tally))
         if problem.evaluator.may_give_up:
             findings.report_unsolved(int(tally.lost[-1]), self.replicate_name, tally.means)
         if problem.evaluator.by_bus:
@@ -99,12 +108,13 @@ class MeanSampler(Sampler):
 
 def _ranking(grid: Grid, tally: Tally, shown: Bools) -> pd.DataFrame:
     """Each share is a ratio of two sums, so its error comes by the delta method."""
-    (part, squares, cross), total = tally.extras["blame"], tally.sums[0, POWER] or math.nan
-    total_squares, up = tally.products[0, POWER, POWER], grid.outages.availability
+    part, squares, cross = tally.extras["blame"]
+    total = tally.sums[0, POWER] or math.nan
+    total_squares = tally.products[0, POWER, POWER]
+    up = grid.outages.availability
     while_out = part / total
     variance = squares - 2 * while_out * cross + while_out**2 * total_squares
     # A component never seen out in a failure gets the variance that it would have if it did not matter.
     variance = np.where(part > 0, np.maximum(variance, 0.0), up * (1 - up) * total_squares)
-    return ranking_table(
-        grid, risk_share(grid, while_out), np.sqrt(variance) / total / np.where(up > 0, up, math.nan), shown
-    )
+    error = np.sqrt(variance) / total / np.where(up > 0, up, math.nan)
+    return ranking_table(grid, risk_share(grid, while_out), error, shown)

@@ -35,36 +35,40 @@ class Scorer:
         self.has_frequency = not problem.without_rates
         outages = problem.grid.outages
         failure_rate = outages.by_component(relevant(problem, outages.failure_rate))
-        self._swing = relevant(problem, outages.repair_rate) + failure_rate[outages.component]
-        self._all_up = -failure_rate.sum()
+        # An outage adds its repair rate, and takes away its component's failure rate.
+        self._rate_of_outage = relevant(problem, outages.repair_rate) + failure_rate[outages.component]
+        self._rate_with_all_up = -failure_rate.sum()
 
     def net_repair_rate(self, states: States) -> Floats:
         """Σμ - Σλ of each state, per hour."""
-        return states.total(self._swing) + self._all_up
+        return states.total(self._rate_of_outage) + self._rate_with_all_up
 
     def __call__(self, states: States) -> Scored:
-        evaluator, timeline = self._evaluator, states.timeline
-        rows, mw = evaluator.shed(states)
-        failures, evaluations = states.take(rows), len(states)
-        rate, before = np.zeros(0), mw
-        if self.has_frequency:
-            rate = self.net_repair_rate(failures)
-            if len(timeline) > 1:
-                before = evaluator.shed(failures.at(timeline.previous[failures.hour])).dense(len(rows))
-                evaluations += len(rows)
-        return Scored(rows, failures, _scores(mw, before, rate, self.has_frequency), evaluations)
+        rows, mw = self._evaluator.shed(states)
+        failures = states.take(rows)
+        evaluations = len(states)
+        if not self.has_frequency:
+            return Scored(rows, failures, _scores(mw, mw, np.zeros(0), False), evaluations)
+        mw_before = mw
+        if len(states.timeline) > 1:
+            an_hour_before = failures.at(states.timeline.previous[failures.hour])
+            mw_before = self._evaluator.shed(an_hour_before).dense(len(failures))
+            evaluations += len(failures)
+        return Scored(rows, failures, _scores(mw, mw_before, self.net_repair_rate(failures), True), evaluations)
 
 
 @kernel
-def _scores(mw: Floats, before: Floats, rate: Floats, frequency: bool) -> Floats:
+def _scores(mw: Floats, mw_before: Floats, net_repair_rate: Floats, with_frequency: bool) -> Floats:
+    """The test functions, for the system and at each bus."""
     n, n_places = mw.shape
-    scores = np.empty((n, 3 if frequency else 2, n_places))
+    scores = np.empty((n, 3 if with_frequency else 2, n_places))
     for i in range(n):
         for place in range(n_places):
             lost = 1.0 if mw[i, place] > LOSS_OF_LOAD_MW else 0.0
-            scores[i, LOSS, place], scores[i, POWER, place] = lost, lost * mw[i, place]
-        if frequency:
+            scores[i, LOSS, place] = lost
+            scores[i, POWER, place] = lost * mw[i, place]
+        if with_frequency:
             for place in range(n_places):
-                step = 0.0 if before[i, place] > LOSS_OF_LOAD_MW else 1.0
-                scores[i, ENTRIES, place] = scores[i, LOSS, place] * (rate[i] + step)
+                entered_by_load = 0.0 if mw_before[i, place] > LOSS_OF_LOAD_MW else 1.0
+                scores[i, ENTRIES, place] = scores[i, LOSS, place] * (net_repair_rate[i] + entered_by_load)
     return scores

@@ -44,6 +44,11 @@ class Outages:
         """The sum of `values` over each component's outages."""
         return np.add.reduceat(values, self.first[:-1])
 
+    def counterparts(self, component: Ints) -> Ints:
+        """For each outage of a component c, the same outage of ``component[c]``."""
+        position = np.arange(len(self.component)) - self.first[self.component]
+        return self.first[component[self.component]] + position
+
     @cached_property
     def availability(self) -> Floats:
         """The probability that each component is up."""
@@ -118,6 +123,11 @@ class Grid:
     @property
     def branch_names(self) -> list[str]:
         return self.names[self.n_units : self.n_units + self.n_branches]
+
+    @cached_property
+    def outage_names(self) -> list[str]:
+        first = self.outages.first
+        return [self.names[c] + ("" if k == first[c] else " (derated)") for k, c in enumerate(self.outages.component)]
 
     @cached_property
     def pools(self) -> Pools:

@@ -31,6 +31,14 @@ class States:
         hour = np.full(len(mask), timeline.peak_hour) if hour is None else hour
         return cls(grid, timeline, start, np.nonzero(mask)[1].astype(np.int32), hour)
 
+    @classmethod
+    def from_genes(cls, grid: Grid, timeline: Timeline, genes: Bools, hour: Ints) -> "States":
+        """As `from_mask`, where the columns were chosen freely: a unit that is both down and derated is down."""
+        derated = np.flatnonzero(np.diff(grid.outages.component) == 0) + 1
+        mask = genes.copy()
+        mask[:, derated] &= ~mask[:, derated - 1]
+        return cls.from_mask(grid, timeline, mask, hour)
+
     def __len__(self) -> int:
         return len(self.hour)
 

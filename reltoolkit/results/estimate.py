@@ -1,7 +1,7 @@
 """One index, with its unit and its error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 from reltoolkit.console import printable
@@ -51,6 +51,11 @@ class Estimate:
 
     def __str__(self) -> str:
         return printable(f"{figure(self)} {self.unit}")
+
+
+def as_approximations(indices: dict[str, Estimate]) -> dict[str, Estimate]:
+    """Sampled `indices`, marked as having a bias that their errors leave out."""
+    return {name: replace(e, kind="approximation") if e.kind == "sampled" else e for name, e in indices.items()}
 
 
 def rescaled(estimate: Estimate, factor: float, unit: str) -> Estimate:

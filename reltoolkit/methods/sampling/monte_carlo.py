@@ -1,4 +1,14 @@
-"""Non-sequential Monte Carlo: the mean of a test function over independent states."""
+"""Non-sequential Monte Carlo: section III of Singh and Wang, and eq. 1 of Kadhem et al. (2017).
+
+1. Seed the random numbers.
+2. Draw a state: each component up or out by its unavailability, and an hour of the load. Evaluate it, and score it by
+   each index's test function F: for LOLP, 1 if it loses load; for EPNS, the MW that it loses.
+3. Estimate each index by the mean of its scores, and the error by their spread.
+4. Stop if the coefficient of variation is small enough, or the samples are used up. Otherwise go to step 2.
+
+`StateSampler.batch` does step 2 for thousands of states at once, and adds up the sums of step 3. All sampling methods
+share the rest: estimating.py turns the sums into indices, and running/batches.py seeds, repeats and stops.
+"""
 
 from dataclasses import dataclass
 
@@ -15,9 +25,24 @@ from reltoolkit.results.tally import Tally, blame, pooled
 
 @dataclass(frozen=True)
 class MonteCarlo(SamplingMethod):
-    """State sampling: E[F] ≈ (1/N) Σ F(xᵢ), eq. 1 of Kadhem et al. (2017).
+    """Draw independent states, and average a test function F over them.
 
-    Each sample draws every component's state, and an hour of the load.
+        E[F] ≈ (1/N) Σ F(xᵢ),   with the standard error √(Var F / N)
+
+    F is 1 in a loss of load for LOLP, and the curtailment in MW for EPNS. A coefficient of variation β takes about
+    1 / (β² LOLP) samples, so below an LOLP of 1e-4 prefer `CrossEntropy`. It has no parameters.
+
+    References
+    ----------
+    A. A. Kadhem et al., "Computational techniques for assessing the reliability and sustainability of electrical power
+    systems: a review", Renewable and Sustainable Energy Reviews, 2017, eq. 1.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> result = rt.assess(rt.load_system("rbts"), rt.MonteCarlo(), load="peak", samples=100_000, rng=1)
+    >>> print(result["LOLP"])
+    0.00940 ± 0.00031 probability
     """
 
     name = "monte-carlo"
@@ -27,6 +52,11 @@ class MonteCarlo(SamplingMethod):
 
 
 class StateSampler(MeanSampler):
+    """Plain sampling. The other non-sequential methods change how it chooses, or how it tallies.
+
+    A `block` of consecutive samples is one independent replicate. Here each sample is.
+    """
+
     def __init__(self, problem: Problem, block: int = 1) -> None:
         super().__init__(problem)
         self.block = block
@@ -34,19 +64,23 @@ class StateSampler(MeanSampler):
         self.probability = relevant(problem, problem.grid.outages.probability)
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        return self.tally(self.score(self.choose(rng, size)), size)
+        states = self.choose(rng, size)
+        failures = self.score(states)
+        return self.tally(failures, size)
 
     def choose(self, rng: np.random.Generator, size: int) -> States:
+        """Step 2: independent states, each as likely as it is in life."""
         return draw_states(self.problem, rng, size, self.probability)
 
     def tally(self, failures: Scored, size: int) -> Tally:
-        """Each block of consecutive samples is one replicate, which scores their mean."""
-        scores, replicate = failures.scores, failures.rows // self.block
-        blamed = blame(failures.states, scores[:, POWER, 0] / self.block, replicate)
+        """Step 3: the sums of the scores and of their squares. The states that serve their load add nothing."""
+        replicate = failures.rows // self.block
+        scores = failures.scores
         if self.block > 1:
-            scores = pooled(scores, replicate) / self.block
+            scores = pooled(scores, replicate) / self.block  # A block scores the mean of its samples.
         tally = Tally.of(scores, size, failures.evaluations, size // self.block)
-        tally.extras["blame"] = blamed
+        curtailment = failures.scores[:, POWER, 0] / self.block
+        tally.extras["blame"] = blame(failures.states, curtailment, replicate)
         return tally
 
     def notes(self, tally: Tally) -> list[str]:
