@@ -1,6 +1,12 @@
-"""Paths of the system through a lead time, by state-transition sampling, and their likelihoods.
+"""Paths of the system through a lead time, by state-transition sampling: section II of Wang, Guo and Wu (2013).
 
-Section II of Wang, Guo and Wu (2013).
+1. Choose the next state, each in proportion to the rate that leads to it (eq. 3).
+2. Stay in the present one for an exponential time, at the sum of those rates (eq. 4).
+3. Find the cost of the stay: its hours without load, its energy not supplied, and whether an interruption begins.
+4. Repeat until the lead time is over, and add up the costs.
+5. Repeat with new paths until the mean cost has converged.
+
+`_draw` does steps 1 and 2, and `PathSampler.judge` steps 3 and 4. TSSIS also needs a path's likelihood (eq. 8).
 """
 
 from collections.abc import Sequence
@@ -9,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.analytic.lead_time import initial_outages
 from reltoolkit.methods.base import Problem
@@ -17,10 +24,12 @@ from reltoolkit.methods.chronological.totals import totals
 from reltoolkit.methods.drawing import grown
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.model.states import States
+from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.indices import COST
 from reltoolkit.results.tally import Tally
 
-MAX_LOAD_STD = 0.25
+MAX_LOAD_STD = 0.25  # Zero is then four standard deviations away, so that cutting the loads off there changes little.
+_NEVER = 1e-300  # stands for a rate of 0, which has no logarithm
 
 
 class PathLaw(NamedTuple):
@@ -31,13 +40,17 @@ class PathLaw(NamedTuple):
     spread: Floats
 
 
+Order = Sequence[tuple[PathLaw, int]]
+"""So many paths from each law."""
+
+
 @dataclass(frozen=True)
 class Paths:
-    """Path p has the stays ``first[p]:first[p + 1]``."""
+    """A path is a run of stays. Path p has the stays ``first[p]:first[p + 1]``."""
 
     first: Ints
-    states: States
-    hours: Floats
+    states: States  # of each stay
+    hours: Floats  # of each stay
     change: Ints  # what began each stay but a path's first: a failure into an outage, or ~outage for its repair
     deviation: Floats  # [path, bus]: of the load, in standard deviations
 
@@ -55,12 +68,38 @@ class Paths:
         stays = np.arange(first[-1]) + np.repeat(self.first[paths] - first[:-1], sizes)
         return Paths(first, self.states.take(stays), self.hours[stays], self.change[stays], self.deviation[paths])
 
+    def losses(self, failed: Ints, mw: Floats) -> tuple[Ints, Floats]:
+        """The paths that lose load, and their hours, energy and entries [path, measure, place].
+
+        `failed` are the stays that lose load, and `mw` their curtailments. A loss that is there from the start is no
+        entry.
+        """
+        path = np.searchsorted(self.first, failed, side="right") - 1
+        after_the_start = failed > self.first[path]
+        follows_a_loss = after_the_start & (np.diff(failed, prepend=-2) == 1)
+        unpriced = np.zeros(len(failed))
+        return totals(path, follows_a_loss, after_the_start.astype(float), self.hours[failed], unpriced, mw, COST)
+
     def log_likelihood(self, law: PathLaw) -> Floats:
-        """Eq. 8 and 15, up to a constant."""
+        """Eq. 8 for the transitions and eq. 15 for the loads, up to a constant."""
         standard = (self.deviation - law.mean) / law.spread
         of_loads = -0.5 * (standard * standard).sum(axis=1) - np.log(law.spread).sum()
         states = self.states
         return of_loads + _log_likelihood(law.rates, self.first, states.start, states.outage, self.hours, self.change)
+
+    def transitions(self, weight: Floats) -> Floats:
+        """The sums of eq. 11, with a `weight` for each path. A row each: the failures into each outage, its repairs,
+        and its hours."""
+        n_outages = len(self.states.grid.outages.component)
+        of_stay = weight[self.path]
+        of_change = of_stay.copy()
+        of_change[self.first[:-1]] = 0.0  # No transition leads to a path's first stay.
+        is_failure = self.change >= 0
+        failures = np.bincount(self.change[is_failure], of_change[is_failure], n_outages)
+        repairs = np.bincount(~self.change[~is_failure], of_change[~is_failure], n_outages)
+        stay, outage = self.states.pairs()
+        hours_out = np.bincount(outage, (of_stay * self.hours)[stay], n_outages)
+        return np.array([failures, repairs, hours_out], float)
 
 
 class PathSampler(MeanSampler):
@@ -68,45 +107,56 @@ class PathSampler(MeanSampler):
 
     def __init__(self, problem: Problem, load_std: float) -> None:
         super().__init__(problem)
-        self.load_std, self.initial = load_std, initial_outages(problem)
-        self.loaded = np.flatnonzero(problem.grid.has_load & (load_std > 0))
-        self.natural = PathLaw(natural_rates(problem), np.zeros(len(self.loaded)), np.ones(len(self.loaded)))
-        stays = 4 + 2 * problem.period_h * self.natural.rates.cumulative[-1]
+        self.load_std = load_std
+        self.initial = initial_outages(problem)
+        self.uncertain_buses = np.flatnonzero(problem.grid.has_load & (load_std > 0))
+        n_loads = len(self.uncertain_buses)
+        self.natural = PathLaw(natural_rates(problem), mean=np.zeros(n_loads), spread=np.ones(n_loads))
+        failures = problem.period_h * self.natural.rates.cumulative[-1]
+        stays = 4 + 2 * failures  # a repair for each failure, and a few more for a distorted law
         self.largest_batch = max(int(self.largest_batch / stays), 1)
         self.first_batch = min(self.first_batch, self.largest_batch)
 
-    def draw(self, rng: np.random.Generator, laws: Sequence[tuple[PathLaw, int]]) -> Paths:
-        """So many paths from each law."""
-        grid, timeline, lead = self.problem.grid, self.problem.timeline, float(self.problem.period_h)
-        parts = [_draw(rng, law.rates, self.initial, lead, n) for law, n in laws]
-        stays, counts, outage, hours, change = (np.concatenate(column) for column in zip(*parts, strict=True))
-        deviation = np.vstack([law.mean + law.spread * rng.standard_normal((n, len(self.loaded))) for law, n in laws])
-        hour = np.zeros(len(hours), np.int64)
-        if self.load_std:  # Each path gets an hour of its own, with its loads.
-            shape = np.repeat(timeline.bus_mw(np.zeros(1, np.int64)), len(stays), axis=0)
-            shape[:, self.loaded] *= np.maximum(1 + self.load_std * deviation, 0.0)
-            factor = np.repeat(timeline.factor, len(stays) if timeline.varying_supply else 1, axis=0)
-            timeline, hour = (
-                replace(timeline, scale=np.ones(len(stays)), shape=shape, factor=factor),
-                np.repeat(np.arange(len(stays)), stays),
-            )
-        states = States(grid, timeline, np.append(0, np.cumsum(counts)), outage, hour)
-        return Paths(np.append(0, np.cumsum(stays)), states, hours, change, deviation)
-
-    def judge(self, paths: Paths) -> tuple[Ints, Floats, Ints]:
-        """The paths that lose load; their hours, energy and entries at each place; and the stays that lose load.
-
-        A loss of load that is there from the start is no entry.
-        """
-        failed, mw = self.problem.evaluator.shed(paths.states)
-        path = np.searchsorted(paths.first, failed, side="right") - 1
-        later = failed > paths.first[path]
-        joined = later & (np.diff(failed, prepend=-2) == 1)
-        return *totals(path, joined, later.astype(float), paths.hours[failed], np.zeros(len(failed)), mw, COST), failed
-
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         paths = self.draw(rng, [(self.natural, size)])
-        return Tally.of(self.judge(paths)[1] / self.problem.period_h, size, len(paths.hours))
+        _, costs = self.judge(paths)
+        return Tally.of(costs / self.problem.period_h, size, len(paths.hours))
+
+    def draw(self, rng: np.random.Generator, order: Order, for_loads: np.random.Generator | None = None) -> Paths:
+        """The loads are drawn after all the transitions, from `rng` too unless they have a generator of their own."""
+        stays, n_out, outage, hours, change = self.draw_transitions(rng, order)
+        deviation = self.draw_loads(for_loads or rng, order)
+        if self.load_std:
+            timeline = self._with_loads(deviation)
+            hour = np.repeat(np.arange(len(stays)), stays)
+        else:
+            timeline = self.problem.timeline
+            hour = np.zeros(len(hours), np.int64)
+        states = States(self.problem.grid, timeline, np.append(0, np.cumsum(n_out)), outage, hour)
+        return Paths(np.append(0, np.cumsum(stays)), states, hours, change, deviation)
+
+    def judge(self, paths: Paths) -> tuple[Ints, Floats]:
+        """Steps 3 and 4: the paths that lose load, and their costs."""
+        return paths.losses(*self.problem.evaluator.shed(paths.states))
+
+    def draw_transitions(self, rng: np.random.Generator, order: Order) -> list[np.ndarray]:
+        checkpoint()
+        parts = [_draw(rng, law.rates, self.initial, float(self.problem.period_h), n) for law, n in order]
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def draw_loads(self, rng: np.random.Generator, order: Order) -> Floats:
+        checkpoint()
+        n_loads = len(self.uncertain_buses)
+        return np.vstack([law.mean + law.spread * rng.standard_normal((n, n_loads)) for law, n in order])
+
+    def _with_loads(self, deviation: Floats) -> Timeline:
+        """A timeline in which each path has an hour of its own, with its loads."""
+        timeline = self.problem.timeline
+        n_paths = len(deviation)
+        load_mw = np.repeat(timeline.bus_mw(np.zeros(1, np.int64)), n_paths, axis=0)
+        load_mw[:, self.uncertain_buses] *= np.maximum(1 + self.load_std * deviation, 0.0)
+        factor = np.repeat(timeline.factor, n_paths if timeline.varying_supply else 1, axis=0)
+        return replace(timeline, scale=np.ones(n_paths), shape=load_mw, factor=factor)
 
 
 @kernel
@@ -114,44 +164,64 @@ def _draw(
     rng: np.random.Generator, rates: Rates, initial: Ints, lead_time: float, n: int
 ) -> tuple[Ints, Ints, Ints, Floats, Ints]:
     """The stays of each path; and for each stay its count of outages, those outages, its hours and its change."""
-    n_components, room = rates.component[-1] + 1, 2 * n + 16
-    stays, out = np.zeros(n, np.int64), np.empty(n_components, np.int32)
-    counts, hours, change = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
-    listed, k, used = np.empty(room + n_components, np.int32), 0, 0
-    for p in range(n):
-        count, left, code = len(initial), lead_time, 0
+    n_components = rates.component[-1] + 1
+    room = 2 * n + 16
+    stays = np.zeros(n, np.int64)
+    counts = np.empty(room, np.int64)
+    listed = np.empty(room + n_components, np.int32)
+    hours = np.empty(room)
+    changes = np.empty(room, np.int64)
+    out = np.empty(n_components, np.int32)  # The present state is out[:count].
+    n_stays = n_listed = 0
+    for path in range(n):
+        count = len(initial)
         for j in range(count):
             out[j] = initial[j]
+        hours_left = lead_time
+        change = 0
         while True:
-            if k == len(hours):
-                counts, hours, change = grown(counts, 2 * k), grown(hours, 2 * k), grown(change, 2 * k)
-            if used + count > len(listed):
+            repair_rate, failure_rate = exit_rates(rates, out, count)
+            stay = rng.standard_exponential() / (repair_rate + failure_rate)  # eq. 4
+
+            if n_stays == len(hours):
+                counts = grown(counts, 2 * n_stays)
+                hours = grown(hours, 2 * n_stays)
+                changes = grown(changes, 2 * n_stays)
+            if n_listed + count > len(listed):
                 listed = grown(listed, 2 * len(listed))
             for j in range(count):
-                listed[used + j] = out[j]
-            repair, failure = exit_rates(rates, out, count)
-            stay = rng.standard_exponential() / (repair + failure)
-            counts[k], hours[k], change[k] = count, min(stay, left), code
-            stays[p], k, used = stays[p] + 1, k + 1, used + count
-            if not stay < left:
+                listed[n_listed + j] = out[j]
+            counts[n_stays] = count
+            hours[n_stays] = min(stay, hours_left)
+            changes[n_stays] = change
+            stays[path] += 1
+            n_stays += 1
+            n_listed += count
+
+            if not stay < hours_left:
                 break
-            before, left = count, left - stay
-            count, changed = jump(rng, rates, out, count, repair, failure)
-            code = changed if count > before else ~changed
-    return stays, counts[:k], listed[:used], hours[:k], change[:k]
+            hours_left -= stay
+            count_before = count
+            count, outage = jump(rng, rates, out, count, repair_rate, failure_rate)  # eq. 3
+            change = outage if count > count_before else ~outage
+    return stays, counts[:n_stays], listed[:n_listed], hours[:n_stays], changes[:n_stays]
 
 
 @kernel
 def _log_likelihood(rates: Rates, first: Ints, start: Ints, outage: Ints, hours: Floats, change: Ints) -> Floats:
-    result, logs = np.zeros(len(first) - 1), np.empty((2, len(rates.failure)))
+    """Eq. 8: log f = Σ log(the rate of each transition) - Σ (the total rate out of each stay) × (its hours)."""
+    log_failure = np.empty(len(rates.failure))
+    log_repair = np.empty(len(rates.failure))
     for out in range(len(rates.failure)):
-        logs[0, out], logs[1, out] = np.log(max(rates.failure[out], 1e-300)), np.log(max(rates.repair[out], 1e-300))
-    for p in range(len(result)):
-        for k in range(first[p], first[p + 1]):
-            rate = rates.cumulative[-1]
-            for j in range(start[k], start[k + 1]):
-                rate += rates.repair[outage[j]] - rates.blocked[outage[j]]
-            result[p] -= rate * hours[k]
-            if k > first[p]:
-                result[p] += logs[0, change[k]] if change[k] >= 0 else logs[1, ~change[k]]
-    return result
+        log_failure[out] = np.log(max(rates.failure[out], _NEVER))
+        log_repair[out] = np.log(max(rates.repair[out], _NEVER))
+    log_f = np.zeros(len(first) - 1)
+    for path in range(len(log_f)):
+        for stay in range(first[path], first[path + 1]):
+            exit_rate = rates.cumulative[-1]  # with everything up
+            for j in range(start[stay], start[stay + 1]):
+                exit_rate += rates.repair[outage[j]] - rates.blocked[outage[j]]
+            log_f[path] -= exit_rate * hours[stay]
+            if stay > first[path]:
+                log_f[path] += log_failure[change[stay]] if change[stay] >= 0 else log_repair[~change[stay]]
+    return log_f

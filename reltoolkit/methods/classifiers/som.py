@@ -1,44 +1,82 @@
-"""Self-organising maps in place of the evaluator: methods A and B of Singh and Wang, section IV."""
+"""Self-organising maps in place of the evaluator: section IV of Singh and Wang.
+
+A state is a vector of the capacity and the load at each bus (eq. 5). A map is a square of neurons, each with such a
+vector as its weights. Training draws them toward the states, so that each neuron stands for a cluster of like ones.
+
+Method A evaluates first:
+1. Draw some distinct states as training patterns, and evaluate them.
+2. Train the map on them.
+3. Label each neuron as a loss of load or not, by the majority of the patterns that hit it.
+4. Sample as usual, and give each state the label of its nearest neuron.
+
+Method B clusters first:
+1. Draw N states.
+2. Train the map on them.
+3. Evaluate the weights of each neuron that is hit, as if they were a state, and label it so.
+4. Count the sampled states that fall on a neuron with a loss of load.
+5. Their share is the LOLP (eq. 6).
+
+classified.py does the sampling of A4, B4 and B5, with fresh states, so that the estimate has an error bar.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError, check_count, check_number
+from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.classifiers.classified import (
-    Classifier,
-    ClassifierMethod,
-    made_up_states,
-    natural_states,
-    stressed_states,
-)
+from reltoolkit.methods.classifiers.classified import ClassifierMethod
+from reltoolkit.methods.classifiers.classifier import Classifier, made_up_states, natural_states, stressed_states
 from reltoolkit.model.states import States
+
+_DRAWS_A_PATTERN = 40  # Most draws repeat a few likely states, and method A wants distinct ones.
+_WIDEST_RADIUS = 1.4  # times the side of the map: MiniSom warns of one beyond the diagonal
 
 
 @dataclass(frozen=True, kw_only=True)
 class SomA(ClassifierMethod):
-    """Method A: evaluate some distinct states, train a map on them, and label each neuron by the majority of its hits.
-    A sampled state takes the label of the nearest labelled neuron. The defaults are those of the paper's Table II.
+    """Method A: label a self-organising map from evaluated states, and let it judge the samples.
+
+        LOLP ≈ (1/N) Σ label(the neuron nearest to xᵢ)
+
+    That is an approximation, unless it is `corrected`. The result has the tables ``map`` and ``confusion``. The
+    defaults are those of the paper's Table II.
 
     Parameters
     ----------
     patterns : int
         The training states.
     size : int
-        The side of the square map.
+        The side of the square map, in neurons.
     steps, radius, learning_rate : pairs
-        For the ordering phase and for the tuning phase.
+        For the ordering phase and for the tuning phase: the training steps, the neighbourhood's first radius in
+        neurons, and the first learning rate.
     branches : bool
         Add the branches' states to the paper's features, which are the capacity at each bus and, unless it is
         constant, the load.
     corrected : bool
-        Audit a share `audit` of the samples, and five times that share of those classed as failures. That makes the
-        estimate unbiased.
+        Audit some samples with the true evaluator, which makes the estimate unbiased.
+    audit : float
+        The share of the samples that is audited. Of those classed as failures it is five times as much.
     test_samples : int
         The fresh states for the confusion matrix.
+
+    References
+    ----------
+    C. Singh and L. Wang, "Role of artificial intelligence in the reliability evaluation of electric power systems",
+    section IV.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> method = rt.SomA(size=8, steps=(200, 1000), radius=(6, 2), corrected=True)
+    >>> result = rt.assess(rt.load_system("rbts"), method, load="peak", samples=100_000, rng=1)
+    >>> round(result["LOLP"].value, 2), len(result.table("map"))
+    (0.01, 64)
     """
 
     patterns: int = 500
@@ -50,6 +88,20 @@ class SomA(ClassifierMethod):
 
     name = "som-a"
 
+    def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
+        som = Map(problem, self)
+        drawn = _training_states(problem, rng, _DRAWS_A_PATTERN * self.patterns)  # step A1
+        patterns = drawn.take(som.distinct(drawn)[: self.patterns])
+        doing("Evaluating the training patterns")
+        curtailment = som.ask(patterns)
+
+        neuron = som.organise(rng, patterns)  # step A2
+
+        failures = np.bincount(neuron, curtailment > 0, len(som.hits))  # step A3
+        mean_curtailment = np.bincount(neuron, curtailment, len(som.hits)) / np.maximum(failures, 1)
+        som.label(np.where(2 * failures >= som.hits, mean_curtailment, 0.0))
+        return som
+
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "patterns", check_count("patterns", self.patterns, 2, 1e6))
@@ -59,25 +111,37 @@ class SomA(ClassifierMethod):
                 raise InputError(f"{name} must be a pair, one for each phase.")
             for value in getattr(self, name):
                 check_number(name, value, 0, high, above=True)
-
-    def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
-        som = _Map(problem, self)
-        # At a light hourly load, the likeliest states would hold no failure at all.
-        pool = (natural_states if len(problem.timeline) == 1 else stressed_states)(problem, rng, 40 * self.patterns)
-        first = np.unique(som.features(pool), axis=0, return_index=True)[1]
-        patterns = pool.take(np.sort(first)[: self.patterns])
-        neuron, mw = som.organise(rng, patterns), som.ask(patterns)
-        failures = np.bincount(neuron, mw > 0, len(som.hits))
-        som.label(
-            np.where(2 * failures >= som.hits, np.bincount(neuron, mw, len(som.hits)) / np.maximum(failures, 1), 0.0)
-        )
-        return som
+        if min(self.steps) < 1:
+            raise InputError(f"steps must be at least 1 in each phase, not {self.steps!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class SomB(SomA):
-    """Method B: cluster sampled states with a map, and evaluate only the weight vector of each neuron that is hit.
-    The defaults are those of the paper's Table III, and the parameters are those of `SomA`."""
+    """Method B: cluster sampled states with a self-organising map, and evaluate only the neurons.
+
+        LOLP ≈ Σ nᵢ / N,   over the neurons i whose weights lose load
+
+    nᵢ of the N samples are nearest to neuron i. That is an approximation, unless it is `corrected`. The result has the
+    tables ``map`` and ``confusion``. The defaults are those of the paper's Table III.
+
+    Parameters
+    ----------
+    patterns, size, steps, radius, learning_rate, branches, corrected, audit, test_samples
+        As for `SomA`.
+
+    References
+    ----------
+    C. Singh and L. Wang, "Role of artificial intelligence in the reliability evaluation of electric power systems",
+    section IV, eq. 6.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> method = rt.SomB(size=8, steps=(200, 1000), radius=(6, 2), corrected=True)
+    >>> result = rt.assess(rt.load_system("rbts"), method, load="peak", samples=100_000, rng=1)
+    >>> round(result["LOLP"].value, 2), len(result.table("map"))
+    (0.01, 64)
+    """
 
     patterns: int = 10_000
     size: int = 30
@@ -88,88 +152,136 @@ class SomB(SomA):
     name = "som-b"
 
     def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
-        som, draw = _Map(problem, self), natural_states if len(problem.timeline) == 1 else stressed_states
-        som.organise(rng, draw(problem, rng, self.patterns))
-        mw = np.zeros(len(som.hits))
-        mw[som.hits > 0] = som.ask(som.as_states(som.weights[som.hits > 0]))
-        som.label(mw)
+        som = Map(problem, self)
+        patterns = _training_states(problem, rng, self.patterns)  # step B1
+
+        som.organise(rng, patterns)  # step B2
+
+        doing("Evaluating the neurons")  # step B3
+        is_hit = som.hits > 0
+        curtailment = np.zeros(len(som.hits))
+        curtailment[is_hit] = som.ask(som.as_states(som.weights[is_hit]))
+        som.label(curtailment)
         return som
 
 
-class _Map(Classifier):
+def _training_states(problem: Problem, rng: np.random.Generator, n: int) -> States:
+    """Natural ones at a constant load, as in the paper. With an hourly load those would hold no failure at all."""
+    if len(problem.timeline) == 1:
+        return natural_states(problem, rng, n)
+    return stressed_states(problem, rng, n)
+
+
+class Map(Classifier):
+    """`weights` has a row for each neuron, and `hits` counts the training patterns that are nearest to it."""
+
     def __init__(self, problem: Problem, method: SomA) -> None:
         super().__init__(problem)
         grid = problem.grid
-        self.method, self.generating = method, np.unique(grid.unit_bus)
-        self.loaded = np.flatnonzero(grid.has_load & (len(problem.timeline) > 1))
-        self.n_branches = grid.n_branches * (method.branches and not problem.evaluator.capacity_only)
+        self.method = method
+        self.generating_buses = np.unique(grid.unit_bus)
+        self.load_buses = np.flatnonzero(grid.has_load & (len(problem.timeline) > 1))
+        self.n_branches = grid.n_branches if method.branches and not problem.evaluator.capacity_only else 0
         self.branch_mw = float(grid.capacity_mw.max())  # A branch weighs as much as the largest unit.
 
     def features(self, states: States) -> Floats:
         """Eq. 5 and 8, in MW and Mvar."""
         supply, demand, in_service = states.at_buses()
-        loads, branches = demand[:, self.loaded], self.branch_mw * in_service[:, : self.n_branches]
-        reactive = loads * self.grid.ac.q_per_p[self.loaded]
-        return np.ascontiguousarray(np.hstack([supply[:, self.generating], loads, branches, reactive]))
-
-    def as_states(self, weights: Floats) -> States:
-        timeline, n = self.problem.timeline, len(weights)
-        generation, loads, branches, _ = np.split(
-            weights, np.cumsum([len(self.generating), len(self.loaded), self.n_branches]), axis=1
-        )
-        supply, demand = np.zeros((n, len(self.grid.buses))), timeline.bus_mw(np.full(n, timeline.peak_hour))
-        in_service = np.ones((n, self.grid.n_branches), bool)
-        supply[:, self.generating], demand[:, self.loaded] = generation, loads
-        in_service[:, : self.n_branches] = branches > self.branch_mw / 2
-        return made_up_states(self.problem, supply, demand, in_service)
+        capacity = supply[:, self.generating_buses]
+        load = demand[:, self.load_buses]
+        branches = np.where(in_service[:, : self.n_branches], self.branch_mw, 0.0)
+        reactive_load = load * self.grid.ac.q_per_p[self.load_buses]
+        return np.ascontiguousarray(np.hstack([capacity, load, branches, reactive_load]))
 
     def organise(self, rng: np.random.Generator, patterns: States) -> Ints:
         """Train the map in its two phases. The nearest neuron of each pattern."""
-        from minisom import MiniSom
-
-        method, size = self.method, self.method.size
-        self.trained_on = data = self.features(patterns)
-        weights = data[rng.integers(len(data), size=(size, size))]
-        x, y = np.indices((size, size))
-        for steps, radius, rate in zip(method.steps, method.radius, method.learning_rate, strict=True):
-            decays = {"decay_function": "linear_decay_to_zero", "sigma_decay_function": "linear_decay_to_one"}
-            som = MiniSom(size, size, data.shape[1], min(radius, 1.4 * size), rate, random_seed=0, **decays)
-            # MiniSom's own bubble is a square, and the paper's is a disc.
-            som.neighborhood = lambda at, reach: 1.0 * ((x - at[0]) ** 2 + (y - at[1]) ** 2 <= reach * reach)
-            som.get_weights()[:] = weights
-            som.train(data[rng.integers(len(data), size=int(steps))], int(steps))
+        method = self.method
+        vectors = self.on_features(np.asarray, patterns)
+        weights = vectors[rng.integers(len(vectors), size=(method.size, method.size))]
+        phases = zip(("ordering", "tuning"), method.steps, method.radius, method.learning_rate, strict=True)
+        for phase, steps, radius, learning_rate in phases:
+            som = _kohonen_layer(weights, radius, learning_rate)
+            for step, pattern in enumerate(rng.integers(len(vectors), size=int(steps))):
+                doing(f"Training the map: {phase}, step {step + 1:,} of {int(steps):,}")
+                winner = som.winner(vectors[pattern])
+                som.update(vectors[pattern], winner, step, int(steps))  # The neurons around it move toward the pattern.
             weights = som.get_weights()
-        self.weights = weights.reshape(size * size, -1)
-        neuron = _nearest(data, self.weights)
-        self.hits = np.bincount(neuron, minlength=size * size)
+
+        self.weights = weights.reshape(method.size**2, -1)
+        self.trained_on = set(self.fingerprints(patterns))
+        neuron = self.on_features(lambda some: _nearest(some, self.weights), patterns)
+        self.hits = np.bincount(neuron, minlength=len(self.weights))
         return neuron
 
     def label(self, curtailment: Floats) -> None:
-        self._labelled, self._curtailment = self.weights[self.hits > 0], curtailment[self.hits > 0]
+        """Give each neuron the MW that it stands for. One that no pattern hit stays unlabelled."""
+        is_hit = self.hits > 0
+        self._labelled_weights = self.weights[is_hit]
+        self._labels = curtailment[is_hit]
         row, column = np.divmod(np.arange(len(self.hits)), self.method.size)
         table = {
             "row": row,
             "column": column,
             "hits": self.hits,
-            "curtailment_mw": np.where(self.hits > 0, curtailment, np.nan),
+            "curtailment_mw": np.where(is_hit, curtailment, np.nan),
+            "capacity_mw": self.weights[:, : len(self.generating_buses)].sum(axis=1),
         }
-        table["capacity_mw"] = self.weights[:, : len(self.generating)].sum(axis=1)
         self.tables["map"] = pd.DataFrame(table).rename_axis("neuron")
 
-    def guess(self, states: States) -> Floats:
-        return self._curtailment[_nearest(self.features(states), self._labelled)]
+    def guess(self, features: Floats) -> Floats:
+        """Steps A4 and B4: the label of the nearest labelled neuron."""
+        return self._labels[_nearest(features, self._labelled_weights)]
+
+    def as_states(self, weights: Floats) -> States:
+        """The states that have these `features`."""
+        n = len(weights)
+        ends = np.cumsum([len(self.generating_buses), len(self.load_buses), self.n_branches])
+        capacity, load, branches, _ = np.split(weights, ends, axis=1)
+        supply = np.zeros((n, len(self.grid.buses)))
+        supply[:, self.generating_buses] = capacity
+        demand = self.problem.timeline.bus_mw(np.full(n, self.problem.timeline.peak_hour))
+        demand[:, self.load_buses] = load
+        in_service = np.ones((n, self.grid.n_branches), bool)
+        in_service[:, : self.n_branches] = branches > self.branch_mw / 2
+        return made_up_states(self.problem, supply, demand, in_service)
+
+
+def _kohonen_layer(weights: Floats, radius: float, learning_rate: float) -> Any:
+    """A MiniSom as Tables II and III describe it: rate and radius fall linearly, and the neighbourhood is a bubble."""
+    from minisom import MiniSom
+
+    size, _, n_features = weights.shape
+    som = MiniSom(
+        size,
+        size,
+        n_features,
+        sigma=min(radius, _WIDEST_RADIUS * size),
+        learning_rate=learning_rate,
+        decay_function="linear_decay_to_zero",
+        sigma_decay_function="linear_decay_to_one",
+        random_seed=0,
+    )
+    som.get_weights()[:] = weights
+    row, column = np.indices((size, size))
+
+    def disc(winner: tuple[int, int], reach: float) -> Floats:
+        return ((row - winner[0]) ** 2 + (column - winner[1]) ** 2 <= reach * reach).astype(float)
+
+    som.neighborhood = disc  # MiniSom's own bubble is a square.
+    return som
 
 
 @kernel
-def _nearest(points: Floats, weights: Floats) -> Ints:
-    """MiniSom finds one winner a call. This takes a batch."""
-    nearest = np.zeros(len(points), np.int64)
-    for i in range(len(points)):
+def _nearest(vectors: Floats, weights: Floats) -> Ints:
+    """The winning neuron of each vector. MiniSom finds one a call, and this takes a batch."""
+    nearest = np.zeros(len(vectors), np.int64)
+    for i in range(len(vectors)):
         least = np.inf
         for neuron in range(len(weights)):
             distance = 0.0
-            for k in range(points.shape[1]):
-                distance += (points[i, k] - weights[neuron, k]) ** 2
+            for k in range(vectors.shape[1]):
+                distance += (vectors[i, k] - weights[neuron, k]) ** 2
             if distance < least:
-                nearest[i], least = neuron, distance
+                nearest[i] = neuron
+                least = distance
     return nearest

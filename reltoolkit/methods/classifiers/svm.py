@@ -1,4 +1,13 @@
-"""A support vector machine, or any scikit-learn classifier, in place of the evaluator."""
+"""A support vector machine, or any scikit-learn classifier, in place of the evaluator.
+
+Evaluations are dear, so the classifier chooses its own training states, where it is least sure:
+
+1. Draw a pool of distinct candidates, without evaluating them. The first are stressed, so that many lose load.
+2. Take the candidates that lie nearest to the classifier's boundary. At first there is none, so take the first.
+3. Evaluate them.
+4. Fit the classifier to all that have been evaluated, and go to step 2 for a few rounds.
+5. Sample with the classifier, and audit it, as classified.py describes.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,28 +16,31 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError, check_count
+from reltoolkit.interrupts import aside, doing
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.classifiers.classified import (
-    Classifier,
-    ClassifierMethod,
-    made_up_states,
-    natural_states,
-    stressed_states,
-)
+from reltoolkit.methods.classifiers.classified import ClassifierMethod
+from reltoolkit.methods.classifiers.classifier import Classifier, made_up_states, natural_states, stressed_states
 from reltoolkit.model.states import States
 
-_ROUNDS = 4
-_POOL = 10  # candidates for each training state
-_PIXELS = 30
+_ROUNDS = 4  # one to find the boundary roughly, and three to sharpen it
+_POOL = 10  # candidates of each kind for each training state, so that there is a choice
+_STRETCH = 4  # on the spare capacity among the features, because it decides most states
+_FARTHEST = 8  # of that feature from 0. Beyond two of the largest units, more or less spare capacity tells nothing.
+_LEAST_GUESS_MW = 1e-3  # A classed failure must shed something, or it would count as a success.
+_DIGITS = 6  # Rounding to them keeps a seed's result the same on every processor.
+_PIXELS = 30  # along each side of the table "boundary"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Svm(ClassifierMethod):
-    """Trains near the boundary: first on stressed states, of which many fail, and then in rounds on those that the
-    classifier is least sure of.
+    """Train a classifier near the boundary of failure, and let it judge the samples.
 
-    The features are the spare capacity, the load, the capacity out at each bus, and the branches that are out.
+        E[F] ≈ (1/N) Σ [F̂(xᵢ) + aᵢ (F(xᵢ) - F̂(xᵢ)) / πᵢ]
+
+    F̂ is the classifier's score and F the true one. aᵢ is 1 if the sample is audited, which it is with the probability
+    πᵢ, and otherwise 0. The features are the spare capacity, the load, the capacity out at each bus, and the branches
+    that are out. The result has the tables ``confusion``, ``training`` and ``boundary``.
 
     Parameters
     ----------
@@ -38,6 +50,19 @@ class Svm(ClassifierMethod):
         The most states that are evaluated for training.
     corrected, audit, test_samples
         As for `SomA`. Here the correction is the default.
+
+    References
+    ----------
+    A. A. Kadhem et al., "Computational techniques for assessing the reliability and sustainability of electrical power
+    systems: a review", Renewable and Sustainable Energy Reviews, 2017, reviews classifiers in place of the evaluator.
+    The training in rounds and the audit are not from it.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> result = rt.assess(rt.load_system("rbts"), rt.Svm(training_samples=200), load="peak", samples=100_000, rng=1)
+    >>> round(result["LOLP"].value, 2), result.evaluations < 20_000
+    (0.01, True)
     """
 
     classifier: Any = None
@@ -46,112 +71,138 @@ class Svm(ClassifierMethod):
 
     name = "svm"
 
+    def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
+        learner = Learner(problem, self.classifier, seed=int(rng.integers(2**31)))
+        stressed = stressed_states(problem, rng, _POOL * self.training_samples)  # step 1
+        natural = natural_states(problem, rng, _POOL * self.training_samples)
+        pool = stressed.followed_by(natural)
+        doing("Choosing the classifier's candidates")
+        waiting = learner.distinct(pool)
+
+        chosen = waiting[:0]
+        curtailment = np.zeros(0)
+        quotas = np.diff(np.linspace(0, self.training_samples, _ROUNDS + 1).astype(int))
+        for number, quota in enumerate(quotas, 1):
+            if not len(waiting):
+                break
+            doing(f"Training the classifier, round {number} of {_ROUNDS}")
+            sureness = learner.on_features(learner.sureness, pool.take(waiting))  # step 2
+            doubtful = np.argsort(sureness, kind="stable")[:quota]
+            chosen = np.append(chosen, waiting[doubtful])
+            curtailment = np.append(curtailment, learner.ask(pool.take(waiting[doubtful])))  # step 3
+            waiting = np.delete(waiting, doubtful)
+            learner.fit(pool.take(chosen), curtailment)  # step 4
+
+        learner.tables["boundary"] = learner.boundary()
+        learner.tables["training"] = learner.describe(pool.take(chosen)).assign(curtailment_mw=curtailment)
+        return learner
+
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "training_samples", check_count("training_samples", self.training_samples, 10, 1e5))
-        usable = (
-            hasattr(self.classifier, "fit")
-            and hasattr(self.classifier, "predict")
-            and not isinstance(self.classifier, type)
-        )
-        if self.classifier is not None and not usable:
+        has_methods = hasattr(self.classifier, "fit") and hasattr(self.classifier, "predict")
+        if self.classifier is not None and (not has_methods or isinstance(self.classifier, type)):
             raise InputError("classifier must be an object with fit and predict, such as MLPClassifier().")
 
-    def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
-        learner, n = _Learner(problem, self.classifier, int(rng.integers(2**31))), self.training_samples
-        pool = stressed_states(problem, rng, _POOL * n).followed_by(natural_states(problem, rng, _POOL * n))
-        features = learner.features(pool)
-        waiting = np.sort(np.unique(features, axis=0, return_index=True)[1])
-        chosen, mw = waiting[:0], np.zeros(0)
-        for quota in np.diff(np.linspace(0, n, _ROUNDS + 1).astype(int)):
-            if len(waiting):
-                picked = np.argsort(learner.sureness(features[waiting]), kind="stable")[:quota]
-                chosen, mw = np.append(chosen, waiting[picked]), np.append(mw, learner.ask(pool.take(waiting[picked])))
-                waiting = np.delete(waiting, picked)
-                learner.fit(features[chosen], mw)
-        learner.tables = {
-            "boundary": learner.boundary(),
-            "training": learner.describe(pool.take(chosen)).assign(curtailment_mw=mw),
-        }
-        return learner
 
+class Learner(Classifier):
+    """A classifier says whether a state fails. A straight line in the shortfall says by how much."""
 
-class _Learner(Classifier):
     def __init__(self, problem: Problem, template: Any, seed: int) -> None:
-        from sklearn.svm import SVC
-
         super().__init__(problem)
         grid = problem.grid
-        self.template = SVC(C=300, gamma=0.1, class_weight="balanced") if template is None else template
-        self.seed, self.unit_mw = seed, max(float(grid.capacity_mw.max()), 1e-9)
-        self.installed: np.ndarray = np.bincount(grid.unit_bus, grid.capacity_mw, len(grid.buses))
+        self.template = aside(_default_classifier) if template is None else template
+        self.seed = seed
+        self.largest_unit_mw = max(float(grid.capacity_mw.max()), 1e-9)
+        self.installed_mw: np.ndarray = np.bincount(grid.unit_bus, grid.capacity_mw, len(grid.buses))
         self.n_branches = 0 if problem.evaluator.capacity_only else grid.n_branches
-        self.model: Any = None
-        self.always = False
+        self.model: Any = None  # None while the training states are all of one class
+        self.all_failed = False
         self.line: np.ndarray = np.zeros(2)
 
     def features(self, states: States) -> Floats:
-        """In units of the largest unit. The spare capacity is stretched, because it decides most states."""
+        """In units of the largest unit."""
         supply, demand, in_service = states.at_buses()
-        load, out = demand.sum(axis=1), (self.installed - supply)[:, self.installed > 0]
-        spare = np.clip(4 * (supply.sum(axis=1) - load) / self.unit_mw, -8, 8)
-        return np.column_stack(
-            [spare, load / self.unit_mw, out / self.unit_mw, ~in_service[:, : self.n_branches]]
-        ).round(9)
-
-    def fit(self, features: Floats, mw: Floats) -> None:
-        from sklearn.base import clone
-
-        self.trained_on, failed = features, mw > 0
-        self.model, self.always = None, bool(failed.all())
-        if failed.any():  # A classed failure is guessed to shed what a straight line in the shortfall gives.
-            self.line = np.linalg.lstsq(self._shortfall(features[failed]), mw[failed])[0].round(6)
-        if failed.any() and not self.always:
-            self.model = clone(self.template, safe=False)
-            parameters = self.model.get_params() if hasattr(self.model, "get_params") else {}
-            if unseeded := [
-                name for name, value in parameters.items() if name.endswith("random_state") and value is None
-            ]:
-                self.model.set_params(**dict.fromkeys(unseeded, self.seed))
-            self.model.fit(features, failed.astype(int))
+        unit = self.largest_unit_mw
+        load = demand.sum(axis=1)
+        spare = np.clip(_STRETCH * (supply.sum(axis=1) - load) / unit, -_FARTHEST, _FARTHEST)
+        capacity_out = (self.installed_mw - supply)[:, self.installed_mw > 0]
+        branch_out = ~in_service[:, : self.n_branches]
+        return np.column_stack([spare, load / unit, capacity_out / unit, branch_out]).round(9)
 
     def sureness(self, features: Floats) -> Floats:
+        """How far each state lies from the boundary, where the model can say."""
         if hasattr(self.model, "decision_function"):
-            return np.abs(self.model.decision_function(features)).round(6)
+            return np.abs(self.model.decision_function(features)).round(_DIGITS)
         if hasattr(self.model, "predict_proba"):
-            return np.abs(self.model.predict_proba(features)[:, 1] - 0.5).round(6)
+            return np.abs(self.model.predict_proba(features)[:, 1] - 0.5).round(_DIGITS)
         return np.zeros(len(features))
 
-    def guess(self, states: States) -> Floats:
-        features = self.features(states)
-        failed = self.always if self.model is None else np.asarray(self.model.predict(features)) > 0.5
-        return failed * np.maximum((self._shortfall(features) * self.line).sum(axis=1), 1e-3)
+    def fit(self, states: States, curtailment: Floats) -> None:
+        features = self.on_features(np.asarray, states)
+        self.trained_on = set(self.fingerprints(states))
+        failed = curtailment > 0
+        self.all_failed = bool(failed.all())
+        self.model = None
+        if failed.any():
+            self.line = np.linalg.lstsq(_shortfall(features[failed]), curtailment[failed])[0].round(_DIGITS)
+        if failed.any() and not self.all_failed:
+            self.model = _seeded_copy(self.template, self.seed)
+            aside(self.model.fit, features, failed.astype(int))
 
-    @staticmethod
-    def _shortfall(features: Floats) -> Floats:
-        return np.column_stack([np.maximum(-features[:, 0], 0.0), features[:, 0] >= 0])
+    def guess(self, features: Floats) -> Floats:
+        """Step 5."""
+        failed = self.all_failed if self.model is None else np.asarray(self.model.predict(features)) > 0.5
+        by_the_line = (_shortfall(features) * self.line).sum(axis=1)
+        return np.where(failed, np.maximum(by_the_line, _LEAST_GUESS_MW), 0.0)
 
     def describe(self, states: States) -> pd.DataFrame:
         """Each state in two dimensions: the capacity at the largest generating bus, and at all the others."""
         supply, demand, in_service = states.at_buses()
-        largest = supply[:, np.argmax(self.installed)]
+        largest = supply[:, np.argmax(self.installed_mw)]
         columns = {
             "largest_bus_mw": largest,
             "other_buses_mw": supply.sum(axis=1) - largest,
             "load_mw": demand.sum(axis=1),
+            "branches_out": (~in_service).sum(axis=1),
         }
-        return pd.DataFrame(columns | {"branches_out": (~in_service).sum(axis=1)}).rename_axis("state")
+        return pd.DataFrame(columns).rename_axis("state")
 
     def boundary(self) -> pd.DataFrame:
         """The classes in that plane, at the peak and with every branch in service."""
-        timeline, largest = self.problem.timeline, np.arange(len(self.installed)) == np.argmax(self.installed)
-        least = 1 - min(1.0, 4 * self.unit_mw / max(self.installed[~largest].sum(), 1e-9))
-        here, there = (
-            x.ravel()[:, None] for x in np.meshgrid(np.linspace(0, 1, _PIXELS), np.linspace(least, 1, _PIXELS))
-        )
-        demand, in_service = (
-            timeline.bus_mw(np.full(len(here), timeline.peak_hour)),
-            np.ones((len(here), self.grid.n_branches), bool),
-        )
-        states = made_up_states(self.problem, self.installed * np.where(largest, here, there), demand, in_service)
-        return self.describe(states).assign(called_failure=self.guess(states) > 0)
+        is_largest = np.arange(len(self.installed_mw)) == np.argmax(self.installed_mw)
+        others_mw = max(self.installed_mw[~is_largest].sum(), 1e-9)
+        least = 1 - min(1.0, 4 * self.largest_unit_mw / others_mw)  # More than four large units are seldom out.
+        at_largest, at_others = np.meshgrid(np.linspace(0, 1, _PIXELS), np.linspace(least, 1, _PIXELS))
+        supply = self.installed_mw * np.where(is_largest, at_largest.reshape(-1, 1), at_others.reshape(-1, 1))
+
+        timeline = self.problem.timeline
+        demand = timeline.bus_mw(np.full(len(supply), timeline.peak_hour))
+        in_service = np.ones((len(supply), self.grid.n_branches), bool)
+        states = made_up_states(self.problem, supply, demand, in_service)
+        return self.describe(states).assign(called_failure=self.curtailment(states) > 0)
+
+
+def _shortfall(features: Floats) -> Floats:
+    """What the line is fitted to: the capacity that is lacking, or else a constant for the network's failures."""
+    spare = features[:, 0]
+    return np.column_stack([np.maximum(-spare, 0.0), spare >= 0])
+
+
+def _default_classifier() -> Any:
+    """The classes do not overlap, so a mistake is penalised hard. The kernel is about two large units wide."""
+    from sklearn.svm import SVC  # This takes a second or more.
+
+    return SVC(C=300, gamma=0.1, class_weight="balanced")
+
+
+def _seeded_copy(template: Any, seed: int) -> Any:
+    """An unfitted copy, in which each random state that was left open follows the study's seed."""
+    from sklearn.base import clone
+
+    model = clone(template, safe=False)
+    parameters = model.get_params() if hasattr(model, "get_params") else {}
+    unseeded = [name for name, value in parameters.items() if name.endswith("random_state") and value is None]
+    if unseeded:
+        model.set_params(**dict.fromkeys(unseeded, seed))
+    return model

@@ -7,5 +7,6 @@ cross_entropy.py   "cross-entropy" and "ce-pseudo-chronological": a distortion t
 tssis.py           "tssis": the same for the transition rates within a lead time
 
 In support: proposals.py has the distorted distributions and their likelihood ratios, and weights.py judges whether the
-weights can be trusted. ce_training.py learns the distortion, and cuts.py finds ways to fail that it misses.
+weights can be trusted. What our defaults add to the papers is kept apart, in ce_safeguards.py and
+tssis_safeguards.py, for which cuts.py finds the ways in which a network fails.
 """

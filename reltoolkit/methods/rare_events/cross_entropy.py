@@ -1,38 +1,78 @@
-"""Cross-entropy importance sampling: learn the distortion, then sample with it."""
+"""Cross-entropy importance sampling: section 4.2 of González-Fernández and Leite da Silva.
 
-from dataclasses import dataclass, replace
+Learn the distortion, in `Training.descend`:
+
+ 1. Choose the sample size N, the elite's share ρ and the smoothing α.
+ 2. Start from the true unavailabilities: v = u.
+ 3. Draw N states with v.
+ 4. Find each one's performance: its spare capacity.
+ 5. Lower the level to the ρ-quantile of those, but not below zero. The states below the level are the elite.
+ 6. Find each elite state's likelihood ratio W (eq. 8).
+ 7. Set each v to its outage's frequency among the elite, weighted by W (eq. 9).
+ 8. Go to step 3, until the level is zero, so that the elite are the states that lose load.
+
+Sample with it, in `DistortedSampler`:
+
+ 9. Give each unit its v.
+10. Draw an hour of the load. With Φ (eq. 12), count a light one as served.
+11. Draw the components' states with v.
+12. Evaluate the state, and score it by the test functions H. For LOLF and LOLC, walk to both ends of its interruption.
+13. Find its likelihood ratio W (eq. 10).
+14. Estimate each index by the mean of H W (eq. 11).
+15. Go to step 10, until the coefficients of variation are small enough.
+
+The paper has generation only, and aims at the peak. `Training.refine` carries it over to a network, `_tilted_hours`
+aims at all risky hours, and ce_safeguards.py keeps samples for the ways to fail that training has missed.
+"""
+
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError, check_count, check_number, unknown
+from reltoolkit.interrupts import doing
+from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.chronological.walks import Walker
-from reltoolkit.methods.drawing import draw_states
+from reltoolkit.methods.drawing import draw_states, relevant
 from reltoolkit.methods.load_sweep import is_convex, sweep
-from reltoolkit.methods.rare_events.ce_training import NATURAL_PART, Training, distortion_table
+from reltoolkit.methods.rare_events.ce_safeguards import Safeguards
 from reltoolkit.methods.rare_events.importance import ImportanceSampler
+from reltoolkit.methods.rare_events.proposals import Distortion, Mixture, capped, distortion_table, pooled_over_twins
+from reltoolkit.methods.scoring import Scored
+from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
-from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.indices import ENTRIES
+from reltoolkit.results.estimate import Estimate, as_approximations
+from reltoolkit.results.indices import ENTRIES, LOSS
 from reltoolkit.results.tally import Tally
 
 _HOURS = ("tilted", "integrated", "sampled")
+_MAX_LEVELS = 40  # Each is about 1/ρ times as rare as the last, so this reaches any risk that matters.
+_TIE_MW = 1e-9  # Spare capacities this close are equal.
+_NETWORK_REFINEMENTS = 2  # The first finds the network's failures, and the second has enough of them to fit.
+_STEEPEST_TILT = 200.0  # It leaves only the hours within a few percent of the least spare capacity.
+_BISECTIONS = 14  # They find the tilt to 0.01.
 
 
 @dataclass(frozen=True)
 class CrossEntropy(SamplingMethod):
-    """Importance sampling with the distortion of González-Fernández and Leite da Silva, section 4.
+    """Importance sampling with unavailabilities v that are learnt, so that loss of load becomes common.
 
-    Their algorithm as printed is ``CrossEntropy(hours="sampled", defensive=0)``.
+        E[H] ≈ (1/M) Σ H(xᵢ) W(xᵢ),   W(x) = P(x; u) / P(x; v),   vⱼ = Σ W(x) [j is out in x] / Σ W(x)
+
+    The last sums run over the elite: the training states with the least spare capacity. The default adds safeguards.
+    The algorithm as printed is ``CrossEntropy(hours="sampled", defensive=0)``. The result has the tables ``levels``,
+    ``distortion`` and ``weights``.
 
     Parameters
     ----------
     rho : float
         The share of each iteration's samples that is elite.
     training_samples : int
-        N, for each iteration.
+        N, the states of each iteration.
     alpha : float
         The smoothing: the share of each new estimate in the next distortion.
     hours : {"tilted", "integrated", "sampled"}
@@ -43,6 +83,18 @@ class CrossEntropy(SamplingMethod):
     phi : float
         Φ of eq. 12: count a load as served, unseen, if the distorted capacity falls below it with less than this
         probability. That is a deliberate bias.
+
+    References
+    ----------
+    R. A. González-Fernández and A. M. Leite da Silva, "Cross-entropy method for reliability worth assessment of
+    renewable generating systems", section 4.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> result = rt.assess(rt.load_system("rbts"), rt.CrossEntropy(), network="copperplate", cv=0.02, rng=1)
+    >>> print(result["LOLE"])  # The exact value is 1.0916.
+    1.103 ± 0.019 h/8736 h
     """
 
     rho: float = 0.1
@@ -55,6 +107,7 @@ class CrossEntropy(SamplingMethod):
     name = "cross-entropy"
 
     def __post_init__(self) -> None:
+        """Step 1."""
         check_number("rho", self.rho, 0, 1, above=True, below=True)
         check_number("alpha", self.alpha, 0, 1, above=True)
         check_number("defensive", self.defensive, 0, 1, below=True)
@@ -68,14 +121,36 @@ class CrossEntropy(SamplingMethod):
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         if self.hours == "integrated" and not is_convex(problem.evaluator, problem.timeline):
             raise InputError("hours='integrated' needs a linear network, and loads that move together. Use 'tilted'.")
-        return _Sampler(problem, self, rng)
+        return DistortedSampler(Training(problem, self).run(rng), rng)
 
 
 @dataclass(frozen=True)
 class CrossEntropyPseudoChronological(CrossEntropy):
-    """Cross-entropy sampling, with a pseudo-chronological walk from each failure for LOLF and LOLC: steps 9 to 15.
+    """Cross-entropy sampling, with a pseudo-chronological walk from each failure, which gives LOLF and LOLC.
 
-    The walks use the true rates. `cv` applies to LOLP, EPNS, LOLF and LOLC. The parameters are those of `CrossEntropy`.
+        LOLF ≈ (1/M) Σ W(xᵢ) / E[Dᵢ],   LOLC ≈ (1/M) Σ W(xᵢ) Kᵢ / E[Dᵢ]
+
+    D is the duration in hours of the interruption around a failure state, K its cost in $, and W the likelihood ratio.
+    The walks use the true rates. `cv` applies to LOLP, EPNS, LOLF and LOLC.
+
+    Parameters
+    ----------
+    rho, training_samples, alpha, defensive, phi
+        As for `CrossEntropy`.
+    hours : {"tilted", "sampled"}
+        Draw the risky hours more often, or draw them evenly.
+
+    References
+    ----------
+    R. A. González-Fernández and A. M. Leite da Silva, "Cross-entropy method for reliability worth assessment of
+    renewable generating systems", section 4.2, with eq. 6 and 7.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> method = rt.CrossEntropyPseudoChronological()
+    >>> print(rt.assess(rt.load_system("rbts"), method, network="copperplate", cv=0.05, rng=1)["LOLF"])
+    0.2284 ± 0.0089 occ/8736 h
     """
 
     name = "ce-pseudo-chronological"
@@ -83,51 +158,208 @@ class CrossEntropyPseudoChronological(CrossEntropy):
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         if self.hours == "integrated":
             raise InputError("hours='integrated' leaves no hour to walk from. Use 'tilted'.")
-        return _WalkingSampler(problem, self, rng)
+        walker = Walker(problem)
+        return _WalkingSampler(Training(problem, self).run(rng), rng, walker)
 
 
-class _Sampler(ImportanceSampler):
-    def __init__(self, problem: Problem, method: CrossEntropy, rng: np.random.Generator) -> None:
-        training = Training(problem, method.training_samples, method.rho, method.alpha, method.hours, method.defensive)
-        super().__init__(problem, training.run(rng))
-        self.method, self.training_evaluations = method, training.evaluations
-        self.tables = {"distortion": distortion_table(problem, training.distortions), "levels": training.levels_table()}
-        self.largest_batch //= 4 if method.hours != "integrated" else 32  # Most samples fail.
+class _Iteration(NamedTuple):
+    level_mw: float
+    elite: int
+    distortion: Distortion
+
+
+class Training:
+    """Learns the `distortion`."""
+
+    def __init__(self, problem: Problem, method: CrossEntropy) -> None:
+        self.problem = problem
+        self.method = method
+        self.natural = relevant(problem, problem.grid.outages.probability)  # u
+        self.distortion = Distortion(self.natural)  # Step 2: v = u.
+        self.safeguards = Safeguards(problem, method.defensive)
+        self.iterations: list[_Iteration] = []
+        self.evaluations = 0
+        self._spare_by_hour = problem.spare_mw()
+        self._hardest_hour = np.argmin(self._spare_by_hour)
+
+    def descend(self, rng: np.random.Generator) -> None:
+        """Steps 3 to 8. They add up capacities, and never call the evaluator."""
+        level = np.inf
+        for k in range(_MAX_LEVELS):
+            doing(f"Cross-entropy training, level {k + 1}")
+            proposal = Mixture(self.problem, [(1.0, self.distortion)])
+            states = self._draw(rng, proposal)  # step 3
+            spare = states.capacity_mw() - states.timeline.total_mw[states.hour]  # step 4
+
+            quantile = float(np.quantile(spare, self.method.rho, method="lower"))  # step 5
+            arrived = quantile < -LOSS_OF_LOAD_MW
+            # Capacities come in steps. Ties with the quantile are elite, as long as the level still falls.
+            limit = -LOSS_OF_LOAD_MW if arrived else min(quantile + _TIE_MW, level - _TIE_MW)
+            is_elite = spare < limit
+            if not is_elite.any():
+                return  # No state has less spare capacity than the last level.
+            level = 0.0 if arrived else float(spare[is_elite].max())
+            elite = states.take(np.flatnonzero(is_elite))
+
+            weight = proposal.weights(elite)  # step 6
+            self.distortion = self._fitted(elite, weight, self.problem.grid.supplies)  # step 7
+            self.iterations.append(_Iteration(level, len(elite), self.distortion))
+            if arrived:  # step 8
+                return
+
+    def _fitted(self, elite: States, weight: Floats, distortable: Bools) -> Distortion:
+        """Eq. 9. Identical components share one v, as the units of a station do in the paper."""
+        outages = self.problem.grid.outages
+        weight = weight / weight.sum()
+        state, outage = elite.pairs()
+        own_frequency = np.bincount(outage, weight[state], len(self.natural))
+        frequency = pooled_over_twins(self.problem, own_frequency)
+        frequency = self.safeguards.without_noise(frequency, weight)
+
+        alpha = self.method.alpha
+        smoothed = alpha * frequency + (1 - alpha) * self.distortion.probability
+        probability = np.where(distortable[outages.component], smoothed, self.natural)
+        return Distortion(capped(outages, self.natural, probability), self._tilted_hours(elite, weight))
+
+    def _draw(self, rng: np.random.Generator, proposal: Mixture) -> States:
+        """N states. Unless the hours are tilted, they all face the hardest hour, as step 1 aims at the peak."""
+        states = proposal.draw(rng, self.method.training_samples)
+        if self.method.hours == "tilted":
+            return states
+        return states.at(np.full(len(states), self._hardest_hour))
+
+    # The rest of this class goes beyond the paper.
+
+    def run(self, rng: np.random.Generator) -> "Training":
+        """The paper's descent, and then what a network and the safeguards need."""
+        self.descend(rng)
+        self.evaluations += self.safeguards.find_cuts(rng)
+        if not self.problem.evaluator.capacity_only:
+            refinements = _NETWORK_REFINEMENTS
+        else:
+            refinements = 1 if self.method.hours == "integrated" or self.method.defensive else 0
+        for k in range(refinements):
+            doing(f"Cross-entropy training, fit {k + 1} of {refinements} to the true failures")
+            self.refine(rng)
+        return self
+
+    def refine(self, rng: np.random.Generator) -> None:
+        """Steps 3, 6 and 7 once more, with the evaluator deciding: the elite are the states that truly lose load."""
+        proposal = self.safeguards.exploring(self.distortion)
+        failures, loss = self._failures(self._draw(rng, proposal))
+        weight = proposal.weights(failures) * loss
+        elite = np.flatnonzero(~self.safeguards.leave_to_cuts(failures, weight))
+        if len(elite):
+            self.distortion = self._fitted(failures.take(elite), weight[elite], self.problem.matters)
+        self.iterations.append(_Iteration(0.0, len(failures), self.distortion))
+
+    def _failures(self, states: States) -> tuple[States, Floats]:
+        """The states that lose load, and each one's score for LOLP."""
+        evaluator = self.problem.evaluator
+        if self.method.hours != "integrated":
+            self.evaluations += len(states)
+            failed = np.flatnonzero(evaluator.curtailment(states))
+            return states.take(failed), np.ones(len(failed))
+        share_of_hours: list[np.ndarray] = []
+        for some in evaluator.slices(states):
+            swept = sweep(evaluator, some)
+            self.evaluations += swept.evaluations
+            share_of_hours.append(np.bincount(swept.rows, swept.scores[:, LOSS, 0], len(some)))
+        loss = np.concatenate(share_of_hours)
+        return states.take(np.flatnonzero(loss)), loss[loss > 0]
+
+    def _tilted_hours(self, elite: States, weight: Floats) -> Floats | None:
+        """The hours' probabilities times exp(-θ spare), with θ ≥ 0 such that the mean spare is that of the elite."""
+        spare = self._spare_by_hour
+        if self.method.hours != "tilted" or not np.ptp(spare) > 0:
+            return None
+        scaled_spare = (spare - spare.min()) / np.ptp(spare)
+        wanted = (weight @ spare[elite.hour] - spare.min()) / np.ptp(spare)
+        low, high = 0.0, _STEEPEST_TILT
+        for _ in range(_BISECTIONS):
+            theta = (low + high) / 2
+            hours = self.problem.timeline.weight * np.exp(-theta * scaled_spare)
+            if (hours * scaled_spare).sum() > wanted * hours.sum():
+                low = theta
+            else:
+                high = theta
+        return hours / hours.sum()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The course of the training."""
+        timeline = self.problem.timeline
+        unavailabilities = {"0": self.natural}
+        rows = []
+        for k, (level_mw, elite, distortion) in enumerate(self.iterations, 1):
+            unavailabilities[str(k)] = distortion.probability
+            hours = timeline.weight if distortion.hours is None else distortion.hours
+            mean_load_mw = float((hours * timeline.total_mw).sum())
+            rows.append({"spare_mw": level_mw, "elite": elite, "mean_load_mw": mean_load_mw})
+        levels = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="iteration"))
+        return {"distortion": distortion_table(self.problem, unavailabilities), "levels": levels}
+
+
+class DistortedSampler(ImportanceSampler):
+    """Steps 9 to 15. running/batches.py repeats `batch` until the indices of `stop_on` are precise enough."""
+
+    def __init__(self, training: Training, rng: np.random.Generator) -> None:
+        super().__init__(training.problem, training.safeguards.mixture(training.distortion))  # step 9
+        self.method = training.method
+        self.least_load_mw = self._least_load(training.distortion, rng)
+        self.training_evaluations = training.evaluations
+        self.tables = training.tables()
+        self.heaviest = training.safeguards.heaviest
+        self.warnings = self._warnings(training)
+        # Most samples now fail, and so cost time and memory; far more if each is averaged over the hours.
+        self.largest_batch //= 32 if self.method.hours == "integrated" else 4
         self.first_batch = min(4 * self.first_batch, self.largest_batch)
-        if method.defensive:
-            self.heaviest = 1 / (method.defensive * NATURAL_PART)
-        elif (training.learnt.probability < training.natural / 2).any():
-            self.warnings = ["The weights cannot be trusted: some components fail far less often than they should."]
-        self.least_load = -np.inf
-        if method.phi:
-            at_peak = np.full(method.training_samples, problem.timeline.peak_hour)
-            capacity = draw_states(problem, rng, len(at_peak), training.learnt.probability, at_peak).capacity_mw()
-            self.least_load = float(np.quantile(capacity, method.phi))
-            self.warnings.append(
-                f"Loads below {self.least_load:.6g} MW counted as served, so the indices are biased low."
-            )
+
+    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+        states = self.choose(rng, size)  # steps 10 and 11
+        failures = self._scored(states)  # step 12
+        weight = self.mixture.weights(failures.states)  # step 13
+        return self.weighted_tally(failures, weight, size)  # step 14
 
     def choose(self, rng: np.random.Generator, size: int) -> States:
         """The samples to evaluate. Those that Φ skips still count, as successes."""
-        states = super().choose(rng, size)
-        if self.method.phi:
-            return states.take(np.flatnonzero(states.timeline.total_mw[states.hour] >= self.least_load))
-        return states
+        states = self.mixture.draw(rng, size)
+        if not self.method.phi:
+            return states
+        load_mw = states.timeline.total_mw[states.hour]
+        return states.take(np.flatnonzero(load_mw >= self.least_load_mw))
 
-    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+    def _least_load(self, distortion: Distortion, rng: np.random.Generator) -> float:
+        """Eq. 12: the load that the distorted capacity falls below with the probability Φ."""
+        if not self.method.phi:
+            return -np.inf
+        at_peak = np.full(self.method.training_samples, self.problem.timeline.peak_hour)
+        states = draw_states(self.problem, rng, len(at_peak), distortion.probability, at_peak)
+        return float(np.quantile(states.capacity_mw(), self.method.phi))
+
+    def _scored(self, states: States) -> Scored:
+        """The test functions, in each state's own hour or averaged over all hours."""
         if self.method.hours != "integrated":
-            return super().batch(rng, size, done)
-        failures = sweep(self.problem.evaluator, self.choose(rng, size))
+            return self.score(states)
+        failures = sweep(self.problem.evaluator, states)
         if not self.score.has_frequency:
-            return self.tally(failures._replace(scores=failures.scores[:, :ENTRIES].copy()), size)
-        failures.scores[:, ENTRIES] += failures.scores[:, 0] * self.score.net_repair_rate(failures.states)[:, None]
-        return self.tally(failures, size)
+            return failures._replace(scores=failures.scores[:, :ENTRIES].copy())
+        net_repair_rate = self.score.net_repair_rate(failures.states)
+        failures.scores[:, ENTRIES] += failures.scores[:, LOSS] * net_repair_rate[:, None]
+        return failures
+
+    def _warnings(self, training: Training) -> list[str]:
+        warnings = []
+        if not self.method.defensive and (training.distortion.probability < training.natural / 2).any():
+            warnings.append("The weights cannot be trusted: some components fail far less often than they should.")
+        if self.method.phi:
+            warnings.append(
+                f"Loads below {self.least_load_mw:.6g} MW counted as served, so the indices are biased low."
+            )
+        return warnings
 
     def indices(self, tally: Tally) -> dict[str, Estimate]:
         indices = super().indices(tally)
-        if not self.method.phi:
-            return indices
-        return {name: replace(e, kind="approximation") if e.kind == "sampled" else e for name, e in indices.items()}
+        return as_approximations(indices) if self.method.phi else indices
 
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)
@@ -135,12 +367,14 @@ class _Sampler(ImportanceSampler):
         return findings
 
 
-class _WalkingSampler(_Sampler):
-    stop_on = ("LOLP", "EPNS", "LOLF", "LOLC")
+class _WalkingSampler(DistortedSampler):
+    """Step 12 in full: from each failure, a walk forward and backward to the ends of its interruption."""
 
-    def __init__(self, problem: Problem, method: CrossEntropy, rng: np.random.Generator) -> None:
-        self.walker = Walker(problem)
-        super().__init__(problem, method, rng)
+    stop_on = ("LOLP", "EPNS", "LOLF", "LOLC")  # step 15
+
+    def __init__(self, training: Training, rng: np.random.Generator, walker: Walker) -> None:
+        super().__init__(training, rng)
+        self.walker = walker
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         return self.walker.tally(self, rng, size)

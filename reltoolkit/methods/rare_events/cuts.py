@@ -9,6 +9,7 @@ from collections import Counter
 
 import numpy as np
 
+from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import draw_states
@@ -22,15 +23,8 @@ _KEPT = 30
 
 def by_the_network(failures: States) -> Bools:
     """The failure states that have a branch out, and enough capacity."""
-    wired = failures.total((failures.grid.outages.branches[:, 0] >= 0) * 1.0) > 0
-    return wired & (failures.timeline.total_mw[failures.hour] - failures.capacity_mw() <= LOSS_OF_LOAD_MW)
-
-
-def twin_groups(problem: Problem) -> np.ndarray:
-    """For each outage, the same outage of its component's first twin."""
-    outages = problem.grid.outages
-    own_first = outages.first[outages.component]
-    return outages.first[problem.twins[outages.component]] + np.arange(len(own_first)) - own_first
+    branch_out = failures.total((failures.grid.outages.branches[:, 0] >= 0) * 1.0) > 0
+    return branch_out & (failures.timeline.total_mw[failures.hour] - failures.capacity_mw() <= LOSS_OF_LOAD_MW)
 
 
 def likeliest_cuts(
@@ -45,22 +39,26 @@ def likeliest_cuts(
         return [], 0
     of_branch, hour = outages.branches[:, 0] >= 0, np.full(_EXPLORED, np.argmin(problem.spare_mw()))
     often = np.where(of_branch, min(0.15, 5 / grid.n_branches), min(0.1, 10 / grid.n_units))
+    doing("Looking for the network's minimal cuts")
     states = draw_states(problem, rng, _EXPLORED, np.where(chance < 1, often, 1.0) * (chance > 0), hour)
-    failures = states.take(problem.evaluator.shed(states).failed)
+    failures = states.take(np.flatnonzero(problem.evaluator.curtailment(states)))
     failures = failures.take(np.flatnonzero(by_the_network(failures)))
     failures = failures.slice(0, int(np.searchsorted(failures.start, _REPAIRS, side="right")) - 1)
 
     mask, evaluations = np.zeros((len(failures), len(chance)), bool), _EXPLORED
     mask[failures.pairs()] = True
-    for outage in np.argsort(chance, kind="stable"):  # Repair whatever the failure does not need, rarest first.
+    for k, outage in enumerate(
+        np.argsort(chance, kind="stable"), 1
+    ):  # Repair whatever the failure does not need, rarest first.
         rows = np.flatnonzero(mask[:, outage])
         if len(rows) and chance[outage] < 1:
+            doing(f"Looking for the network's minimal cuts, outage {k:,} of {len(chance):,}")
             mask[rows, outage] = False
             still = problem.evaluator.shed(States.from_mask(grid, problem.timeline, mask[rows], hour[rows])).failed
             mask[np.delete(rows, still), outage] = True
             evaluations += len(rows)
 
-    group = twin_groups(problem)
+    group = problem.twin_outages
     copies, cuts = np.bincount(group), []
     for members in dict.fromkeys(tuple(np.sort(group[row]).tolist()) for row in mask[(mask & of_branch).any(axis=1)]):
         counts = Counter(members)
@@ -70,6 +68,6 @@ def likeliest_cuts(
     return [(share / sum(share for share, _ in cuts), fraction) for share, fraction in cuts], evaluations
 
 
-def balanced(weight: Floats, wired: Bools) -> float:
+def balanced(weight: Floats, left_to_cuts: Bools) -> float:
     """The share of the aimed samples for the cuts: their share of the risk, kept from the extremes."""
-    return float(np.clip(weight[wired].sum() / weight.sum(), 0.2, 0.85))
+    return float(np.clip(weight[left_to_cuts].sum() / weight.sum(), 0.2, 0.85))

@@ -5,7 +5,9 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import draw_states, log_ratio, relevant
@@ -15,6 +17,17 @@ from reltoolkit.model.states import States
 MOST_OUT = 0.95
 """A distortion leaves each component in service at times, so that every state can still be drawn."""
 
+NATURAL_PART = 0.2
+"""Of a mixture's defensive share, the part that is not distorted at all. That is what bounds the weights."""
+
+EXPLORING = 0.5
+"""The defensive share during training, where finding a new way to fail matters as much as refining a known one."""
+
+STANDS_OUT = 2
+"""The standard errors by which a fitted figure must differ from the natural one, or it is taken for noise."""
+
+_NEVER = 1e-300  # stands for a probability of 0, which has no logarithm
+
 
 class Distortion(NamedTuple):
     """Independent outages with other probabilities, and hours with other weights."""
@@ -23,10 +36,69 @@ class Distortion(NamedTuple):
     hours: Floats | None = None  # the probability of each hour; None leaves it as it is
 
 
+class Mixture:
+    """Each state is drawn from one of several distortions gⱼ, with the share αⱼ, and weighted against them all."""
+
+    def __init__(self, problem: Problem, parts: Sequence[tuple[float, Distortion]]) -> None:
+        self.problem = problem
+        parts = [(share, distortion) for share, distortion in parts if share > 0]
+        whole = sum(share for share, _ in parts)
+        self.shares = [share / whole for share, _ in parts]
+        self._parts = [_Part(problem, distortion) for _, distortion in parts]
+
+    def draw(self, rng: np.random.Generator, n: int) -> States:
+        counts = rng.multinomial(n, self.shares).tolist()
+        batches = [part.draw(rng, count) for part, count in zip(self._parts, counts, strict=True)]
+        return reduce(States.followed_by, batches)
+
+    def weights(self, states: States) -> Floats:
+        """The likelihood ratio of each state."""
+        return mixture_weights(self.shares, [part.log_ratio(states) for part in self._parts])
+
+
+class _Part:
+    """One distortion g, ready to draw from and to compare with the natural distribution f."""
+
+    def __init__(self, problem: Problem, distortion: Distortion) -> None:
+        self._problem = problem
+        self._probability, self._hours = distortion
+        outages = problem.grid.outages
+        natural = relevant(problem, outages.probability)
+        self._log_all_up, self._log_outage = log_ratio(outages, natural, self._probability)
+        if self._hours is not None:
+            self._cumulative_hours = np.cumsum(self._hours)
+            self._log_hour = np.log(np.maximum(self._hours, _NEVER) / problem.timeline.weight)
+
+    def draw(self, rng: np.random.Generator, n: int) -> States:
+        hour = None
+        if self._hours is not None:
+            hour = np.searchsorted(self._cumulative_hours, rng.random(n) * self._cumulative_hours[-1])
+        return draw_states(self._problem, rng, n, self._probability, hour)
+
+    def log_ratio(self, states: States) -> Floats:
+        """log(g / f) of each state."""
+        checkpoint()
+        of_outages = self._log_all_up + states.total(self._log_outage)
+        return of_outages if self._hours is None else of_outages + self._log_hour[states.hour]
+
+
+def mixture_weights(shares: Sequence[float], log_ratios: Sequence[Floats]) -> Floats:
+    """The likelihood ratio f / Σ αⱼ gⱼ, from each log(gⱼ / f)."""
+    terms = np.log(shares)[:, None] + np.array(log_ratios)
+    largest = terms.max(axis=0)  # It is taken out of the sum, which then cannot overflow.
+    return np.exp(-largest) / np.exp(terms - largest).sum(axis=0)
+
+
+def heaviest_weight(defensive: float) -> float:
+    """If the natural distribution has the share α of a mixture, no weight exceeds 1/α. NaN if there is no limit."""
+    return 1 / (defensive * NATURAL_PART) if defensive else np.nan
+
+
 def capped(outages: Outages, natural: Floats, distorted: Floats) -> Floats:
     """`distorted`, scaled back where a component would be out more than MOST_OUT of the time. Certain ones stay so."""
-    out, usual = (outages.by_component(values)[outages.component] for values in (distorted, natural))
-    scaled = distorted * np.minimum(np.maximum(MOST_OUT, usual) / np.maximum(out, 1e-300), 1.0)
+    out = outages.by_component(distorted)[outages.component]
+    allowed = np.maximum(MOST_OUT, outages.by_component(natural)[outages.component])
+    scaled = distorted * np.minimum(allowed / np.maximum(out, _NEVER), 1.0)
     return np.where((natural == 0) | (natural == 1), natural, scaled)
 
 
@@ -34,42 +106,18 @@ def severity(problem: Problem) -> tuple[Floats, Floats]:
     """Shares that add up to 1 over the outages that can happen: of units by their size, and of branches evenly."""
     outages = problem.grid.outages
     possible = relevant(problem, outages.probability) > 0
-    units, branches = (possible * values for values in (outages.lost_ticks * 1.0, outages.branches[:, 0] >= 0))
+    units = np.where(possible, outages.lost_ticks, 0.0)
+    branches = np.where(possible & (outages.branches[:, 0] >= 0), 1.0, 0.0)
     return units / max(units.sum(), 1), branches / max(branches.sum(), 1)
 
 
-def mixture_weights(shares: Sequence[float], log_ratios: Sequence[Floats]) -> Floats:
-    """The likelihood ratio f / Σ αⱼ gⱼ, from each log(gⱼ / f)."""
-    terms = np.log(shares)[:, None] + np.array(log_ratios)
-    top = terms.max(axis=0)
-    return np.exp(-top) / np.exp(terms - top).sum(axis=0)
+def pooled_over_twins(problem: Problem, values: np.ndarray) -> Floats:
+    """For each outage, the mean of `values` over the components that are identical to its own."""
+    twin = problem.twin_outages
+    return np.bincount(twin, values)[twin] / np.bincount(twin)[twin]
 
 
-class Mixture:
-    """Each state is drawn from one of several distortions, and weighted against all of them together.
-
-    If the natural distribution has the share α, no weight exceeds 1/α.
-    """
-
-    def __init__(self, problem: Problem, parts: Sequence[tuple[float, Distortion]]) -> None:
-        self.problem, parts = problem, [part for part in parts if part[0] > 0]
-        self.shares = [share / sum(share for share, _ in parts) for share, _ in parts]
-        self.parts = [part for _, part in parts]
-        outages, weight = problem.grid.outages, problem.timeline.weight
-        self._ratios = [log_ratio(outages, relevant(problem, outages.probability), p.probability) for p in self.parts]
-        self._hours = [None if p.hours is None else np.log(np.maximum(p.hours, 1e-300) / weight) for p in self.parts]
-        self._cumulative = [None if p.hours is None else np.cumsum(p.hours) for p in self.parts]
-
-    def draw(self, rng: np.random.Generator, n: int) -> States:
-        batches = []
-        for part, cumulative, count in zip(self.parts, self._cumulative, rng.multinomial(n, self.shares), strict=True):
-            hour = None if cumulative is None else np.searchsorted(cumulative, rng.random(count) * cumulative[-1])
-            batches.append(draw_states(self.problem, rng, int(count), part.probability, hour))
-        return reduce(States.followed_by, batches)
-
-    def weights(self, states: States) -> Floats:
-        logs = [
-            constant + states.total(terms) + (0.0 if hours is None else hours[states.hour])
-            for (constant, terms), hours in zip(self._ratios, self._hours, strict=True)
-        ]
-        return mixture_weights(self.shares, logs)
+def distortion_table(problem: Problem, columns: dict[str, Floats]) -> pd.DataFrame:
+    """One row a component, with the sum of each column's values over its outages."""
+    table = pd.DataFrame({name: problem.grid.outages.by_component(values) for name, values in columns.items()})
+    return table.set_axis(pd.Index(problem.grid.names, name="component"))[problem.matters]

@@ -1,35 +1,62 @@
-"""Three-stage sequential importance sampling for a lead time: Wang, Guo and Wu (2013)."""
+"""Three-stage sequential importance sampling for a lead time: section III.C of Wang, Guo and Wu (2013).
 
-from dataclasses import dataclass, replace
+A sample is a path Γ: the states that the system goes through in the lead time, drawn as paths.py describes.
+
+First stage. Speed up the failures, without evaluating anything.
+1. Start from the true transition rates, with R = 1.
+2. Draw N₁ paths. Each scores the most components that it has out together, if that is at least R (eq. 12). Fit the
+   rates to those scores (eq. 11), and smooth them with α. Raise R, and repeat.
+
+Second stage. Learn which failures shed load.
+3. Choose N₂.
+4. Draw until N₂ paths have lost load, and fit the rates to their costs (eq. 11).
+
+Third stage. Sample, and undo the distortion.
+5. Draw paths with those rates. Multiply each one's cost by its likelihood ratio (eq. 8 and 13), until the mean has
+   converged.
+
+Uncertain bus loads (eq. 15) are distorted along with the rates (eq. 16 and 17). What the default adds to the paper is
+in tssis_safeguards.py.
+"""
+
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError, check_count, check_number, unknown
-from reltoolkit.kernels import Floats
-from reltoolkit.methods.analytic.lead_time import outages_at
+from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.chronological.markov import rates_of
+from reltoolkit.methods.chronological.path_pool import PathPool
 from reltoolkit.methods.chronological.paths import MAX_LOAD_STD, PathLaw, Paths, PathSampler
-from reltoolkit.methods.drawing import relevant
-from reltoolkit.methods.rare_events.ce_training import NATURAL_PART, distortion_table, pooled_over_twins
-from reltoolkit.methods.rare_events.cuts import balanced, by_the_network, likeliest_cuts
-from reltoolkit.methods.rare_events.proposals import mixture_weights, severity
+from reltoolkit.methods.rare_events.cuts import by_the_network
+from reltoolkit.methods.rare_events.proposals import distortion_table, mixture_weights
+from reltoolkit.methods.rare_events.tssis_safeguards import Laws, Safeguards
 from reltoolkit.methods.rare_events.weights import WeightedSampler, record_weights
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 from reltoolkit.results.tally import Tally
 
-_COSTS = {"energy": POWER, "duration": LOSS, "outages": ENTRIES}
-_PATIENCE = 200  # paths drawn for each failure wanted in the second stage
-
-Laws = list[tuple[float, PathLaw]]
+_COSTS = {"energy": POWER, "duration": LOSS, "outages": ENTRIES}  # the paper's (a), (b) and (c)
+_PATHS_A_COMPONENT = 20  # in the defaults of N₁ and N₂, as the paper has them for RTS-79
+_PATIENCE = 200  # The second stage gives up after drawing this many paths for each failure that it wants.
+_MOST_PATHS = 2_000_000  # in one try of the second stage
+_MARGIN = 1.3  # on the paths that a try should need, so that it is likely to be the last
+_NO_TIME = 1e-9  # of the lead time: a rate cannot be fitted to less
+_LEAST_SPREAD = 1e-3  # of a distorted load. One path alone would give it none.
 
 
 @dataclass(frozen=True)
 class Tssis(SamplingMethod):
-    """Stage one speeds up failures without evaluating anything. Stage two fits the rates to paths that lose load
-    (eq. 11). Stage three samples with those rates, and weights each path by its likelihood ratio (eq. 13).
+    """Importance sampling of the paths through a lead time, with transition rates η that are learnt in stages.
+
+        E[S] ≈ (1/N) Σ S(Γᵢ) W(Γᵢ),   W(Γ) = f(Γ; η₀) / f(Γ; η),   η = Σ S W b / Σ S W d
+
+    S is the cost of a path Γ, and f its likelihood. For each rate, b counts its transitions on the path, and d is the
+    hours in which one could have come. It needs a `lead_time`. The result has the tables ``distortion``, with failure
+    rates per hour, and ``weights``.
 
     The algorithm as printed is ``Tssis(defensive=0, passes=1)``. It gives the rate 0 to whatever no elite path held,
     and so leaves out part of the answer.
@@ -37,20 +64,34 @@ class Tssis(SamplingMethod):
     Parameters
     ----------
     iterations : int
-        n. Iteration R of stage one favours paths with at least R components out together.
+        The updates of stage one. Update R favours paths with at least R components out together. The paper's stage
+        one makes n - 1 of them.
     n1, n2 : int, optional
         The paths of each iteration of stage one, and the failing paths gathered in stage two. With K components the
-        defaults are 20 n² K and 20 K.
+        defaults are 20 iterations² K and 20 K.
     cost : {"outages", "energy", "duration"}
         What stage two weights a path by: the paper's (c), (a) and (b).
     alpha : float
         The share of the old rates that each iteration of stage one keeps.
     load_std : float
-        Make each bus load an independent Gaussian with this relative standard deviation, distorted by eq. 16 and 17.
+        Make each bus load an independent Gaussian with this standard deviation, as a fraction of the load.
     defensive : float
         The share of the paths that does not follow the learnt rates. It keeps the weights bounded.
     passes : int
         How often stage two is run, each time from the rates of the last.
+
+    References
+    ----------
+    Y. Wang, C. Guo and Q. H. Wu, "A cross-entropy-based three-stage sequential importance sampling for composite power
+    system short-term reliability evaluation", IEEE Transactions on Power Systems, 2013.
+    doi:10.1109/TPWRS.2013.2276001
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> result = rt.assess(rt.load_system("rbts"), rt.Tssis(), lead_time=4, down=["G1"], cv=0.02, rng=1)
+    >>> print(result["EENS"])
+    0.2791 ± 0.0047 MWh/4 h
     """
 
     iterations: int = 3
@@ -66,9 +107,12 @@ class Tssis(SamplingMethod):
     takes_lead_time = needs_lead_time = True
 
     def __post_init__(self) -> None:
-        for name, low, high in (("iterations", 0, 50), ("n1", 1, 5e6), ("n2", 1, 1e6), ("passes", 1, 20)):
-            if getattr(self, name) is not None or name not in ("n1", "n2"):
-                object.__setattr__(self, name, check_count(name, getattr(self, name), low, high))
+        object.__setattr__(self, "iterations", check_count("iterations", self.iterations, 0, 50))
+        if self.n1 is not None:
+            object.__setattr__(self, "n1", check_count("n1", self.n1, 1, 5e6))
+        if self.n2 is not None:
+            object.__setattr__(self, "n2", check_count("n2", self.n2, 1, 1e6))
+        object.__setattr__(self, "passes", check_count("passes", self.passes, 1, 20))
         check_number("alpha", self.alpha, 0, 1, below=True)
         check_number("defensive", self.defensive, 0, 1, below=True)
         check_number("load_std", self.load_std, high=MAX_LOAD_STD)
@@ -76,144 +120,163 @@ class Tssis(SamplingMethod):
             raise unknown("cost", self.cost, _COSTS)
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
-        return _Sampler(problem, self, rng)
+        sampler = ThreeStages(problem, self)
+        sampler.train(rng)
+        return sampler
 
 
-class _Sampler(WeightedSampler, PathSampler):
-    def __init__(self, problem: Problem, method: Tssis, rng: np.random.Generator) -> None:
+class _Failures(NamedTuple):
+    """Paths that lose load, and the laws that they were drawn from."""
+
+    paths: PathPool
+    laws: Laws
+    cost: Floats
+    by_the_network: Bools  # whether the path never ran short of capacity
+
+
+class ThreeStages(WeightedSampler, PathSampler):
+    def __init__(self, problem: Problem, method: Tssis) -> None:
         super().__init__(problem, method.load_std)
-        self.method, components = method, int(problem.matters.sum())
-        self.heaviest = 1 / (method.defensive * NATURAL_PART) if method.defensive else np.nan
-        self.failure_rates = {"natural": self.natural.rates.failure}
-        self.blind_failures = 2.0  # in the lead time, under the defensive law
+        self.method = method
+        self.n_components = int(problem.matters.sum())  # K
+        self.safeguards = Safeguards(problem, self.natural, method.defensive)
+        self.failure_rates = {"natural": self.natural.rates.failure}  # after each fit, for the table
+        self.heaviest = self.safeguards.heaviest
+        self.first_batch = min(8 * self.first_batch, self.largest_batch)  # Uneven weights need more to judge by.
 
-        self.learnt = self._first_stage(rng, method.n1 or 20 * method.iterations**2 * components)
-        self.cuts: list[tuple[float, Floats]] = []
-        self.cut_share = 0.5
-        if method.defensive:
-            chance = relevant(problem, outages_at(problem, problem.period_h).probability)
-            # Some outages shed load only when it is above its mean, so an uncertain load gets a second search.
-            for level in (1.0, 1 + 2 * method.load_std) if method.load_std else (1.0,):
-                timeline = replace(problem.timeline, scale=level * problem.timeline.scale)
-                cuts, spent = likeliest_cuts(replace(problem, timeline=timeline) if level > 1 else problem, rng, chance)
-                both = 0.5 if cuts and self.cuts else 1.0
-                self.cuts = [(both * share, out) for share, out in self.cuts + cuts]
-                self.training_evaluations += spent
-        for _ in range(method.passes):
-            self._second_stage(rng, method.n2 or 20 * components)
-        self.laws = self._mixture(method.defensive)
-        self.first_batch = min(8 * self.first_batch, self.largest_batch)
+    def train(self, rng: np.random.Generator) -> None:
+        law = self.first_stage(rng)
+        self.training_evaluations += self.safeguards.find_cuts(rng, self.method.load_std)
+        for number in range(1, self.method.passes + 1):
+            law = self.second_stage(rng, law, f"TSSIS stage two, pass {number} of {self.method.passes}")
+        self.learnt = law
+        self.laws = self.safeguards.mixture(law)
 
-    def _first_stage(self, rng: np.random.Generator, n: int) -> PathLaw:
-        """Eq. 12: a path scores the most components that it has out together, if that is at least R."""
-        law, alpha = self.natural, self.method.alpha
-        for together in range(1, self.method.iterations + 1):
-            paths = self.draw(rng, [(law, n)])
-            most = np.maximum.reduceat(np.diff(paths.states.start), paths.first[:-1]) - len(self.initial)
-            elite = np.flatnonzero(most >= together)
-            if len(elite):
-                paths = paths.take(elite)
-                new, old = self._fit(paths, most[elite] * self._weights(paths, [(1.0, law)])).rates, law.rates
-                failure, repair = (alpha * a + (1 - alpha) * b for a, b in zip(old[:2], new[:2], strict=True))
-                law = law._replace(rates=rates_of(self.problem.grid.outages, failure, repair))
-            self.failure_rates[f"stage 1.{together}"] = law.rates.failure
+    def first_stage(self, rng: np.random.Generator) -> PathLaw:
+        """Steps 1 and 2."""
+        iterations = self.method.iterations
+        n1 = self.method.n1 or _PATHS_A_COMPONENT * iterations**2 * self.n_components
+        law = self.natural
+        for r in range(1, iterations + 1):
+            paths = PathPool(self, rng, [(law, n1)], f"TSSIS stage one, iteration {r} of {iterations}")
+            out_together = paths.each(self._most_out_together)  # NC(Γ)
+            is_elite = out_together >= r  # eq. 12
+            if is_elite.any():
+                elite = paths.where(is_elite)
+                ratio = elite.each(partial(self.likelihood_ratio, laws=[(1.0, law)]))
+                fitted = self.fitted_law(elite, out_together[is_elite] * ratio)
+                law = self._smoothed(law, fitted)
+            self.failure_rates[f"stage 1.{r}"] = law.rates.failure
         return law
 
-    def _second_stage(self, rng: np.random.Generator, wanted: int) -> None:
-        """Draw until `wanted` paths have lost load, and fit the rates to them."""
-        defensive, drawn, size = 0.5 * bool(self.method.defensive), 0, 2 * wanted
+    def second_stage(self, rng: np.random.Generator, law: PathLaw, activity: str) -> PathLaw:
+        """Steps 3 and 4."""
+        n2 = self.method.n2 or _PATHS_A_COMPONENT * self.n_components
+        failures = self._draw_until_failures(rng, law, n2, activity)
+        ratio = failures.paths.each(partial(self.likelihood_ratio, laws=failures.laws))
+        weight = ratio * failures.cost
+        is_elite = ~self.safeguards.leave_to_cuts(failures.by_the_network, weight)
+        if is_elite.any():
+            law = self.fitted_law(failures.paths.where(is_elite), weight[is_elite])
+        self.failure_rates["stage 2"] = law.rates.failure
+        return law
+
+    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+        """The third stage: step 5. running/batches.py repeats it until the indices have converged."""
+        paths = self.draw(rng, _shared_out(rng, self.laws, size))
+        lost, costs = self.judge(paths)
+        ratio = self.likelihood_ratio(paths.take(lost), self.laws)
+        costs *= (ratio / self.problem.period_h)[:, None, None]  # eq. 13, as a mean over the hours
+        tally = Tally.of(costs, size, len(paths.hours))
+        record_weights(tally, ratio, costs[:, LOSS, 0])
+        return tally
+
+    def likelihood_ratio(self, paths: Paths, laws: Laws) -> Floats:
+        """f(Γ; η₀) / f(Γ; η), with f from eq. 8. For a mixture of laws, f(Γ; η) is the mean of theirs."""
+        natural = paths.log_likelihood(self.natural)
+        shares = [share for share, _ in laws]
+        return mixture_weights(shares, [paths.log_likelihood(law) - natural for _, law in laws])
+
+    def fitted_law(self, elite: PathPool, weight: Floats) -> PathLaw:
+        """Eq. 11: a rate is the weighted count of its transitions, over the weighted hours in which one could come."""
+        outages = self.problem.grid.outages
+        lead_time = self.problem.period_h
+        weight = weight / weight.sum()
+        failures, repairs, hours_out = self.safeguards.pooled(elite.total(Paths.transitions, weight))
+        hours_up = lead_time - outages.by_component(hours_out)[outages.component]
+
+        natural = self.natural.rates  # It stands where the paths spent no time.
+        failure_rate = np.divide(failures, hours_up, out=natural.failure.copy(), where=hours_up > _NO_TIME * lead_time)
+        repair_rate = np.divide(repairs, hours_out, out=natural.repair.copy(), where=hours_out > 0)
+
+        # Eq. 16 and 17. The printed eq. 17 centres on the old mean.
+        mean = elite.total(lambda paths, w: w @ paths.deviation, weight)
+        variance = elite.total(lambda paths, w: w @ (paths.deviation - mean) ** 2, weight)
+        spread = np.maximum(np.sqrt(variance), _LEAST_SPREAD)
+        return self.safeguards.restrained(PathLaw(rates_of(outages, failure_rate, repair_rate), mean, spread), weight)
+
+    def _most_out_together(self, paths: Paths) -> Ints:
+        """Beyond those that are out from the start."""
+        out_in_stay = np.diff(paths.states.start)
+        return np.maximum.reduceat(out_in_stay, paths.first[:-1]) - len(self.initial)
+
+    def _smoothed(self, old: PathLaw, new: PathLaw) -> PathLaw:
+        """η := α η_old + (1 - α) η_new. The first stage leaves the loads as they are."""
+        alpha = self.method.alpha
+        failure_rate = alpha * old.rates.failure + (1 - alpha) * new.rates.failure
+        repair_rate = alpha * old.rates.repair + (1 - alpha) * new.rates.repair
+        return old._replace(rates=rates_of(self.problem.grid.outages, failure_rate, repair_rate))
+
+    def _draw_until_failures(self, rng: np.random.Generator, law: PathLaw, wanted: int, activity: str) -> _Failures:
+        """Try ever more paths at once, until `wanted` of them lose load. Fewer will do once the patience is spent."""
+        most = _PATIENCE * wanted
+        size = 2 * wanted
+        spent = 0
         while True:
-            laws = self._mixture(defensive)
-            paths = self._draw(rng, laws, size)
-            lost, scores, failed = self.judge(paths)
-            self.training_evaluations += len(paths.hours)
-            drawn += size
-            if len(lost) >= wanted or drawn >= _PATIENCE * wanted:
+            laws = self.safeguards.exploring(law)
+            paths = PathPool(self, rng, _shared_out(rng, laws, size), activity)
+            cost, short_of_capacity = paths.each(self._cost).T
+            lost = np.flatnonzero(cost)
+            spent += size
+            if len(lost) >= wanted or spent >= most:
                 break
-            if len(lost) < size / 50 and defensive:  # Too seldom: let more fail blindly.
-                self.blind_failures = min(2 * self.blind_failures, 5.0 * len(self.problem.grid.names))
-                drawn += _PATIENCE * wanted // 10
+            if self.safeguards.fail_more_blindly(len(lost), size):
+                spent += most // 10  # So there are at most ten such tries.
             else:
-                size = min(int(1.3 * size * wanted / max(len(lost), size / _PATIENCE)), _PATIENCE * wanted, 2_000_000)
+                needed = int(_MARGIN * size * wanted / max(len(lost), size / _PATIENCE))
+                size = min(needed, most, _MOST_PATHS)
         if not len(lost):
             raise InputError(
                 "method 'tssis' reached no loss of load, however it sped up the failures. Either none can happen in "
                 "this system, or iterations and n1 are too small. 'enumeration' can bound the risk."
             )
-        wired = np.bincount(paths.path[failed], ~by_the_network(paths.states.take(failed)))[lost] == 0
-        keep = np.sort(rng.permutation(len(lost))[:wanted])
-        paths, wired, cost = (
-            paths.take(lost[keep]),
-            wired[keep] & bool(self.cuts),
-            scores[keep, _COSTS[self.method.cost], 0],
-        )
-        weight = self._weights(paths, laws) * (np.maximum(cost, 1) if self.method.cost == "outages" else cost)
-        if not wired.all():
-            self.learnt = self._fit(paths.take(np.flatnonzero(~wired)), weight[~wired])
-        self.cut_share = balanced(weight, wired)
-        self.failure_rates["stage 2"] = self.learnt.rates.failure
+        kept = np.zeros(size, bool)
+        kept[lost[rng.permutation(len(lost))[:wanted]]] = True
+        return _Failures(paths.where(kept), laws, cost[kept], short_of_capacity[kept] == 0)
 
-    def _fit(self, paths: Paths, weight: Floats) -> PathLaw:
-        """Eq. 11: a rate is the weighted count of its transition, over the weighted time in which it could happen."""
-        outages, natural, weight = self.problem.grid.outages, self.natural.rates, weight / weight.sum()
-        n, of_stay, (stay, outage) = len(natural.failure), weight[paths.path], paths.states.pairs()
-        began = of_stay.copy()
-        began[paths.first[:-1]] = 0.0
-        counts: np.ndarray = np.bincount(paths.change + n, began, 2 * n)
-        failures, repairs = counts[n:], counts[n - 1 :: -1]
-        hours_out: np.ndarray = np.bincount(outage, (of_stay * paths.hours)[stay], n)
-        if self.method.defensive:
-            failures, repairs, hours_out = (
-                pooled_over_twins(self.problem, x)[0] for x in (failures, repairs, hours_out)
-            )
-        hours_up = self.problem.period_h - outages.by_component(hours_out)[outages.component]
-        failure = np.divide(
-            failures, hours_up, out=natural.failure.copy(), where=hours_up > 1e-9 * self.problem.period_h
-        )
-        repair = np.divide(repairs, hours_out, out=natural.repair.copy(), where=hours_out > 0)
-        mean = weight @ paths.deviation
-        spread = np.maximum(np.sqrt(weight @ (paths.deviation - mean) ** 2), 1e-3)  # Eq. 17, about the new mean.
-        if self.method.defensive:
-            failure, repair = np.maximum(failure, natural.failure), np.clip(repair, natural.repair / 3, natural.repair)
-            mean, spread = mean * (np.abs(mean) > 2 * np.sqrt(weight @ weight)), np.clip(spread, 1.0, 1.5)
-        return PathLaw(rates_of(outages, failure, repair), mean, spread)
-
-    def _mixture(self, defensive: float) -> Laws:
-        """The learnt law, and one for each cut; a blind one, in which anything may fail; and the natural one."""
-        natural, share, shares = self.natural.rates, self.cut_share * bool(self.cuts), np.add(*severity(self.problem))
-
-        def expecting(failures: Floats) -> PathLaw:
-            rates = np.maximum(natural.failure, failures / self.problem.period_h) * (natural.failure > 0)
-            return self.natural._replace(rates=rates_of(self.problem.grid.outages, rates, natural.repair))
-
-        blind = expecting(self.blind_failures * shares / max(np.sum(shares), 1))
-        laws = [((1 - defensive) * (1 - share), self.learnt)]
-        laws += [((1 - defensive) * share * part, expecting(2.5 * out)) for part, out in self.cuts]
-        laws += [(defensive * (1 - NATURAL_PART), blind), (defensive * NATURAL_PART, self.natural)]
-        return [(part, law) for part, law in laws if part > 0]
-
-    def _draw(self, rng: np.random.Generator, laws: Laws, n: int) -> Paths:
-        counts = rng.multinomial(n, [share for share, _ in laws]).tolist()
-        return self.draw(rng, [(law, count) for (_, law), count in zip(laws, counts, strict=True)])
-
-    def _weights(self, paths: Paths, laws: Laws) -> Floats:
-        natural = paths.log_likelihood(self.natural)
-        return mixture_weights([share for share, _ in laws], [paths.log_likelihood(law) - natural for _, law in laws])
-
-    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        """Stage three."""
-        paths = self._draw(rng, self.laws, size)
-        lost, scores, _ = self.judge(paths)
-        weight = self._weights(paths.take(lost), self.laws)
-        scores *= (weight / self.problem.period_h)[:, None, None]
-        tally = Tally.of(scores, size, len(paths.hours))
-        record_weights(tally, weight, scores[:, LOSS, 0])
-        return tally
+    def _cost(self, paths: Paths) -> Floats:
+        """For each path: its cost S_II, and its stays that lose load for lack of capacity or with no branch out."""
+        self.training_evaluations += len(paths.hours)
+        curtailment = self.problem.evaluator.curtailment(paths.states)
+        failed = np.flatnonzero(curtailment)
+        lost, totals = paths.losses(failed, curtailment[failed, None])
+        cost = np.zeros(len(paths))
+        cost[lost] = totals[:, _COSTS[self.method.cost], 0]
+        if self.method.cost == "outages":
+            cost[lost] = np.maximum(cost[lost], 1)  # A loss of load that is there from the start counts too.
+        short_of_capacity = np.bincount(paths.path[failed], ~by_the_network(paths.states.take(failed)), len(paths))
+        return np.column_stack([cost, short_of_capacity])
 
     def findings(self, tally: Tally) -> Findings:
-        findings, natural = super().findings(tally), self.natural.rates.failure
+        findings = super().findings(tally)
         findings.tables["distortion"] = partial(pd.DataFrame.copy, distortion_table(self.problem, self.failure_rates))
-        dropped = np.count_nonzero(self.learnt.rates.failure < natural / 2)
+        dropped = np.count_nonzero(self.learnt.rates.failure < self.natural.rates.failure / 2)
         if dropped:
             findings.notes.insert(0, f"The weights cannot be trusted: {dropped} outages are now rare or impossible.")
         return findings
+
+
+def _shared_out(rng: np.random.Generator, laws: Laws, n: int) -> list[tuple[PathLaw, int]]:
+    """How many of `n` paths follow each law."""
+    counts = rng.multinomial(n, [share for share, _ in laws]).tolist()
+    return [(law, count) for (_, law), count in zip(laws, counts, strict=True)]

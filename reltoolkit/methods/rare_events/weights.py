@@ -11,16 +11,19 @@ from reltoolkit.methods.base import FEW_FAILURES, Findings
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.results.tally import Tally
 
-_EDGES = np.arange(-40, 10.01, 0.25)  # of log10(weight)
-_FEW_FOR_AN_ERROR = 5
+_BINS_A_DECADE = 4
+_EDGES = np.arange(-40, 10.01, 1 / _BINS_A_DECADE)  # of log10(weight)
+_FEW_FOR_AN_ERROR = 5  # If fewer samples carry the variance, the next heavy one could double it.
 
 
 def record_weights(tally: Tally, weight: Floats, score: Floats) -> None:
     """Add the sums behind the diagnostics. `score` is each failure's weighted score for LOLP."""
-    bins = np.clip((np.log10(np.maximum(weight, 1e-300)) - _EDGES[0]) * 4, 0, len(_EDGES) - 2).astype(int)
+    n_bins = len(_EDGES) - 1
+    decades = np.log10(np.maximum(weight, 1e-300)) - _EDGES[0]
+    bins = np.clip(decades * _BINS_A_DECADE, 0, n_bins - 1).astype(int)
     squares = score * score
     tally.extras["weights"] = np.array([score.sum(), squares.sum(), (squares * squares).sum()])
-    tally.extras["weight bins"] = np.array([np.bincount(bins, w, len(_EDGES) - 1) for w in (None, score)], float)
+    tally.extras["weight bins"] = np.array([np.bincount(bins, None, n_bins), np.bincount(bins, score, n_bins)], float)
 
 
 class WeightedSampler(MeanSampler):
@@ -33,7 +36,8 @@ class WeightedSampler(MeanSampler):
         return effective >= FEW_FAILURES and behind_error >= _FEW_FOR_AN_ERROR
 
     def findings(self, tally: Tally) -> Findings:
-        findings, (effective, behind_error) = super().findings(tally), _effective_sizes(tally)
+        findings = super().findings(tally)
+        effective, behind_error = _effective_sizes(tally)
         findings.evaluations = self.training_evaluations
         findings.tables["weights"] = partial(_weights_table, tally.extras["weight bins"])
         findings.diagnostics |= {

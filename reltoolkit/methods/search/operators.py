@@ -4,97 +4,30 @@ An operator sees only the fitness, of which higher is better. It does not know w
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 
+_FADING = 0.5  # of a particle's best fitness in each generation, since a state is worth finding only once
+_TOP_SPEED = 4.0  # It multiplies the odds by 55 at most, so that no gene is ever settled.
+_LAYING_ANTS = 10  # One ant in so many lays pheromone: the best.
+_WEAR = 0.05  # of the pheromone's difference from 1, if a whole generation takes the same edge
 
+
+@dataclass
 class Operator(ABC):
-    """`chance` is how often each gene is out in a random individual."""
-
-    def __init__(self, chance: Floats) -> None:
-        self.chance = chance
+    chance: Floats  # how often each gene is out in a random individual
 
     @abstractmethod
-    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools: ...
-
-
-class Genetic(Operator):
-    """Tournaments, uniform crossover and mutation."""
-
-    def __init__(self, chance: Floats, crossover: float, mutation: float) -> None:
-        super().__init__(chance)
-        self.crossover, self.mutation = crossover, mutation
-
     def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
-        return _genetic(rng, population, fitness, self.chance, self.crossover, self.mutation)
+        """The next generation, with one row an individual."""
 
 
-class Swarm(Operator):
-    """Binary particle swarm. Each gene's velocity is drawn toward the particle's best state and the swarm's, and
-    shifts the log-odds that the gene is out. Old bests fade, since a state is worth finding only once."""
-
-    def __init__(self, chance: Floats, inertia: float, attraction: float) -> None:
-        super().__init__(chance)
-        self.inertia, self.attraction = inertia, attraction
-        self.memory: tuple[Floats, Bools, Floats] | None = None
-
-    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
-        self.memory = self.memory or (np.zeros(population.shape), population.copy(), fitness.copy())
-        return _swarm(rng, population, fitness, self.chance, *self.memory, self.inertia, self.attraction)
-
-
-class AntColony(Operator):
-    """Ant colony system. An ant takes each gene's "up" or "out" edge by its pheromone times its `chance`. It wears away
-    the pheromone that it follows, and the best tenth of the ants lay more."""
-
-    def __init__(self, chance: Floats, evaporation: float, greed: float) -> None:
-        super().__init__(chance)
-        self.evaporation, self.greed, self.pheromone = evaporation, greed, np.ones((len(chance), 2))
-
-    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
-        out = population[_ranked(fitness)[: 1 + len(fitness) // 10]].mean(axis=0)
-        laid = np.column_stack([(1 - out) / (1 - self.chance), out / self.chance])
-        self.pheromone += self.evaporation * (laid - self.pheromone)
-        return _ants(rng, len(population), self.chance, self.pheromone, self.greed)
-
-
-class Immune(Operator):
-    """Clonal selection. Better antibodies get more clones and fewer mutations, and the worst are replaced at random."""
-
-    def __init__(self, chance: Floats, mutation: float, newcomers: float) -> None:
-        super().__init__(chance)
-        self.mutation, self.newcomers = mutation, newcomers
-
-    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
-        return _clones(rng, population, _ranked(fitness), self.chance, self.mutation, self.newcomers)
-
-
-class Distribution(Operator):
-    """Estimation of distribution. PBIL moves the genes' probabilities toward the last elite (eq. 5 of Liu et al.).
-
-    With a `memory` it moves them toward all elites so far (eq. 6), and the improved form also has limits and mutation.
-    """
-
-    def __init__(
-        self, chance: Floats, elite: float, rate: Floats, memory: bool = False, limits: Floats | None = None,
-        mutation: float = 0.0,
-    ) -> None:  # fmt: skip
-        super().__init__(chance.copy())
-        self.elite, self.rate, self.memory, self.mutation = elite, rate, memory, mutation
-        self.limits = np.array([0.0, 1.0]) if limits is None else limits
-        self.elites, self.generations = np.zeros(len(chance)), 0
-
-    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
-        out = population[_ranked(fitness)[: max(1, round(self.elite * len(fitness)))]].mean(axis=0)
-        self.elites, self.generations = self.elites + out, self.generations + 1
-        target = self.elites / self.generations if self.memory else out
-        self.chance = np.clip(self.chance + self.rate * (target - self.chance), *self.limits)
-        return random_population(rng, len(population), self.chance, self.mutation)
-
-
-def _ranked(fitness: Floats) -> Ints:
+def ranked(fitness: Floats) -> Ints:
+    """The individuals, from the best."""
     return np.argsort(-fitness, kind="stable")
 
 
@@ -103,84 +36,177 @@ def random_population(rng: np.random.Generator, n: int, chance: Floats, mutation
     """Independent genes. With the probability `mutation`, one gene of an individual is then flipped."""
     population = np.empty((n, len(chance)), np.bool_)
     for i in range(n):
-        for g in range(len(chance)):
-            population[i, g] = rng.random() < chance[g]
+        for gene in range(len(chance)):
+            population[i, gene] = rng.random() < chance[gene]
         if len(chance) and rng.random() < mutation:
-            g = int(rng.random() * len(chance))
-            population[i, g] = not population[i, g]
+            gene = int(rng.random() * len(chance))
+            population[i, gene] = not population[i, gene]
     return population
 
 
 @inner_kernel
 def _mutate(rng: np.random.Generator, genes: Bools, chance: Floats, rate: float) -> None:
     """Draw some genes afresh. A plain flip would drift toward half of the system being out."""
-    for g in range(len(genes)):
+    for gene in range(len(genes)):
         pick = rng.random()
         if pick < rate:
-            genes[g] = pick < rate * chance[g]
+            genes[gene] = pick < rate * chance[gene]  # Below `rate` the pick is still uniform, and serves again.
+
+
+@dataclass
+class Genetic(Operator):
+    """A genetic algorithm. For each child:
+
+    1. Select two parents, each the fitter of two individuals taken at random.
+    2. With the probability `crossover`, take each gene from either parent. Otherwise copy the first.
+    3. Mutate each gene with the probability `mutation`.
+    """
+
+    crossover: float
+    mutation: float
+
+    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
+        return _children(rng, population, fitness, self.chance, self.crossover, self.mutation)
 
 
 @kernel
-def _genetic(
+def _children(
     rng: np.random.Generator, parents: Bools, fitness: Floats, chance: Floats, crossover: float, mutation: float
 ) -> Bools:
-    n, children, pair = len(parents), np.empty_like(parents), np.empty(2, np.int64)
-    for i in range(n):
-        for side in range(2):
-            a, b = int(rng.random() * n), int(rng.random() * n)
-            pair[side] = a if fitness[a] >= fitness[b] else b
+    children = np.empty_like(parents)
+    for i in range(len(children)):
+        mother = _tournament(rng, fitness)
+        father = _tournament(rng, fitness)
         crossed = rng.random() < crossover
-        for g in range(parents.shape[1]):
-            children[i, g] = parents[pair[int(crossed and rng.random() < 0.5)], g]
+        for gene in range(len(chance)):
+            parent = father if crossed and rng.random() < 0.5 else mother
+            children[i, gene] = parents[parent, gene]
         _mutate(rng, children[i], chance, mutation)
     return children
 
 
+@inner_kernel
+def _tournament(rng: np.random.Generator, fitness: Floats) -> int:
+    one = int(rng.random() * len(fitness))
+    other = int(rng.random() * len(fitness))
+    return one if fitness[one] >= fitness[other] else other
+
+
+class _Particles(NamedTuple):
+    velocity: Floats
+    best: Bools  # each particle's best state so far
+    best_fitness: Floats
+
+
+@dataclass
+class Swarm(Operator):
+    """A binary particle swarm. For each particle:
+
+    1. Remember its best state. The best of those is the swarm's.
+    2. Keep the share `inertia` of each gene's velocity, and add a random pull toward both bests, times `attraction`.
+    3. Draw each gene, with its log-odds of being out shifted by its velocity.
+    """
+
+    inertia: float
+    attraction: float
+    particles: _Particles | None = None
+
+    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
+        if self.particles is None:
+            self.particles = _Particles(np.zeros(population.shape), population.copy(), fitness.copy())
+        _, best, best_fitness = self.particles
+        best_fitness *= _FADING
+        improved = fitness >= best_fitness
+        best[improved] = population[improved]
+        best_fitness[improved] = fitness[improved]
+        return _fly(rng, population, self.particles, self.chance, self.inertia, self.attraction)
+
+
 @kernel
-def _swarm(
-    rng: np.random.Generator, now: Bools, fitness: Floats, chance: Floats, velocity: Floats, best: Bools,
-    best_fitness: Floats, inertia: float, attraction: float,
-) -> Bools:  # fmt: skip
-    n, leader, moved = len(now), 0, np.empty_like(now)
-    for i in range(n):
-        best_fitness[i] *= 0.5
-        if fitness[i] >= best_fitness[i]:
-            best_fitness[i] = fitness[i]
-            for g in range(now.shape[1]):
-                best[i, g] = now[i, g]
-        leader = i if best_fitness[i] > best_fitness[leader] else leader
-    for i in range(n):
-        for g in range(now.shape[1]):
+def _fly(
+    rng: np.random.Generator, now: Bools, particles: _Particles, chance: Floats, inertia: float, attraction: float
+) -> Bools:
+    velocity, best, best_fitness = particles
+    leader = np.argmax(best_fitness)
+    moved = np.empty_like(now)
+    for i in range(len(now)):
+        for gene in range(len(chance)):
             pull = 0.0
             for guide in (i, leader):
-                if best[guide, g] != now[i, g]:
-                    pull += rng.random() * (1.0 if best[guide, g] else -1.0)
-            velocity[i, g] = min(max(inertia * velocity[i, g] + attraction * pull, -4.0), 4.0)
-            odds = chance[g] * np.exp(velocity[i, g])
-            moved[i, g] = rng.random() * (odds + 1 - chance[g]) < odds
+                if best[guide, gene] != now[i, gene]:
+                    pull += rng.random() * (1.0 if best[guide, gene] else -1.0)
+            speed = inertia * velocity[i, gene] + attraction * pull
+            velocity[i, gene] = min(max(speed, -_TOP_SPEED), _TOP_SPEED)
+            out = chance[gene] * np.exp(velocity[i, gene])  # against 1 - chance for being up
+            moved[i, gene] = rng.random() * (out + 1 - chance[gene]) < out
     return moved
 
 
+@dataclass
+class AntColony(Operator):
+    """An ant colony system. Each gene has an "up" edge and an "out" edge, and a tour takes one of each pair.
+
+    1. Replace the share `evaporation` of the pheromone by what the best ants lay.
+    2. Each ant weighs the two edges by their pheromone times their `chance`. With the probability `greed` it takes the
+       better, and otherwise it draws one.
+    3. It wears away the pheromone that it follows, so that the next ant tries something else.
+    """
+
+    evaporation: float
+    greed: float
+
+    def __post_init__(self) -> None:
+        self.pheromone = np.ones((len(self.chance), 2))
+
+    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
+        best = population[ranked(fitness)[: 1 + len(fitness) // _LAYING_ANTS]]
+        out = best.mean(axis=0)
+        laid = np.column_stack([(1 - out) / (1 - self.chance), out / self.chance])
+        self.pheromone += self.evaporation * (laid - self.pheromone)
+        return _tours(rng, len(population), self.chance, self.pheromone, self.greed)
+
+
 @kernel
-def _ants(rng: np.random.Generator, n: int, chance: Floats, pheromone: Floats, greed: float) -> Bools:
+def _tours(rng: np.random.Generator, n: int, chance: Floats, pheromone: Floats, greed: float) -> Bools:
     tours = np.empty((n, len(chance)), np.bool_)
-    for i in range(n):
-        for g in range(len(chance)):
-            up, out = pheromone[g, 0] * (1 - chance[g]), pheromone[g, 1] * chance[g]
-            edge = int(out > up if rng.random() < greed else rng.random() * (up + out) < out)
-            tours[i, g] = edge == 1
-            pheromone[g, edge] += (1 - pheromone[g, edge]) * 0.05 / n
+    for ant in range(n):
+        for gene in range(len(chance)):
+            up = pheromone[gene, 0] * (1 - chance[gene])
+            out = pheromone[gene, 1] * chance[gene]
+            greedy = rng.random() < greed
+            tours[ant, gene] = out > up if greedy else rng.random() * (up + out) < out
+            edge = 1 if tours[ant, gene] else 0
+            pheromone[gene, edge] += (1 - pheromone[gene, edge]) * _WEAR / n
     return tours
+
+
+@dataclass
+class Immune(Operator):
+    """An artificial immune system, by clonal selection.
+
+    1. Clone the better half of the antibodies, the best most often.
+    2. Mutate the clones: from half of the rate `mutation` for the best, to one and a half times it for the worst.
+    3. Replace the last share, `newcomers`, by random antibodies.
+    """
+
+    mutation: float
+    newcomers: float
+
+    def breed(self, rng: np.random.Generator, population: Bools, fitness: Floats) -> Bools:
+        return _clones(rng, population, ranked(fitness), self.chance, self.mutation, self.newcomers)
 
 
 @kernel
 def _clones(
-    rng: np.random.Generator, cells: Bools, ranked: Ints, chance: Floats, mutation: float, newcomers: float
+    rng: np.random.Generator, antibodies: Bools, order: Ints, chance: Floats, mutation: float, newcomers: float
 ) -> Bools:
-    n, clones = len(cells), np.empty_like(cells)
+    n = len(antibodies)
+    clones = np.empty_like(antibodies)
     for i in range(n):
         standing = (i / n) ** 2  # from 0 for the best. Squaring gives the best more clones.
-        for g in range(cells.shape[1]):
-            clones[i, g] = cells[ranked[int(standing * n / 2)], g]
-        _mutate(rng, clones[i], chance, 1.0 if i >= n * (1 - newcomers) else mutation * (0.5 + standing))
+        original = order[int(standing * n / 2)]
+        for gene in range(len(chance)):
+            clones[i, gene] = antibodies[original, gene]
+        is_newcomer = i >= n * (1 - newcomers)
+        _mutate(rng, clones[i], chance, 1.0 if is_newcomer else mutation * (0.5 + standing))
     return clones
