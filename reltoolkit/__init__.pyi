@@ -15,6 +15,7 @@ from .methods.chronological.state_transition import StateTransition
 from .methods.chronological.worth import energy_blocks
 from .methods.classifiers.som import SomA, SomB
 from .methods.classifiers.svm import Svm
+from .methods.custom import StateSpace
 from .methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
 from .methods.rare_events.importance import Importance
 from .methods.rare_events.tssis import Tssis
@@ -68,6 +69,7 @@ __all__ = [
     "SomB",
     "StateBatch",
     "StateResult",
+    "StateSpace",
     "StateTransition",
     "Stratified",
     "Svm",

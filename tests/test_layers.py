@@ -13,7 +13,7 @@ PARTS = [
     "methods",  # what all families share
     *("methods.analytic", "methods.sampling", "methods.chronological"),
     *("methods.rare_events", "methods.search", "methods.classifiers"),
-    *("methods.auto", "methods.custom", "methods.catalogue"),
+    *("methods.auto", "methods.ratio_check", "methods.custom", "methods.catalogue"),
     *("running", "studies"),
     "",  # the public names
     *("teaching", "reproduce", "cli", "__main__"),

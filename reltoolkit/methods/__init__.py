@@ -11,5 +11,6 @@ load_sweep.py   a state's scores averaged over all hours of the load
 The families follow. Each builds only on those before it, and its ``__init__.py`` says where to begin:
 analytic, sampling, chronological, rare_events, search, classifiers.
 
-Over them stand auto.py, which picks a method for a study, and catalogue.py, which knows each by its name.
+Over them stand auto.py, which picks a method for a study; custom.py, which runs a user's own, with ratio_check.py to
+test its likelihood ratios; and catalogue.py, which knows each method by its name.
 """

@@ -13,6 +13,7 @@ from reltoolkit.methods.chronological.sequential import Sequential
 from reltoolkit.methods.chronological.state_transition import StateTransition
 from reltoolkit.methods.classifiers.som import SomA, SomB
 from reltoolkit.methods.classifiers.svm import Svm
+from reltoolkit.methods.custom import Custom, UserMethod
 from reltoolkit.methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
 from reltoolkit.methods.rare_events.importance import Importance
 from reltoolkit.methods.rare_events.tssis import Tssis
@@ -52,12 +53,18 @@ _DEFAULTS: list[Method] = [
 METHODS = {method.name: method for method in _DEFAULTS}
 
 
-def make_method(method: str | Method) -> Method:
+def make_method(method: str | Method | UserMethod) -> Method:
     """The method for a `method` argument. A name gives the default parameters."""
     if isinstance(method, Method):
         return method
-    if isinstance(method, type) and issubclass(method, Method):
+    if isinstance(method, type):
         raise InputError(f"method: write {method.__name__}() and not {method.__name__}.")
-    if not isinstance(method, str) or method not in METHODS:
+    if not isinstance(method, str):
+        if not callable(getattr(method, "propose", None)):
+            raise InputError(
+                f"method: {method!r} is no name, such as 'monte-carlo', and has no method propose(space, rng, n)."
+            )
+        return Custom(method)
+    if method not in METHODS:
         raise unknown("method", method, METHODS)
     return METHODS[method]

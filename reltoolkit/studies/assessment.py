@@ -19,6 +19,7 @@ from reltoolkit.interrupts import doing, watched
 from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Method, Outcome, Problem, SamplingMethod, SearchMethod
 from reltoolkit.methods.catalogue import make_method
+from reltoolkit.methods.custom import UserMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.results.result import Result
@@ -34,7 +35,7 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 def assess(
     system: System,
-    method: str | Method = "auto",
+    method: str | Method | UserMethod = "auto",
     *,
     network: str | UserEvaluator | None = None,
     load: str | None = None,
@@ -50,10 +51,17 @@ def assess(
 ) -> Result:
     """Compute the reliability indices of a system.
 
+    The method chooses states, the network model says how much load each sheds, and the method estimates from that
+    LOLP (a probability), EPNS (MW), LOLE (h), EENS (MWh), LOLF (occurrences) and LOLD (h an occurrence). Totals are
+    for the period of the load series, or for the lead time.
+
     Parameters
     ----------
+    system : System
+        From `load_system`.
     method : str or method object
-        A name, such as ``"exact"``, or an object with parameters, such as ``Enumeration(order=3)``.
+        A name, such as ``"exact"``; an object with parameters, such as ``Enumeration(order=3)``; or an object of your
+        own with a method ``propose``, as ``help(StateSpace)`` shows.
         ``"auto"`` picks one, and says which and why in the result's notes.
     network : str or evaluator object, optional
         ``"copperplate"``, ``"transport"``, ``"dc"``, ``"ac"``, or an object with a ``curtailment(states)`` method.
@@ -72,19 +80,39 @@ def assess(
     rng : int, Generator or SeedSequence, optional
         One seed gives one result, whatever `threads` is.
     threads : int, optional
-        The default is all cores.
+        The default is all cores. An evaluator or a method of your own runs on the calling thread alone.
     executor : Dask client or concurrent.futures executor, optional
         Where to run the batches of a sampling method. The result is that of a local run with the same seed.
     store : bool, "hash" or "linked-list"
         Whether and how to remember evaluated states. It changes the speed, never the result.
     progress : bool or function, optional
-        Whether to show a progress bar. By default a long run shows one in a terminal or a notebook. A function is
-        called with the samples drawn and those expected, and can stop the run by raising KeyboardInterrupt.
+        Whether to show a progress bar. By default a long run shows one in a terminal or a notebook, in training
+        too. A function is called after each batch with the samples drawn and those expected, and can stop the run by
+        raising KeyboardInterrupt.
 
     Returns
     -------
     Result
         After Ctrl-C, what was gathered until then, marked as not converged.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, or a system that the method cannot model.
+    KeyboardInterrupt
+        After Ctrl-C, if nothing was sampled yet.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> print(rt.assess(system, "exact")["LOLE"])
+    1.09156 h/8736 h
+    >>> result = rt.assess(system, "monte-carlo", network="dc", load="peak", cv=0.02, rng=1)
+    >>> print(result["EPNS"])
+    0.1223 ± 0.0024 MW
+    >>> int(result.by_bus["EENS"].idxmax())
+    3
     """
     with watched() as watch, Progress(progress, watch) as bar:
         started = time.perf_counter()
@@ -168,7 +196,7 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
         findings.notes.insert(
             0, f"The cap of {cap:,} samples came before a cv of {request.cv:g}. Raise it with samples."
         )
-    return Outcome(findings, run.tally.samples, run.converged)
+    return Outcome(findings, run.tally.samples, run.converged and findings.sound)
 
 
 def pose(

@@ -11,9 +11,12 @@ from reltoolkit.errors import InputError
 from reltoolkit.interrupts import was_interrupt, watched
 from reltoolkit.methods.base import Method
 from reltoolkit.methods.catalogue import make_method
+from reltoolkit.methods.custom import UserMethod
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.result import Result
 from reltoolkit.studies.assessment import assess, seed_of
+
+Entry = str | Method | UserMethod
 
 _WARM_UP: dict[str, Any] = {"cv": None, "samples": 2, "progress": False}
 _NOT_RUN = {"samples": 0, "evaluations": 0, "seconds": 0.0, "converged": False, "kind": "not run"}
@@ -21,7 +24,7 @@ _NOT_RUN = {"samples": 0, "evaluations": 0, "seconds": 0.0, "converged": False, 
 
 def compare(
     system: System,
-    methods: Iterable[str | Method] | Mapping[str, str | Method],
+    methods: Iterable[Entry] | Mapping[str, Entry],
     indices: Iterable[str] = ("LOLP", "EPNS"),
     **options: Any,
 ) -> pd.DataFrame:
@@ -33,7 +36,10 @@ def compare(
 
     Parameters
     ----------
+    system : System
+        From `load_system`.
     methods : names or method objects, or a dict of them by label
+        A method of your own will do.
     indices : names
         The indices to show.
     **options
@@ -43,7 +49,16 @@ def compare(
     -------
     DataFrame
         Each index with its ``_std_error``, its ``_gain``, and its ``_evaluation_gain``, which counts evaluations in
-        place of seconds; then ``samples``, ``evaluations``, ``seconds``, ``converged`` and ``kind``.
+        place of seconds; then ``samples``, ``evaluations``, ``seconds``, ``converged`` and ``kind``. The indices'
+        units are in ``attrs["units"]``. After Ctrl-C, the methods that were not reached have the kind ``"not run"``.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> methods = ["monte-carlo", "cross-entropy"]
+    >>> table = rt.compare(rt.load_system("rbts"), methods, network="copperplate", samples=100_000, rng=1)
+    >>> (table["LOLP_evaluation_gain"] > 100).to_dict()
+    {'monte-carlo': False, 'cross-entropy': True}
     """
     labelled = _labelled(methods)
     names = [indices] if isinstance(indices, str) else list(indices)
@@ -102,7 +117,7 @@ def _gain(result: Result, baseline: Result | None, name: str, effort: str) -> fl
     return baseline[name].std_error ** 2 * getattr(baseline, effort) / spent if spent else math.nan
 
 
-def _labelled(methods: Iterable[str | Method] | Mapping[str, str | Method]) -> dict[str, Method]:
+def _labelled(methods: Entry | Iterable[Entry] | Mapping[str, Entry]) -> dict[str, Method]:
     if isinstance(methods, str) or not isinstance(methods, Iterable):
         methods = [methods]
     if isinstance(methods, Mapping):
