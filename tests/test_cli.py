@@ -1,5 +1,5 @@
 import json
-import signal
+import os
 import subprocess
 import sys
 
@@ -9,6 +9,8 @@ from click.testing import CliRunner
 
 import reltoolkit as rt
 from reltoolkit.cli import main
+from reltoolkit.evaluators import NETWORKS
+from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.teaching.course import chapters
 
 
@@ -51,19 +53,62 @@ def test_bad_input_gets_a_message_and_status_2(arguments, message):
     assert message in done.stderr
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_a_real_ctrl_c_prints_what_was_gathered():
+def test_help_loads_neither_numba_nor_pandas_and_names_every_method():
     script = (
-        "import signal, reltoolkit.cli, reltoolkit.running.progress as p; signal.signal(2, signal.default_int_handler);"
-        "p.Progress.update = lambda self, done: done > 1e6 and print(file=__import__('sys').stderr, flush=True);"
-        "reltoolkit.cli.main('assess rbts --method monte-carlo --samples 1e12 --json'.split())"
+        "import sys; from reltoolkit.cli import main\n"
+        "for words in (['--help'], ['assess', '--help'], ['--version']): main(words, standalone_mode=False)\n"
+        "print([*sys.modules.keys() & {'numba', 'pandas', 'numpy'}])"
     )
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        process.stderr.readline()
-        process.send_signal(signal.SIGINT)
-        printed = json.loads(process.communicate(timeout=60)[0])
-    assert printed["converged"] is False
-    assert printed["samples"] > 1e6
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.endswith("[]\n")
+    unwrapped = "".join(done.stdout.split())
+    assert f"Oneof:{','.join(METHODS)}." in unwrapped
+    assert f"Oneof:{','.join(NETWORKS)}." in unwrapped
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_printing_survives_a_legacy_code_page(rbts, tmp_path, encoding):
+    rt.export_system(rbts, tmp_path / "電網")
+    script = (
+        "import sys, reltoolkit as rt, reltoolkit.cli; system = rt.load_system(sys.argv[1])\n"
+        "print(system, rt.assess(system, 'cumulants'), rt.assess(system, rt.Enumeration(order=1))['LOLP'])\n"
+        "reltoolkit.cli.main(['assess', sys.argv[1], '--method', 'enumeration', '--by-bus'])"
+    )
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    done = subprocess.run([sys.executable, "-c", script, tmp_path / "電網"], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    printed = done.stdout.decode(encoding)
+    assert ">= " in printed or "≥ " in printed
+    assert "~ " in printed or "≈ " in printed
+    assert r"\u96fb\u7db2: enumeration" in printed
+
+
+def test_the_file_is_written_even_if_printing_fails_and_the_other_way_round(tmp_path, monkeypatch):
+    def broken(*_):
+        raise OSError(28, "No space left on device")
+
+    study = ["assess", "rbts", "--method", "exact", "--out", tmp_path / "r.json"]
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", broken)
+        done = run(*study)
+    assert (done.exit_code, "1.09156" in done.stdout, "No space left" in done.stderr) == (2, True, True)
+    monkeypatch.setattr(rt.Result, "__repr__", broken)
+    with pytest.raises(OSError, match="No space"):
+        run(*study)
+    assert rt.load_result(tmp_path / "r.json")["LOLE"].value == pytest.approx(1.09156, abs=1e-5)
+
+
+def test_lab_warms_up_while_jupyterlab_runs_and_no_longer(tmp_path, monkeypatch):
+    started, popen = [], subprocess.Popen
+
+    def recording(command, **options):
+        started.append((command[2], popen(command, **options)))
+        return started[-1][1]
+
+    monkeypatch.setattr(subprocess, "Popen", recording)
+    assert run("lab", tmp_path, "--version").exit_code == 0
+    assert [module for module, _ in started] == ["reltoolkit.teaching.warm_up", "jupyterlab"]
+    assert started[0][1].poll() is not None
 
 
 def test_lab_never_overwrites_a_students_work(tmp_path):

@@ -52,6 +52,31 @@ def test_a_killed_worker_changes_nothing(client, rts79):
     assert same(remote, rt.assess(rts79, "monte-carlo", **options))
 
 
+class Weighing:
+    """Adds up the bytes that are handed to an executor."""
+
+    def __init__(self, executor):
+        self.executor, self.sizes = executor, []
+
+    def __getattr__(self, name):
+        return getattr(self.executor, name)
+
+    def submit(self, function, *arguments, **keywords):
+        self.sizes.append(sum(len(argument) for argument in arguments if isinstance(argument, bytes)))
+        return self.executor.submit(function, *arguments, **keywords)
+
+
+def test_the_study_is_not_sent_with_every_batch(client, rbts):
+    options = {"samples": 2e6, "rng": 5, "threads": 1}
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        # The pool's second worker lacks the study, and may be given several parcels before it gets it.
+        for executor, most_copies in ((Weighing(client), 1), (Weighing(pool), 8)):
+            remote = rt.assess(rbts, "monte-carlo", executor=executor, **options)
+            assert same(remote, rt.assess(rbts, "monte-carlo", **options))
+            assert len(executor.sizes) > 20
+            assert 1 <= sum(size > 0 for size in executor.sizes) <= most_copies
+
+
 def test_a_scheduler_from_the_shell(client):
     study = ["assess", "rbts", "--method", "monte-carlo", "--samples", "1e5", "--seed", "3", "--load", "peak", "--json"]
     local, remote = (CliRunner().invoke(main, study + x) for x in ([], ["--scheduler", client.scheduler.address]))

@@ -64,12 +64,12 @@ def test_it_agrees_with_the_exact_answer(method, mesh_truth, plant_truth):
         result = rt.assess(system, method, cv=0.005, rng=1)
         assert result.converged
         assert not [note for note in result.notes if "ratio" in note]
-        assert all(within(result[name], truth[name]) for name in ("LOLP", "EPNS", "LOLF"))
+        assert all(within(result[name], truth[name]) for name in ("LOLE", "EENS", "LOLF"))
 
 
 def test_it_may_choose_among_the_hours_of_scenarios():
     result, truth = rt.assess(seasonal(), HeavyHours(), cv=0.005, rng=1), seasonal_truth()
-    assert all(within(result[name], truth[name]) for name in ("LOLP", "EPNS"))
+    assert all(within(result[name], truth[name]) for name in ("LOLE", "EENS"))
 
 
 def test_it_gets_the_tables_and_can_be_saved(tmp_path):
@@ -129,7 +129,7 @@ def test_pruning_is_right_and_says_what_it_assumes(mesh_truth):
 
     result = rt.assess(mesh(), Proposing(something_out), samples=50_000, rng=1)
     assert result.converged
-    assert within(result["EPNS"], mesh_truth["EPNS"])
+    assert within(result["EENS"], mesh_truth["EENS"])
     assert "too low if any of those lose load" in result.notes[0]
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -26,8 +27,38 @@ def test_an_edit_to_a_called_kernel_is_noticed_and_compilation_is_announced(tmp_
     assert said == [1, 0, 1]
 
 
+def test_the_package_works_where_no_cache_folder_is_writable(tmp_path):
+    """Root may write anywhere, so a file stands in the way of each folder that numba would make."""
+    shutil.copytree(ROOT / "reltoolkit", tmp_path / "reltoolkit", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in (tmp_path / "reltoolkit").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "file").touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"), str(tmp_path / "file"))
+    script = (
+        "import pandas as pd, reltoolkit as rt; from reltoolkit import *\n"
+        "units = pd.DataFrame({'name': ['G'], 'capacity_mw': 10, 'forced_outage_rate': 0.25})\n"
+        "print(capacity_table(System(units, load=[5]))['probability'].tolist())"
+    )
+    environment = os.environ | nowhere | {"RELTOOLKIT_QUIET": "0"}
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout == "[0.75, 0.25]\n", done.stderr
+    assert "NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_a_full_disk_costs_only_the_cache(tmp_path):
+    (tmp_path / "own.py").write_text("from reltoolkit.kernels import kernel\n@kernel\ndef f():\n    return 7\n")
+    script = (
+        "import os, own\ndef full(*_): raise OSError(28, 'No space left on device')\nos.replace = full; print(own.f())"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "7\n", done.stderr
+
+
 def test_a_study_imports_nothing_heavy():
-    script = "import sys, reltoolkit.cli; print([*sys.modules.keys() & {'matplotlib', 'highspy', 'tqdm', 'sklearn'}])"
+    script = (
+        "import sys, reltoolkit as rt; rt.assess(rt.load_system('rbts'), samples=1000)\n"
+        "print([*sys.modules.keys() & {'matplotlib', 'highspy', 'tqdm', 'sklearn'}])"
+    )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
