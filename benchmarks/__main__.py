@@ -2,7 +2,19 @@ import importlib
 import os
 import sys
 
-NAMES = ["composite", "exact", "sequential", "rare_events", "ac", "search", "large", "startup", "course", "calibration"]
+NAMES = [
+    "composite",
+    "exact",
+    "sequential",
+    "rare_events",
+    "ac",
+    "search",
+    "large",
+    "cluster",
+    "startup",
+    "course",
+    "calibration",
+]
 
 if __name__ == "__main__":
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")

@@ -19,5 +19,7 @@ def main() -> None:
         start, whole = best_seconds(
             partial(run, [*COMMAND, "--samples", "1000"]), partial(run, [*COMMAND, "--cv", "0.002"])
         )
+        (helped,) = best_seconds(partial(run, [*COMMAND[:3], "--help"]))
+    print(f"--help: {helped:.2f} s")
     print(f"empty numba cache, --cv 0.002: {cold:.1f} s (target 60)")
-    print(f"warm cache, to the first 1,000 samples: {start:.2f} s (target 2); with --cv 0.002: {whole:.2f} s")
+    print(f"warm cache, to the first 1,000 samples: {start:.2f} s (target 1.5); with --cv 0.002: {whole:.2f} s")
