@@ -24,13 +24,17 @@ from reltoolkit.evaluators.kron import (
     to_angles,
 )
 from reltoolkit.evaluators.simplex import Tableau, add_row, dual_bound, new_tableau, optimise, restart
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.model.grid import Grid
 
-_OVERLOAD = 1e-8  # MW
-_GAP = 1e-7  # MW
-_MAX_ROWS = 300
+_OVERLOAD = 1e-8  # MW over a rating that count as a violation: ten times what the simplex takes for feasible
+_GAP = 1e-7  # MW by which a proven answer may miss its dual bound, or the power balance
+_MAX_ROWS = 300  # The tableau is dense, so this bounds its memory. An island that needs more goes to HiGHS.
+_TIE_BREAK = 1e-3  # makes a move cost slightly more at one bus than at another
 _RAISE, _LOWER, _SHED = 0, 1, 2
+_NO_BRANCH = -1
+_ANY_ISLAND = -1
 
 
 class DC(BusEvaluator):
@@ -39,11 +43,12 @@ class DC(BusEvaluator):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
-        self._pattern = pattern_of(grid)
+        self._network = _Network(pattern_of(grid), grid.rating_mw, grid.shedding_order, grid.shedding_priorities)
 
     def solve(self, supply: Floats, demand: Floats, in_service: Bools, detail: bool) -> tuple[Floats, Floats, Floats]:
         shed, generation, flow, proven = self.solve_by_kernel(supply, demand, in_service, detail)
         for i in np.flatnonzero(~proven):
+            checkpoint()
             row = i if detail else 0
             shed[i], generation[row], flow[row] = solve_with_highs(self.grid, supply[i], demand[i], in_service[i])
         return shed, generation, flow
@@ -52,17 +57,45 @@ class DC(BusEvaluator):
         self, supply: Floats, demand: Floats, in_service: Bools, detail: bool
     ) -> tuple[Floats, Floats, Floats, Bools]:
         """As `solve`, without the fallback. The last array says which answers are proven."""
-        grid = self.grid
-        return _solve(
-            supply,
-            demand,
-            in_service,
-            detail,
-            self._pattern,
-            grid.rating_mw,
-            grid.shedding_order,
-            grid.shedding_priorities,
-        )
+        return _solve(self._network, _Batch(supply, demand, in_service), detail)
+
+
+class _Network(NamedTuple):
+    """What is the same in every state."""
+
+    pattern: Pattern
+    rating: Floats
+    shedding_order: Ints
+    priorities: Floats  # [objective, bus]: see Grid.shedding_priorities
+
+
+class _Batch(NamedTuple):
+    """The states to solve, one to a row."""
+
+    supply: Floats
+    demand: Floats
+    in_service: Bools
+
+
+class _Answers(NamedTuple):
+    """One row a state. Without detail, all states write their `generation` and `flow` over a single row."""
+
+    shed: Floats
+    generation: Floats
+    flow: Floats
+    proven: Bools
+
+
+class _Workspace(NamedTuple):
+    """Room that one state after another works in."""
+
+    intact: Factors  # of the network with every branch in service
+    damaged: Factors  # of the latest state with a branch out
+    lp: Tableau
+    start: Floats  # This and the rest are lent to each _Point.
+    angle: Floats
+    bus: Ints
+    move: Ints
 
 
 class _Point(NamedTuple):
@@ -80,41 +113,55 @@ class _Point(NamedTuple):
 
 
 @kernel
-def _solve(
-    supply: Floats, demand: Floats, in_service: Bools, detail: bool,
-    pattern: Pattern, rating: Floats, order: Ints, priorities: Floats,
-) -> tuple[Floats, Floats, Floats, Bools]:  # fmt: skip
-    (n, n_buses), n_branches = supply.shape, len(rating)
-    kept = n if detail else 1
-    shed, generation, flow = np.zeros((n, n_buses)), np.empty((kept, n_buses)), np.empty((kept, n_branches))
-    proven = np.zeros(n, np.bool_)
-    intact, damaged = new_factors(pattern), new_factors(pattern)
-    regular = factorise(pattern, np.ones(n_branches, np.bool_), intact)
-    lp = new_tableau(3 * n_buses, min(n_branches + 2, _MAX_ROWS))
-    work, index = np.empty((2, n_buses)), np.empty((2, 3 * n_buses), np.int64)
-    _solve_all(
-        supply, demand, in_service, shed, generation, flow, proven, pattern, rating, order, priorities,
-        intact, regular, damaged, lp, work, index,
-    )  # fmt: skip
-    return shed, generation, flow, proven
+def _solve(network: _Network, batch: _Batch, detail: bool) -> tuple[Floats, Floats, Floats, Bools]:
+    """Allocate the answers and the workspace, so that the loop over the states need not."""
+    n_states, n_buses = batch.supply.shape
+    n_branches = len(network.rating)
+    n_detailed = n_states if detail else 1
+    answers = _Answers(
+        shed=np.zeros((n_states, n_buses)),
+        generation=np.empty((n_detailed, n_buses)),
+        flow=np.empty((n_detailed, n_branches)),
+        proven=np.zeros(n_states, np.bool_),
+    )
+    n_moves = 3 * n_buses  # raise, lower and shed
+    work = _Workspace(
+        intact=new_factors(network.pattern),
+        damaged=new_factors(network.pattern),
+        lp=new_tableau(n_moves, min(n_branches + 2, _MAX_ROWS)),
+        start=np.empty(n_buses),
+        angle=np.empty(n_buses),
+        bus=np.empty(n_moves, np.int64),
+        move=np.empty(n_moves, np.int64),
+    )
+    has_intact_factors = factorise(network.pattern, np.ones(n_branches, np.bool_), work.intact)
+    _solve_all(network, batch, has_intact_factors, work, answers)
+    return answers.shed, answers.generation, answers.flow, answers.proven
 
 
 @inner_kernel
-def _solve_all(
-    supply: Floats, demand: Floats, in_service: Bools, shed: Floats, generation: Floats, flow: Floats, proven: Bools,
-    pattern: Pattern, rating: Floats, order: Ints, priorities: Floats,
-    intact: Factors, regular: bool, damaged: Factors, lp: Tableau, work: Floats, index: Ints,
-) -> None:  # fmt: skip
-    for i in range(len(supply)):
-        row = i if len(flow) > 1 else 0
-        point = _Point(supply[i], demand[i], shed[i], generation[row], flow[row], work[0], work[1], index[0], index[1])
-        whole = regular
-        for k in range(len(rating)):
-            whole &= in_service[i, k]
-        if whole or factorise(pattern, in_service[i], damaged):
-            factors = intact if whole else damaged
-            _first_dispatch(point, factors.island, order)
-            proven[i] = _relieve(point, pattern, factors, rating, priorities, lp)
+def _solve_all(network: _Network, batch: _Batch, has_intact_factors: bool, work: _Workspace, answers: _Answers) -> None:
+    """Steps 1 and 2 for each state. One whose matrix cannot be factorised is left unproven."""
+    for i in range(len(batch.supply)):
+        row = i if len(answers.flow) > 1 else 0
+        point = _Point(
+            supply=batch.supply[i],
+            demand=batch.demand[i],
+            shed=answers.shed[i],
+            generation=answers.generation[row],
+            flow=answers.flow[row],
+            start=work.start,
+            angle=work.angle,
+            bus=work.bus,
+            move=work.move,
+        )
+        is_intact = has_intact_factors
+        for k in range(len(network.rating)):
+            is_intact &= batch.in_service[i, k]
+        if is_intact or factorise(network.pattern, batch.in_service[i], work.damaged):
+            factors = work.intact if is_intact else work.damaged
+            _first_dispatch(point, factors.island, network.shedding_order)
+            answers.proven[i] = _relieve(point, network, factors, work.lp)
 
 
 @inner_kernel
@@ -142,46 +189,48 @@ def _first_dispatch(point: _Point, island: Ints, order: Ints) -> None:
 
 
 @inner_kernel
-def _worst_overload(point: _Point, pattern: Pattern, factors: Factors, rating: Floats, within: int) -> int:
-    """Solve the power flow. The most overloaded branch, or -1; of the island `within`, unless that is -1."""
+def _worst_overload(point: _Point, network: _Network, factors: Factors, island: int) -> int:
+    """Solve the power flow. The most overloaded branch of an `island` or of _ANY_ISLAND, or else _NO_BRANCH."""
+    pattern = network.pattern
     angle = point.angle
-    for bus in range(len(angle)):
+    for bus in range(len(angle)):  # `angle` first holds the injections.
         angle[bus] = point.generation[bus] + point.shed[bus] - point.demand[bus]
     to_angles(pattern, factors, angle)
-    worst, excess = -1, _OVERLOAD
-    for k in range(len(rating)):
+    worst = _NO_BRANCH
+    worst_overload = _OVERLOAD
+    for k in range(len(network.rating)):
         point.flow[k] = factors.susceptance[k] * (angle[pattern.from_bus[k]] - angle[pattern.to_bus[k]])
-        if abs(point.flow[k]) - rating[k] > excess and (within < 0 or factors.island[pattern.from_bus[k]] == within):
-            worst, excess = k, abs(point.flow[k]) - rating[k]
+        overload = abs(point.flow[k]) - network.rating[k]
+        if overload > worst_overload and (island == _ANY_ISLAND or factors.island[pattern.from_bus[k]] == island):
+            worst = k
+            worst_overload = overload
     return worst
 
 
 @inner_kernel
-def _relieve(
-    point: _Point, pattern: Pattern, factors: Factors, rating: Floats, priorities: Floats, lp: Tableau
-) -> bool:
-    """Step 2, island by island. Whether the answer is proven."""
-    branch = _worst_overload(point, pattern, factors, rating, -1)
-    for _ in range(len(point.supply)):
-        if branch < 0:
+def _relieve(point: _Point, network: _Network, factors: Factors, lp: Tableau) -> bool:
+    """Step 2, island by island. Whether the answer is proven. As in simplex.py, there are n variables and m rows."""
+    branch = _worst_overload(point, network, factors, _ANY_ISLAND)
+    for _ in range(len(point.supply)):  # There are no more islands than buses.
+        if branch == _NO_BRANCH:
             return True
-        reference = int(factors.island[pattern.from_bus[branch]])
-        n, imbalance = _set_up(point, factors.island, reference, priorities, lp)
+        reference = int(factors.island[network.pattern.from_bus[branch]])
+        n, imbalance = _set_up(point, factors.island, reference, network.priorities, lp)
         add_row(lp, n, 0, -imbalance, -imbalance)
         m = 1
-        while branch >= 0:
+        while branch != _NO_BRANCH:
             if m == len(lp.basic):
                 return False
-            _add_rating(point, pattern, factors, branch, rating[branch], lp, n, m)
+            _add_rating(point, network, factors, branch, lp, n, m)
             m += 1
             if not optimise(lp, n, m):
                 return False
             total, mismatch = _read_solution(point, factors.island, reference, lp, n)
-            branch = _worst_overload(point, pattern, factors, rating, reference)
+            branch = _worst_overload(point, network, factors, reference)
         if not (abs(mismatch) <= _GAP and total - dual_bound(lp, n, m) <= _GAP):
             return False
-        for k in range(len(rating)):
-            if abs(point.flow[k]) - rating[k] > _OVERLOAD:
+        for k in range(len(network.rating)):  # Any overload that is left is in another island.
+            if abs(point.flow[k]) - network.rating[k] > _OVERLOAD:
                 branch = k
     return False
 
@@ -191,35 +240,41 @@ def _set_up(point: _Point, island: Ints, reference: int, priorities: Floats, lp:
     """The island's variables: moves away from the first dispatch, with nothing shed. Row 0 is their sum.
 
     The last objective keeps the moves small, which stops the simplex from wandering among equal answers.
+    Returns the number of variables, and the first dispatch less the load.
     """
-    n, imbalance = 0, 0.0
+    n = 0
+    imbalance = 0.0
     for bus in range(len(island)):
         point.start[bus] = point.generation[bus]
         if island[bus] != reference:
             continue
         imbalance += point.start[bus] - point.demand[bus]
-        for move, room in enumerate((point.supply[bus] - point.start[bus], point.start[bus], point.demand[bus])):
+        headroom = point.supply[bus] - point.start[bus]
+        for move, room in enumerate((headroom, point.start[bus], point.demand[bus])):  # _RAISE, _LOWER, _SHED
             if room > 0:
-                point.bus[n], point.move[n], lp.high[n] = bus, move, room
+                point.bus[n] = bus
+                point.move[n] = move
+                lp.high[n] = room
                 lp.rows[0, n] = -1.0 if move == _LOWER else 1.0
                 for k in range(3):
                     lp.cost[k, n] = priorities[k, bus] if move == _SHED else 0.0
-                lp.cost[3, n] = 0.0 if move == _SHED else 1 + 1e-3 * priorities[2, bus]
+                lp.cost[3, n] = 0.0 if move == _SHED else 1 + _TIE_BREAK * priorities[2, bus]
                 n += 1
     restart(lp, n)
     return n, imbalance
 
 
 @inner_kernel
-def _add_rating(
-    point: _Point, pattern: Pattern, factors: Factors, branch: int, rating: float, lp: Tableau, n: int, m: int
-) -> None:
-    ptdf, flow = point.angle, 0.0
-    distribution_factors(pattern, factors, branch, ptdf)
+def _add_rating(point: _Point, network: _Network, factors: Factors, branch: int, lp: Tableau, n: int, m: int) -> None:
+    """Make row m keep the flow on `branch` within its rating: the flow of the first dispatch, plus PTDF × moves."""
+    ptdf = point.angle  # borrowed until the next power flow
+    distribution_factors(network.pattern, factors, branch, ptdf)
+    flow = 0.0
     for bus in range(len(ptdf)):
         flow += ptdf[bus] * (point.start[bus] - point.demand[bus])
     for j in range(n):
         lp.rows[m, j] = lp.rows[0, j] * ptdf[point.bus[j]]
+    rating = network.rating[branch]
     add_row(lp, n, m, -rating - flow, rating - flow)
 
 
