@@ -1,13 +1,16 @@
 """The transport model: branches are pipes with a rating, and power takes any path."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from reltoolkit.evaluators.base import BusEvaluator
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.model.grid import Grid
 
-_NOTHING = 1e-10  # MW
-_UNSEEN, _START = -1, -2
+_NOTHING = 1e-10  # MW. So little is rounding, and not worth a path.
+_UNSEEN, _START = -1, -2  # in place of an arc
+_NO_BUS = -1
 
 
 class Transport(BusEvaluator):
@@ -21,67 +24,111 @@ class Transport(BusEvaluator):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
-        # Arc 2k brings power along branch k to its to_bus, and arc 2k + 1 brings it back.
-        self._head = np.column_stack([grid.to_bus, grid.from_bus]).ravel()
-        self._arcs = np.argsort(self._head, kind="stable")
-        self._first = np.searchsorted(self._head[self._arcs], np.arange(len(grid.buses) + 1))
+        head = np.column_stack([grid.to_bus, grid.from_bus]).ravel()
+        arcs = np.argsort(head, kind="stable")
+        first = np.searchsorted(head[arcs], np.arange(len(grid.buses) + 1))
+        self._graph = _Graph(head, arcs, first, grid.rating_mw)
 
     def solve(self, supply: Floats, demand: Floats, in_service: Bools, detail: bool) -> tuple[Floats, Floats, Floats]:
-        grid = self.grid
-        return _solve(
-            supply, demand, in_service, grid.rating_mw, grid.shedding_order, self._head, self._arcs, self._first
-        )
+        return _solve(self._graph, self.grid.shedding_order, supply, demand, in_service)
+
+
+class _Graph(NamedTuple):
+    """Arc 2k brings power along branch k to its to_bus, and arc 2k + 1 brings it back: ``arc ^ 1`` is the reverse."""
+
+    head: Ints  # the bus that each arc leads to
+    arcs: Ints  # Those that lead to a bus are ``arcs[first[bus]:first[bus + 1]]``.
+    first: Ints
+    rating: Floats  # of each branch
+
+
+class _Search(NamedTuple):
+    """The residual network of one state, and the latest search in it."""
+
+    room: Floats  # the MW that each arc can still take
+    onward: Ints  # each bus's arc toward the sink
+    queue: Ints
 
 
 @kernel
 def _solve(
-    supply: Floats, demand: Floats, in_service: Bools, rating: Floats, order: Ints, head: Ints, arcs: Ints, first: Ints
+    graph: _Graph, shedding_order: Ints, supply: Floats, demand: Floats, in_service: Bools
 ) -> tuple[Floats, Floats, Floats]:
-    n, n_buses = supply.shape
-    short, generation, flow = demand.copy(), np.zeros((n, n_buses)), np.zeros((n, len(rating)))
-    room, onward, queue = np.empty(len(head)), np.empty(n_buses, np.int64), np.empty(n_buses, np.int64)
-    for i in range(n):
-        for arc in range(len(head)):
-            room[arc] = rating[arc // 2] if in_service[i, arc // 2] else 0.0
-        for place in range(n_buses - 1, -1, -1):
-            sink = order[place]
-            while short[i, sink] > _NOTHING:
-                source = _nearest_spare(sink, supply[i], generation[i], room, head, arcs, first, onward, queue)
-                if source < 0:
-                    break
-                amount, bus = min(short[i, sink], supply[i, source] - generation[i, source]), source
-                while bus != sink:
-                    amount, bus = min(amount, room[onward[bus]]), head[onward[bus]]
-                bus = source
-                while bus != sink:
-                    arc = onward[bus]
-                    room[arc] -= amount
-                    room[arc ^ 1] += amount
-                    flow[i, arc // 2] += -amount if arc & 1 else amount
-                    bus = head[arc]
-                generation[i, source] += amount
-                short[i, sink] -= amount
-    return short, generation, flow
+    """Curtailment, generation and flows, one row a state."""
+    n_states, n_buses = supply.shape
+    unserved = demand.copy()
+    generation = np.zeros((n_states, n_buses))
+    flow = np.zeros((n_states, len(graph.rating)))
+    search = _Search(np.empty(len(graph.head)), np.empty(n_buses, np.int64), np.empty(n_buses, np.int64))
+    for i in range(n_states):
+        for arc in range(len(graph.head)):
+            search.room[arc] = graph.rating[arc // 2] if in_service[i, arc // 2] else 0.0
+        _serve_loads(graph, shedding_order, search, supply[i], unserved[i], generation[i], flow[i])
+    return unserved, generation, flow
 
 
 @inner_kernel
-def _nearest_spare(
-    sink: int, supply: Floats, generation: Floats, room: Floats, head: Ints, arcs: Ints, first: Ints,
-    onward: Ints, queue: Ints,
-) -> int:  # fmt: skip
-    """The nearest bus that can send `sink` more power, or -1. `onward` receives each bus's arc toward the sink."""
+def _serve_loads(
+    graph: _Graph,
+    shedding_order: Ints,
+    search: _Search,
+    supply: Floats,
+    unserved: Floats,
+    generation: Floats,
+    flow: Floats,
+) -> None:
+    """The maximum flow of one state. The bus that is to be shed last is served first."""
+    for rank in range(len(shedding_order) - 1, -1, -1):
+        sink = shedding_order[rank]
+        while unserved[sink] > _NOTHING:
+            source = _nearest_spare(graph, search, sink, supply, generation)
+            if source == _NO_BUS:
+                break
+            wanted = min(unserved[sink], supply[source] - generation[source])
+            sent = _send(graph, search, source, sink, wanted, flow)
+            generation[source] += sent
+            unserved[sink] -= sent
+
+
+@inner_kernel
+def _nearest_spare(graph: _Graph, search: _Search, sink: int, supply: Floats, generation: Floats) -> int:
+    """The nearest bus that can send `sink` more power, or _NO_BUS. The search is breadth first, and sets `onward`."""
+    room, onward, queue = search
     for bus in range(len(onward)):
         onward[bus] = _UNSEEN
-    onward[sink], queue[0] = _START, sink
-    done, queued = 0, 1
-    while done < queued:
-        bus = queue[done]
-        done += 1
+    onward[sink] = _START
+    queue[0] = sink
+    queued = 1
+    visited = 0
+    while visited < queued:
+        bus = queue[visited]
+        visited += 1
         if supply[bus] - generation[bus] > _NOTHING:
             return bus
-        for k in range(first[bus], first[bus + 1]):
-            tail = head[arcs[k] ^ 1]
-            if onward[tail] == _UNSEEN and room[arcs[k]] > _NOTHING:
-                onward[tail], queue[queued] = arcs[k], tail
+        for k in range(graph.first[bus], graph.first[bus + 1]):
+            arc = graph.arcs[k]
+            tail = graph.head[arc ^ 1]
+            if onward[tail] == _UNSEEN and room[arc] > _NOTHING:
+                onward[tail] = arc
+                queue[queued] = tail
                 queued += 1
-    return -1
+    return _NO_BUS
+
+
+@inner_kernel
+def _send(graph: _Graph, search: _Search, source: int, sink: int, wanted: float, flow: Floats) -> float:
+    """Send the `wanted` MW along the path that was found, or as much as its narrowest arc takes. The MW sent."""
+    sent = wanted
+    bus = source
+    while bus != sink:
+        arc = search.onward[bus]
+        sent = min(sent, search.room[arc])
+        bus = graph.head[arc]
+    bus = source
+    while bus != sink:
+        arc = search.onward[bus]
+        search.room[arc] -= sent
+        search.room[arc ^ 1] += sent
+        flow[arc // 2] += sent if arc % 2 == 0 else -sent
+        bus = graph.head[arc]
+    return sent
