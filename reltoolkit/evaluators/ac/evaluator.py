@@ -12,13 +12,14 @@ An island that is still unsolved loses all its load, and that part of the curtai
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from reltoolkit.errors import InputError
 from reltoolkit.evaluators.ac.blocks import Layout, layout_of
 from reltoolkit.evaluators.ac.by_pypower import solve_with_pypower
-from reltoolkit.evaluators.ac.interior_point import FAILED, SOLVED, least_curtailment
+from reltoolkit.evaluators.ac.interior_point import FAILED, SOLVED, Attempt, least_curtailment
 from reltoolkit.evaluators.ac.network import (
     ANGLE,
     BASE_MVA,
@@ -33,7 +34,7 @@ from reltoolkit.evaluators.ac.network import (
     network_of,
 )
 from reltoolkit.evaluators.ac.power_flow import serves_all
-from reltoolkit.evaluators.ac.workspace import new_workspace
+from reltoolkit.evaluators.ac.workspace import Workspace, new_workspace
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
 from reltoolkit.evaluators.kron import pattern_of
 from reltoolkit.interrupts import aside, checkpoint
@@ -154,7 +155,8 @@ class AC(Evaluator):
         return supply / BASE_MVA, demand / BASE_MVA, q_limits / BASE_MVA, in_service
 
     def _by_kernel(self, inputs: tuple[Floats, Floats, Floats, Bools], power_flow: bool) -> tuple[Floats, Ints, Ints]:
-        return _solve(self._network, self._layout, *inputs, self._cost, self._guess, power_flow, self.compiled)
+        settings = _Settings(self._cost, self._guess, power_flow, self.compiled)
+        return _solve(self._network, self._layout, _Inputs(*inputs), settings)
 
     def _island(self, inputs: tuple[Floats, Floats, Floats, Bools], i: int, inside: Bools) -> Island:
         supply, demand, q_limits, in_service = (values[i] for values in inputs)
@@ -182,44 +184,97 @@ def _reactive_limits(running: Bools, unit_bus: Ints, unit_q: Floats, bus_q: Floa
     return q_limits
 
 
+class _Inputs(NamedTuple):
+    """The states to solve, one to a row, in per unit."""
+
+    supply: Floats
+    demand: Floats
+    q_limits: Floats
+    in_service: Bools
+
+
+class _Settings(NamedTuple):
+    cost: Floats  # of curtailment at each bus
+    guess: Floats  # the operating point that the power flow aims at
+    power_flow: bool  # whether to try step 2
+    optimise: bool  # Without it, steps 2 and 3 are both left out.
+
+
 @kernel
-def _solve(
-    network: Network, layout: Layout, supply: Floats, demand: Floats, q_limits: Floats, in_service: Bools, cost: Floats,
-    guess: Floats, power_flow: bool, optimise: bool,
-) -> tuple[Floats, Ints, Ints]:  # fmt: skip
-    """The points; and for each bus its island's status, and that island's lowest bus."""
-    n, n_buses = supply.shape
-    points, status = np.zeros((n, n_buses, ANGLE + 1)), np.zeros((n, n_buses), np.int64)
-    islands, work = np.empty((n, n_buses), np.int64), new_workspace(layout)
-    inside, live = np.empty(n_buses, np.bool_), np.empty(len(network.near), np.bool_)
-    for i in range(n):
-        _find_islands(network, in_service[i], islands[i])
+def _solve(network: Network, layout: Layout, inputs: _Inputs, settings: _Settings) -> tuple[Floats, Ints, Ints]:
+    """Steps 1 to 3. The points; and for each bus its island's status, and that island's lowest bus."""
+    n_states, n_buses = inputs.supply.shape
+    points = np.zeros((n_states, n_buses, ANGLE + 1))
+    status = np.zeros((n_states, n_buses), np.int64)
+    islands = np.empty((n_states, n_buses), np.int64)
+    inside = np.empty(n_buses, np.bool_)
+    live = np.empty(len(network.near), np.bool_)
+    work = new_workspace(layout)
+    for i in range(n_states):
+        _find_islands(network, inputs.in_service[i], islands[i])
         for lowest in range(n_buses):
             if islands[i, lowest] != lowest:
                 continue
-            reference, load = lowest, 0.0
             for bus in range(n_buses):
                 inside[bus] = islands[i, bus] == lowest
-                if inside[bus]:
-                    reference, load = bus if supply[i, bus] > supply[i, reference] else reference, load + demand[i, bus]
             for end in range(len(live)):
-                live[end] = in_service[i, end // 2] and inside[network.near[end]]
-            island, outcome = Island(inside, live, reference, supply[i], demand[i], q_limits[i]), FAILED
-            energised = load > 0 and supply[i, reference] > 0
-            if not energised or (
-                optimise and power_flow and serves_all(network, layout, island, guess, points[i], work)
-            ):
-                outcome = SOLVED
-            for attempt, centring in enumerate((0.1, 0.2, 0.5)):
-                if optimise and outcome == FAILED:
-                    outcome = least_curtailment(network, layout, island, cost, centring, attempt > 0, points[i], work)
+                live[end] = inputs.in_service[i, end // 2] and inside[network.near[end]]
+            reference = _largest_supply(inputs.supply[i], inside, lowest)
+            island = Island(inside, live, reference, inputs.supply[i], inputs.demand[i], inputs.q_limits[i])
+            outcome = _solve_island(network, layout, island, settings, points[i], work)
             for bus in range(n_buses):
                 if inside[bus]:
                     status[i, bus] = outcome
-                    if outcome != SOLVED or not energised:
-                        for column in range(ANGLE + 1):
-                            points[i, bus, column] = demand[i, bus] if column == SHED else 0.0
     return points, status, islands
+
+
+@inner_kernel
+def _solve_island(
+    network: Network, layout: Layout, island: Island, settings: _Settings, point: Floats, work: Workspace
+) -> int:
+    """Fill the island's rows of `point`, and say how that went."""
+    if not _is_energised(island):  # step 1
+        _switch_off(island, point)
+        return SOLVED
+    outcome = FAILED
+    if settings.optimise:
+        if settings.power_flow and serves_all(network, layout, island, settings.guess, point, work):  # step 2
+            return SOLVED
+        for centring, elastic in ((0.1, False), (0.2, True), (0.5, True)):  # step 3
+            if outcome == FAILED:
+                attempt = Attempt(settings.cost, centring, elastic)
+                outcome = least_curtailment(network, layout, island, attempt, point, work)
+    if outcome != SOLVED:
+        _switch_off(island, point)
+    return outcome
+
+
+@inner_kernel
+def _largest_supply(supply: Floats, inside: Bools, lowest: int) -> int:
+    """The island's bus with the most capacity."""
+    largest = lowest
+    for bus in range(len(supply)):
+        if inside[bus] and supply[bus] > supply[largest]:
+            largest = bus
+    return largest
+
+
+@inner_kernel
+def _is_energised(island: Island) -> bool:
+    """Whether it has both load and generation."""
+    load = 0.0
+    for bus in range(len(island.inside)):
+        if island.inside[bus]:
+            load += island.demand[bus]
+    return load > 0 and island.supply[island.reference] > 0
+
+
+@inner_kernel
+def _switch_off(island: Island, point: Floats) -> None:
+    for bus in range(len(point)):
+        if island.inside[bus]:
+            for column in range(ANGLE + 1):
+                point[bus, column] = island.demand[bus] if column == SHED else 0.0
 
 
 @inner_kernel

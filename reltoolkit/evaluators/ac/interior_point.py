@@ -5,6 +5,8 @@ That leaves four unknowns a bus: the steps in its angle, its voltage, and the mu
 The problem is not convex, so the optimum is a local one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from reltoolkit.evaluators.ac.blocks import Layout, solve_blocks
@@ -33,50 +35,84 @@ _NOTHING = 1e-6
 _VALUE, _LOW, _HIGH, _LOW_DUAL, _HIGH_DUAL, _CURVATURE, _GRADIENT, _STEP = range(8)
 _SLACK, _DUAL, _EXCESS, _SLACK_STEP, _BY_ANGLE, _BY_NEAR, _BY_FAR = range(7)
 
+_FIRST_BARRIER = 0.1  # the slack × dual that `_start` gives every inequality
+_OPTIMAL_BARRIER = 1e-10  # Below it, a point that meets the equations is taken as the optimum.
+_HOPELESS_BARRIER = 1e-12  # Below it, an optimum that still breaks a limit is given up.
+_LEAST_BARRIER = 1e-13
+_DIVERGED = 1e4  # a mismatch, in per unit
+
+
+class Attempt(NamedTuple):
+    """How to look for the optimum."""
+
+    cost: Floats  # of curtailment at each bus
+    centring: float  # The next barrier is this share of the mean slack × dual, so a larger one goes more slowly.
+    elastic: bool
+
 
 @inner_kernel
 def least_curtailment(
-    network: Network, layout: Layout, island: Island, cost: Floats, centring: float, elastic: bool, point: Floats,
-    work: Workspace,
-) -> int:  # fmt: skip
+    network: Network, layout: Layout, island: Island, attempt: Attempt, point: Floats, work: Workspace
+) -> int:
     """Fill `point`, and say how that went.
 
-    With `elastic`, every bus may buy reactive power at a high price. Then there is always a solution, and if it needs
-    any, the true problem is INFEASIBLE.
+    In an `elastic` attempt, every bus may buy reactive power at a high price. Then there is always a solution, and if
+    it needs any, the true problem is INFEASIBLE.
     """
-    pairs, barrier = _start(network, island, elastic, point, work), 0.1
+    n_inequalities = _start(network, island, attempt.elastic, point, work)
+    barrier = _FIRST_BARRIER
     value = work.variables[_VALUE]
     for _ in range(_ITERATIONS):
-        for bus in range(len(point)):
-            if island.inside[bus]:
-                for j in range(ANGLE):
-                    point[bus, j] = value[bus, j]
-                point[bus, REACTIVE] += value[bus, _MORE_Q] - value[bus, _LESS_Q]
+        _read_point(island, value, point)
         infeasibility = balance(network, island, point, work.transfer, work.flow, work.mismatch)
-        if not infeasibility < 1e4:
+        if not infeasibility < _DIVERGED:
             return FAILED
-        shed = bought = 0.0
-        for bus in range(len(point)):
-            shed += value[bus, SHED]
-            bought += value[bus, _MORE_Q] + value[bus, _LESS_Q]
-        if infeasibility < _NOTHING and (barrier < 1e-10 or shed + bought < _NOTHING):
+        shed, bought = _shed_and_bought(value)
+        if infeasibility < _NOTHING and (barrier < _OPTIMAL_BARRIER or shed + bought < _NOTHING):
             if bought > 10 * _NOTHING:
                 return INFEASIBLE
-            for bus in range(len(point)):
-                if island.inside[bus] and (value[bus, SHED] < _NOTHING or shed < 5 * _NOTHING):
-                    point[bus, SHED] = 0.0
+            _drop_negligible_curtailment(island, value, shed, point)
             if is_feasible(network, island, point, work.transfer, work.flow, work.mismatch):
                 return SOLVED
-            if barrier < 1e-12:
+            if barrier < _HOPELESS_BARRIER:
                 return FAILED
 
         clear(work, 4)
         _add_branches(network, layout, island, point, barrier, work)
-        _add_buses(network, island, cost, barrier, work)
+        _add_buses(network, island, attempt.cost, barrier, work)
         if not solve_blocks(layout, work.blocks, work.step, 4):
             return FAILED
-        barrier = max(centring * _advance(network, island, barrier, point, work) / pairs, 1e-13)
+        gap = _advance(network, island, barrier, point, work)
+        barrier = max(attempt.centring * gap / n_inequalities, _LEAST_BARRIER)
     return FAILED
+
+
+@inner_kernel
+def _read_point(island: Island, value: Floats, point: Floats) -> None:
+    """Copy the variables into `point`. What the elastic sources give counts as reactive output."""
+    for bus in range(len(point)):
+        if island.inside[bus]:
+            for j in range(ANGLE):
+                point[bus, j] = value[bus, j]
+            point[bus, REACTIVE] += value[bus, _MORE_Q] - value[bus, _LESS_Q]
+
+
+@inner_kernel
+def _shed_and_bought(value: Floats) -> tuple[float, float]:
+    """The total curtailment, and the total use of the elastic sources."""
+    shed = bought = 0.0
+    for bus in range(len(value)):
+        shed += value[bus, SHED]
+        bought += value[bus, _MORE_Q] + value[bus, _LESS_Q]
+    return shed, bought
+
+
+@inner_kernel
+def _drop_negligible_curtailment(island: Island, value: Floats, shed: float, point: Floats) -> None:
+    """An interior point never reaches a bound, so it sheds a trace at every bus with load."""
+    for bus in range(len(point)):
+        if island.inside[bus] and (value[bus, SHED] < _NOTHING or shed < 5 * _NOTHING):
+            point[bus, SHED] = 0.0
 
 
 @inner_kernel
