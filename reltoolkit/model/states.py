@@ -1,7 +1,7 @@
 """A batch of system states: what methods choose, and evaluators judge."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,10 +106,9 @@ class States:
     def at_buses(self) -> tuple[Floats, Floats, Bools]:
         """For each state: the generating capacity at each bus, the load at each bus, and the branches in service."""
         grid, outages, timeline = self.grid, self.grid.outages, self.timeline
-        supply, demand, in_service = _at_buses(
-            self.start, self.outage, self.hour, grid.pools, outages.lost_ticks, outages.branches,
-            grid.profile[grid.n_units :], timeline.scale, timeline.shape, timeline.factor,
-        )  # fmt: skip
+        equipment = _Equipment(grid.pools, outages.lost_ticks, outages.branches, grid.profile[grid.n_units :])
+        hourly = _Hourly(timeline.scale, timeline.shape, timeline.factor)
+        supply, demand, in_service = _at_buses(self.start, self.outage, self.hour, equipment, hourly)
         if self.storage_mw is not None:
             for bus, mw in zip(grid.storage.bus, self.storage_mw.T, strict=True):
                 supply[:, bus] += np.maximum(mw, 0.0)
@@ -151,31 +150,53 @@ def _capacity(start: Ints, outage: Ints, hour: Ints, pools: Pools, lost: Ints, f
     return capacity
 
 
+class _Equipment(NamedTuple):
+    """What a Grid has, and what each outage takes from it."""
+
+    pools: Pools
+    lost_ticks: Ints  # of each outage
+    branches: Ints  # that each outage takes out, padded with -1
+    branch_profile: Ints
+
+
+class _Hourly(NamedTuple):
+    """A Timeline's arrays. `shape` and `factor` have a single row if they never change."""
+
+    scale: Floats
+    shape: Floats
+    factor: Floats
+
+
 @kernel
 def _at_buses(
-    start: Ints, outage: Ints, hour: Ints, pools: Pools, lost: Ints, branches: Ints, branch_profile: Ints,
-    scale: Floats, shape: Floats, factor: Floats,
-) -> tuple[Floats, Floats, Bools]:  # fmt: skip
-    n, n_buses = len(hour), shape.shape[1]
-    supply, demand = np.zeros((n, n_buses)), np.empty((n, n_buses))
-    in_service = np.ones((n, len(branch_profile)), np.bool_)
-    left = np.empty(len(pools.ticks), np.int64)
-    for i in range(n):
-        for pool in range(len(left)):
-            left[pool] = pools.ticks[pool]
+    start: Ints, outage: Ints, hour: Ints, equipment: _Equipment, hourly: _Hourly
+) -> tuple[Floats, Floats, Bools]:
+    pools, lost_ticks, branches, branch_profile = equipment
+    scale, shape, factor = hourly
+    n_states = len(hour)
+    n_buses = shape.shape[1]
+    supply = np.zeros((n_states, n_buses))
+    demand = np.empty((n_states, n_buses))
+    in_service = np.ones((n_states, len(branch_profile)), np.bool_)
+    ticks_left = np.empty(len(pools.ticks), np.int64)
+    for i in range(n_states):
+        for pool in range(len(ticks_left)):
+            ticks_left[pool] = pools.ticks[pool]
         for k in range(start[i], start[i + 1]):
             out = outage[k]
-            left[pools.of_outage[out]] -= lost[out]
+            ticks_left[pools.of_outage[out]] -= lost_ticks[out]
             for slot in range(branches.shape[1]):
                 if branches[out, slot] >= 0:
                     in_service[i, branches[out, slot]] = False
-        row = hour[i] if len(factor) > 1 else 0
-        for pool in range(len(left)):
-            supply[i, pools.bus[pool]] += left[pool] / TICKS_PER_MW * factor[row, pools.profile[pool]]
+
+        factor_row = hour[i] if len(factor) > 1 else 0
+        for pool in range(len(ticks_left)):
+            supply[i, pools.bus[pool]] += ticks_left[pool] / TICKS_PER_MW * factor[factor_row, pools.profile[pool]]
         if factor.shape[1] > 1:
-            for k in range(len(branch_profile)):
-                in_service[i, k] &= factor[row, branch_profile[k]] > 0
-        row = hour[i] if len(shape) > 1 else 0
-        for b in range(n_buses):
-            demand[i, b] = scale[hour[i]] * shape[row, b]
+            for branch in range(len(branch_profile)):
+                in_service[i, branch] &= factor[factor_row, branch_profile[branch]] > 0
+
+        shape_row = hour[i] if len(shape) > 1 else 0
+        for bus in range(n_buses):
+            demand[i, bus] = scale[hour[i]] * shape[shape_row, bus]
     return supply, demand, in_service
