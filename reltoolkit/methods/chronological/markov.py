@@ -1,4 +1,8 @@
-"""The system as a continuous-time Markov chain, one transition at a time."""
+"""The system as a continuous-time Markov chain, one transition at a time.
+
+A state is the list of its outages, ``out[:count]``. It is left when one of those is repaired, or when a component that
+is up fails.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +12,8 @@ from reltoolkit.kernels import Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.model.grid import Outages
+
+_ROUNDING = 1e-12  # When all is out, subtracting leaves a rate that should be 0: at most this share of the total.
 
 
 class Rates(NamedTuple):
@@ -21,12 +27,12 @@ class Rates(NamedTuple):
 
 
 def rates_of(outages: Outages, failure: Floats, repair: Floats) -> Rates:
-    return Rates(
-        failure, repair, outages.component, np.cumsum(failure), outages.by_component(failure)[outages.component]
-    )
+    blocked = outages.by_component(failure)[outages.component]
+    return Rates(failure, repair, outages.component, np.cumsum(failure), blocked)
 
 
 def natural_rates(problem: Problem) -> Rates:
+    """The system's own rates, with 0 for what the evaluator ignores."""
     problem.require_rates()
     outages = problem.grid.outages
     return rates_of(outages, relevant(problem, outages.failure_rate), relevant(problem, outages.repair_rate))
@@ -35,36 +41,59 @@ def natural_rates(problem: Problem) -> Rates:
 @inner_kernel
 def exit_rates(rates: Rates, out: Ints, count: int) -> tuple[float, float]:
     """The total rates of repair and of failure in the state whose outages are ``out[:count]``."""
-    repair, failure = 0.0, rates.cumulative[-1]
+    all_failures = rates.cumulative[-1]
+    repair = 0.0
+    failure = all_failures
     for k in range(count):
         repair += rates.repair[out[k]]
         failure -= rates.blocked[out[k]]
-    return repair, failure if failure > 1e-12 * rates.cumulative[-1] else 0.0
+    if not failure > _ROUNDING * all_failures:
+        failure = 0.0
+    return repair, failure
 
 
 @inner_kernel
 def jump(
     rng: np.random.Generator, rates: Rates, out: Ints, count: int, repair: float, failure: float
 ) -> tuple[int, int]:
-    """Make one transition, chosen in proportion to its rate. The new count of outages, and the one that changed."""
+    """Make one transition, chosen in proportion to its rate: eq. 3 of Wang, Guo and Wu (2013).
+
+    `repair` and `failure` are the state's `exit_rates`. Returns the new count of outages, and the one that changed.
+    """
     pick = rng.random() * (repair + failure)
     if pick < repair or failure == 0:
-        chosen = -1
-        for k in range(count):
-            if rates.repair[out[k]] > 0 and pick >= 0:
-                chosen = k
-            pick -= rates.repair[out[k]]
-        changed, out[chosen] = out[chosen], out[count - 1]
-        return count - 1, changed
+        position = _pick_repair(rates, out, count, pick)
+        repaired = out[position]
+        out[position] = out[count - 1]
+        return count - 1, repaired
     while True:  # Draw among all failures, until one is of a component that is up.
-        pick, changed, size = rng.random() * rates.cumulative[-1], 0, len(rates.cumulative)
-        while size > 1:
-            half = size // 2
-            changed += half * (rates.cumulative[changed + half - 1] <= pick)
-            size -= half
-        free = rates.failure[changed] > 0
+        failed = _pick_failure(rates.cumulative, rng.random() * rates.cumulative[-1])
+        possible = rates.failure[failed] > 0
         for k in range(count):
-            free &= rates.component[out[k]] != rates.component[changed]
-        if free:
-            out[count] = changed
-            return count + 1, changed
+            possible &= rates.component[out[k]] != rates.component[failed]
+        if possible:
+            out[count] = failed
+            return count + 1, failed
+
+
+@inner_kernel
+def _pick_repair(rates: Rates, out: Ints, count: int, pick: float) -> int:
+    """The position in `out` on which `pick` falls when the repair rates are laid end to end; the last if beyond."""
+    position = -1
+    for k in range(count):
+        if rates.repair[out[k]] > 0 and pick >= 0:
+            position = k
+        pick -= rates.repair[out[k]]
+    return position
+
+
+@inner_kernel
+def _pick_failure(cumulative: Floats, pick: float) -> int:
+    """The outage on which `pick` falls, by bisection."""
+    outage = 0
+    size = len(cumulative)
+    while size > 1:
+        half = size // 2
+        outage += half if cumulative[outage + half - 1] <= pick else 0
+        size -= half
+    return outage

@@ -1,4 +1,4 @@
-"""Adds up the segments in which load is lost, for each simulated year or path."""
+"""Adds up the segments in which load is lost, for each simulated year or path: G(yₖ) in sequential.py."""
 
 import numpy as np
 
@@ -13,18 +13,16 @@ def totals(
 ) -> tuple[Ints, Floats]:
     """The years that lose load, and their totals [year, measure, place].
 
-    A segment that is `joined` follows the one before without a gap. An entry in it adds its `counts`.
+    The arguments have one row a segment, in order of year and time. One that is `joined` follows the one before
+    without a gap. Where an interruption begins, it adds its segment's `counts` to the entries.
     """
-    lost, n = np.empty(len(year), np.int64), 0
+    lost_years = _years_with_loss(year, hours)
+    sums = np.zeros((len(lost_years), n_measures, mw.shape[1]))
+    row = 0
     for i in range(len(year)):
-        if hours[i] > 0 and (n == 0 or lost[n - 1] != year[i]):
-            lost[n] = year[i]
-            n += 1
-    sums, row = np.zeros((n, n_measures, mw.shape[1])), 0
-    for i in range(len(year)):
-        while row < n and lost[row] < year[i]:
+        while row < len(lost_years) and lost_years[row] < year[i]:
             row += 1
-        if row == n or lost[row] != year[i]:
+        if row == len(lost_years) or lost_years[row] != year[i]:
             continue
         if n_measures > COST:
             sums[row, COST, 0] += cost[i]
@@ -32,6 +30,18 @@ def totals(
             if mw[i, place] > LOSS_OF_LOAD_MW:
                 sums[row, LOSS, place] += hours[i]
                 sums[row, POWER, place] += hours[i] * mw[i, place]
-                if not (joined[i] and mw[i - 1, place] > LOSS_OF_LOAD_MW):
+                continues = joined[i] and mw[i - 1, place] > LOSS_OF_LOAD_MW
+                if not continues:
                     sums[row, ENTRIES, place] += counts[i]
-    return lost[:n], sums
+    return lost_years, sums
+
+
+@kernel
+def _years_with_loss(year: Ints, hours: Floats) -> Ints:
+    years = np.empty(len(year), np.int64)
+    count = 0
+    for i in range(len(year)):
+        if hours[i] > 0 and (count == 0 or years[count - 1] != year[i]):
+            years[count] = year[i]
+            count += 1
+    return years[:count]
