@@ -6,11 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.kernels import Floats, Ints
+from reltoolkit.kernels import Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem
+from reltoolkit.model.grid import Grid
 
 DAY = 24
-_MAX_WARM_UP_H = 8736
+NO_ROOM = -1
+"""In place of a count of outages, when the Histories are too small to hold them."""
+
+# Storage starts empty, and has to forget that before the year opens. Its warm-up is the sum of three parts.
+_WARM_UP_H = 14 * DAY  # two of the load's weekly cycles
+_WARM_UP_FILLINGS = 20  # times the hours that it takes to fill the stores, since they can charge only from a surplus
+_WARM_UP_REPAIRS = 10  # times a store's longest mean repair, which only a share e⁻¹⁰ of its repairs outlast
+_MAX_WARM_UP_H = 8736  # a year of 52 weeks
 
 
 class Histories(NamedTuple):
@@ -35,23 +43,57 @@ class Horizon(NamedTuple):
 
 
 def horizon_of(problem: Problem) -> Horizon:
-    grid, storage = problem.grid, problem.grid.storage
-    margin = 0.0 if grid.damage is None else grid.damage.duration_h[-1]  # Longer blocks cost the same per kWh.
-    warm_up = 0.0
-    if len(storage.bus):
-        repairs = grid.outages.repair_rate[-len(storage.bus) :]
-        filling = (storage.energy_mwh / (storage.power_mw * storage.efficiency)).sum()
-        warm_up = min(14 * DAY + 20 * filling + 10 / repairs[repairs > 0].min(initial=math.inf), _MAX_WARM_UP_H)
-    opens = DAY * max(math.ceil((margin + warm_up) / DAY), 1)
+    """Whole days, with at least one before the year opens."""
+    grid = problem.grid
+    margin_h = 0.0 if grid.damage is None else grid.damage.duration_h[-1]  # Longer blocks cost the same per kWh.
+    days_before = max(math.ceil((margin_h + _warm_up_h(grid)) / DAY), 1)
+    opens = DAY * days_before
     closes = opens + problem.timeline.period_h
-    return Horizon(opens, closes, DAY * math.ceil((closes + margin) / DAY))
+    length = DAY * math.ceil((closes + margin_h) / DAY)
+    return Horizon(opens, closes, length)
 
 
-def recorded(rng: np.random.Generator, years: int, expected: float, simulate: Callable[[Histories], bool]) -> Histories:
-    """Run a kernel that fills Histories and says whether they had room. If not, run it again with more."""
-    room, state = int(1.1 * expected * years + 10 * math.sqrt(expected * years)) + 100, rng.bit_generator.state
+def _warm_up_h(grid: Grid) -> float:
+    storage = grid.storage
+    n_stores = len(storage.bus)
+    if n_stores == 0:
+        return 0.0
+    filling_h = (storage.energy_mwh / (storage.power_mw * storage.efficiency)).sum()
+    repair_rates = grid.outages.repair_rate[-n_stores:]  # The stores' outages come last.
+    slowest_rate = repair_rates[repair_rates > 0].min(initial=math.inf)
+    return min(_WARM_UP_H + _WARM_UP_FILLINGS * filling_h + _WARM_UP_REPAIRS / slowest_rate, _MAX_WARM_UP_H)
+
+
+def recorded(
+    rng: np.random.Generator, n_years: int, outages_a_year: float, fill: Callable[[Histories], bool]
+) -> Histories:
+    """Run a kernel that fills Histories and says whether they had room.
+
+    If not, it runs again with more room and the same random numbers, so the room has no effect on the result.
+    """
+    expected = outages_a_year * n_years
+    room = int(1.1 * expected + 10 * math.sqrt(expected)) + 100  # ten standard deviations of a Poisson count, and more
+    rng_at_start = rng.bit_generator.state
     while True:
-        histories = Histories(np.zeros(years + 1, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(room))
-        if simulate(histories):
+        histories = Histories(np.zeros(n_years + 1, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(room))
+        if fill(histories):
             return histories
-        room, rng.bit_generator.state = 2 * room, state
+        room *= 2
+        rng.bit_generator.state = rng_at_start
+
+
+@inner_kernel
+def record(histories: Histories, count: int, outage: int, begin: float, end: float) -> int:
+    """Add an outage to the `count` so far. The new count, or NO_ROOM."""
+    if count == len(histories.outage):
+        return NO_ROOM
+    histories.outage[count] = outage
+    histories.begin[count] = begin
+    histories.end[count] = end
+    return count + 1
+
+
+@inner_kernel
+def day_of(time: float) -> np.uint32:
+    """The day that holds a time. It is unsigned, which spares numba the test for a negative index."""
+    return np.uint32(time * (1 / DAY))

@@ -4,97 +4,130 @@ A day is cleared if it would be served even with all of its outages at once, its
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.chronological.histories import DAY, Histories, Horizon
+from reltoolkit.methods.chronological.histories import DAY, Histories, Horizon, day_of
 from reltoolkit.methods.drawing import by_state
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW
 from reltoolkit.model.states import States
 
+_MARGIN_MW = LOSS_OF_LOAD_MW / 2  # below any loss of load, so that rounding in a running sum hides none
+
 
 class Screen:
+    """The worst that each day's load and supply can be. Its days are those of the horizon, scenario after scenario."""
+
     def __init__(self, problem: Problem, horizon: Horizon) -> None:
-        self.problem, self.n_days = problem, horizon.length // DAY
-        grid, timeline = problem.grid, problem.timeline
-        scenarios = timeline.span * np.arange(len(timeline.chance))[:, None]
-        hours = (scenarios + (np.arange(horizon.length) - horizon.opens) % timeline.span).reshape(-1, DAY)
+        self.problem = problem
+        self.n_days = horizon.length // DAY
+        evaluator, timeline = problem.evaluator, problem.timeline
         # On a network, less load at one bus alone can overload a branch, so all loads must move together.
-        self.works = problem.evaluator.capacity_only or (problem.evaluator.linear and len(timeline.shape) == 1)
-        self.spare_mw: Floats | None = None
-        if problem.evaluator.capacity_only:
+        loads_move_together = len(timeline.shape) == 1
+        self.works = evaluator.capacity_only or (evaluator.linear and loads_move_together)
+        self.spare_mw: Floats | None = None  # by hour, on a copper plate
+
+        scenario_starts = timeline.span * np.arange(len(timeline.chance))
+        hour_in_scenario = (np.arange(horizon.length) - horizon.opens) % timeline.span
+        hours = (scenario_starts[:, None] + hour_in_scenario).reshape(-1, DAY)  # [day, hour of the day]
+        if evaluator.capacity_only:
             self.spare_mw = problem.spare_mw()
-            self._spare = self.spare_mw[hours].min(axis=1)
-            self._lost = grid.outages.lost_ticks / TICKS_PER_MW
+            self._least_spare_mw = self.spare_mw[hours].min(axis=1)
+            self._lost_mw = problem.grid.outages.lost_ticks / TICKS_PER_MW
         elif self.works:
-            self._worst_hour = hours[np.arange(len(hours)), timeline.total_mw[hours].argmax(axis=1)]
+            self._find_worst_hours(hours)
+
+    def _find_worst_hours(self, hours: Ints) -> None:
+        """Each day's peak hour. If the supply varies, a made-up hour with that load and the day's least supply."""
+        grid, timeline = self.problem.grid, self.problem.timeline
+        days = np.arange(len(hours))
+        peak_hour = hours[days, timeline.total_mw[hours].argmax(axis=1)]
+        if timeline.varying_supply:
+            least_factor = np.array([timeline.factor[day].min(axis=0) for day in hours])
+            branch_profile = grid.profile[grid.n_units :]
+            self._timeline = replace(timeline, scale=timeline.scale[peak_hour], factor=least_factor)
+            self._worst_hour = days
+            self._branch_in_maintenance = np.asarray((least_factor[:, branch_profile] < 1).any(axis=1))
+        else:
             self._timeline = timeline
-            self._rewired: Any = np.zeros(len(hours), bool)
-            if timeline.varying_supply:
-                least = np.array([timeline.factor[day].min(axis=0) for day in hours])
-                self._timeline = replace(timeline, scale=timeline.scale[self._worst_hour], factor=least)
-                self._worst_hour, self._rewired = (
-                    np.arange(len(hours)),
-                    (least[:, grid.profile[grid.n_units :]] < 1).any(axis=1),
-                )
+            self._worst_hour = peak_hour
+            self._branch_in_maintenance = np.zeros(len(days), bool)
 
     def suspect_days(self, histories: Histories, first_hour: Ints) -> tuple[Bools, int]:
         """A flag for each day of each year, and the evaluations spent. `first_hour` is that of each year's scenario."""
-        grid, evaluator, years = self.problem.grid, self.problem.evaluator, len(first_hour)
-        first_day = first_hour // self.problem.timeline.span * self.n_days
+        grid, evaluator = self.problem.grid, self.problem.evaluator
+        n_years = len(first_hour)
         if not self.works:
-            return np.ones((years, self.n_days), bool), 0
+            return np.ones((n_years, self.n_days), bool), 0
+        first_day = first_hour // self.problem.timeline.span * self.n_days
         if evaluator.capacity_only:
-            return _short_of_capacity(histories, self._lost, self._spare, first_day, self.n_days), 0
-        outages, days = grid.outages, (first_day[:, None] + np.arange(self.n_days)).ravel()
-        start, outage, suspect = _worst_states(histories, outages.component, outages.branches, self.n_days)
-        suspect |= self._rewired[days]
-        suspect[evaluator.shed(States(grid, self._timeline, start, outage, self._worst_hour[days])).failed] = True
-        return suspect.reshape(years, self.n_days), len(days)
+            return _short_of_capacity(histories, self._lost_mw, self._least_spare_mw, first_day, self.n_days), 0
+
+        days = (first_day[:, None] + np.arange(self.n_days)).ravel()
+        start, outage, suspect = _worst_states(histories, grid.outages.component, grid.outages.branches, self.n_days)
+        worst_states = States(grid, self._timeline, start, outage, self._worst_hour[days])
+        suspect |= self._branch_in_maintenance[days]
+        suspect[evaluator.shed(worst_states).failed] = True
+        return suspect.reshape(n_years, self.n_days), len(days)
 
 
 @kernel
-def _short_of_capacity(histories: Histories, lost: Floats, spare: Floats, first_day: Ints, n_days: int) -> Bools:
-    suspect, change = np.empty((len(first_day), n_days), np.bool_), np.zeros(n_days + 2)
-    for y in range(len(first_day)):
-        for k in range(histories.first[y], histories.first[y + 1]):
-            mw = lost[np.uint32(histories.outage[k])]
-            change[np.uint32(histories.begin[k] * (1 / DAY))] += mw
-            change[np.uint32(histories.end[k] * (1 / DAY)) + np.uint32(1)] -= mw
-        out, own = 0.0, spare[first_day[y] :]
+def _short_of_capacity(
+    histories: Histories, lost_mw: Floats, least_spare_mw: Floats, first_day: Ints, n_days: int
+) -> Bools:
+    """The days whose outages together take more than the day's least spare capacity."""
+    suspect = np.empty((len(first_day), n_days), np.bool_)
+    change_mw = np.zeros(n_days + 2)  # in the capacity that is out, from the day before
+    for year in range(len(first_day)):
+        for k in range(histories.first[year], histories.first[year + 1]):
+            mw = lost_mw[np.uint32(histories.outage[k])]
+            change_mw[day_of(histories.begin[k])] += mw
+            change_mw[day_of(histories.end[k]) + np.uint32(1)] -= mw
+        spare_mw = least_spare_mw[first_day[year] :]
+        out_mw = 0.0
         for day in range(n_days):
-            out += change[day]
-            change[day] = 0.0
-            suspect[y, day] = out > own[day] + LOSS_OF_LOAD_MW / 2
+            out_mw += change_mw[day]
+            change_mw[day] = 0.0  # ready for the next year
+            suspect[year, day] = out_mw > spare_mw[day] + _MARGIN_MW
     return suspect
 
 
 @kernel
-def _worst_states(histories: Histories, component: Ints, branches: Ints, n_days: int) -> tuple[Ints, Ints, Bools]:
-    """Each day's outages of units, all at once, and the days that this cannot clear.
+def _worst_states(histories: Histories, component_of: Ints, branches: Ints, n_days: int) -> tuple[Ints, Ints, Bools]:
+    """Each day's outages of units, all at once, as the `start` and `outage` of States; and the days this cannot clear.
 
     Those are the days with a branch out, since one more branch out can help, and with a unit in two different outages.
     """
-    years, room = len(histories.first) - 1, 0
+    n_years = len(histories.first) - 1
+    room = 0
     for k in range(histories.first[-1]):
         room += int(histories.end[k] / DAY) - int(histories.begin[k] / DAY) + 1
-    state, outage, count = np.empty(room, np.int32), np.empty(room, np.int32), 0
-    suspect = np.zeros(years * n_days, np.bool_)
-    last_day, last_outage = np.full(component[-1] + 1, -1), np.zeros(component[-1] + 1, np.int32)
-    for y in range(years):
-        for k in range(histories.first[y], histories.first[y + 1]):  # One component's outages come in order of time.
-            out = histories.outage[k]
-            for day in range(int(histories.begin[k] / DAY), min(int(histories.end[k] / DAY) + 1, n_days)):
-                cell, c = y * n_days + day, component[out]
-                if branches[out, 0] >= 0:
-                    suspect[cell] = True
-                elif last_day[c] == cell:
-                    suspect[cell] |= last_outage[c] != out
+    listed_state = np.empty(room, np.int32)
+    listed_outage = np.empty(room, np.int32)
+    count = 0
+    suspect = np.zeros(n_years * n_days, np.bool_)
+    # One component's outages come in order of time, so a second one in a day follows straight on the first.
+    n_components = component_of[-1] + 1
+    latest_state = np.full(n_components, -1)
+    latest_outage = np.zeros(n_components, np.int32)
+
+    for year in range(n_years):
+        for k in range(histories.first[year], histories.first[year + 1]):
+            outage = histories.outage[k]
+            component = component_of[outage]
+            first_day = int(histories.begin[k] / DAY)
+            last_day = min(int(histories.end[k] / DAY), n_days - 1)
+            for day in range(first_day, last_day + 1):
+                state = year * n_days + day
+                if branches[outage, 0] >= 0:
+                    suspect[state] = True
+                elif latest_state[component] == state:
+                    suspect[state] |= latest_outage[component] != outage
                 else:
-                    state[count], outage[count], last_day[c], last_outage[c] = cell, out, cell, out
+                    listed_state[count] = latest_state[component] = state
+                    listed_outage[count] = latest_outage[component] = outage
                     count += 1
-    start, listed = by_state(years * n_days, state[:count], outage[:count])
-    return start, listed, suspect
+    start, outages = by_state(n_years * n_days, listed_state[:count], listed_outage[:count])
+    return start, outages, suspect
