@@ -17,7 +17,33 @@ EXPONENTIAL, _WEIBULL, _LOGNORMAL = range(3)
 
 @dataclass(frozen=True)
 class Weibull:
-    """A shape of 1 is the exponential. Above 1 the durations are more alike, as with wear or a routine repair."""
+    """Weibull times to failure or to repair, for `Sequential`.
+
+    A time T with the mean m has::
+
+        P(T > t) = exp(-(t / α)^shape),   α = m / Γ(1 + 1 / shape)
+
+    The mean comes from each component's outage data, so its availability stays as it is.
+
+    Parameters
+    ----------
+    shape : float
+        From 0.2 to 100, without a unit. 1 is the exponential. Above 1 the durations are more alike, as with wear or a
+        routine repair.
+
+    References
+    ----------
+    R. A. González-Fernández and A. M. Leite da Silva, "Cross-entropy method for reliability worth assessment of
+    renewable generating systems", section 3.1, on durations that are not exponential.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> method = rt.Sequential(down=rt.Weibull(shape=3))
+    >>> result = rt.assess(rt.load_system("rbts"), method, network="copperplate", samples=5000, rng=1)
+    >>> round(result["LOLE"].value, 1)  # hours a year
+    1.1
+    """
 
     shape: float
 
@@ -27,7 +53,32 @@ class Weibull:
 
 @dataclass(frozen=True)
 class Lognormal:
-    """`sigma` is the standard deviation of the duration's logarithm."""
+    """Lognormal times to failure or to repair, for `Sequential`.
+
+    A time T with the mean m is, for a standard normal Z::
+
+        T = m exp(σ Z - σ² / 2)
+
+    The mean comes from each component's outage data, so its availability stays as it is.
+
+    Parameters
+    ----------
+    sigma : float
+        σ, the standard deviation of ln T: from 0 to 3, without a unit. With 0 every duration is the mean.
+
+    References
+    ----------
+    R. A. González-Fernández and A. M. Leite da Silva, "Cross-entropy method for reliability worth assessment of
+    renewable generating systems", section 3.1, on durations that are not exponential.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> method = rt.Sequential(down=rt.Lognormal(sigma=0.5))
+    >>> result = rt.assess(rt.load_system("rbts"), method, network="copperplate", samples=5000, rng=1)
+    >>> round(result["LOLE"].value, 1)  # hours a year
+    1.0
+    """
 
     sigma: float
 
@@ -42,11 +93,12 @@ class Shapes(NamedTuple):
     """Each component's distribution, scaled to a mean of 1."""
 
     family: Ints
-    parameter: Floats
+    parameter: Floats  # 1 / shape, or sigma
     scale: Floats
 
 
 def shapes_of(grid: Grid, argument: str, given: Distribution) -> Shapes:
+    """From what a user has `given` for the `argument` "up" or "down"."""
     n = len(grid.names)
     shapes = Shapes(np.full(n, EXPONENTIAL), np.ones(n), np.ones(n))
     if isinstance(given, Mapping):
@@ -66,20 +118,22 @@ def shapes_of(grid: Grid, argument: str, given: Distribution) -> Shapes:
 
 
 @inner_kernel
-def duration(rng: np.random.Generator, shapes: Shapes, c: int, exponential: float) -> float:
+def duration(rng: np.random.Generator, shapes: Shapes, component: int, exponential: float) -> float:
     """A stay, from a standard exponential variate. The lognormal uses it as the radius of the Box-Muller transform."""
-    if shapes.family[c] == _LOGNORMAL:
+    if shapes.family[component] == _LOGNORMAL:
         normal = math.sqrt(2 * exponential) * math.cos(2 * math.pi * rng.random())
-        return shapes.scale[c] * math.exp(shapes.parameter[c] * normal)
-    return shapes.scale[c] * exponential ** shapes.parameter[c] if shapes.family[c] == _WEIBULL else exponential
+        return shapes.scale[component] * math.exp(shapes.parameter[component] * normal)
+    if shapes.family[component] == _WEIBULL:
+        return shapes.scale[component] * exponential ** shapes.parameter[component]
+    return exponential
 
 
 @inner_kernel
-def remainder(rng: np.random.Generator, shapes: Shapes, c: int) -> float:
+def remainder(rng: np.random.Generator, shapes: Shapes, component: int) -> float:
     """What is left of the stay that covers a random moment. A long stay is likelier to cover it, in proportion."""
-    parameter = shapes.parameter[c]
-    if shapes.family[c] == EXPONENTIAL:
+    parameter = shapes.parameter[component]
+    if shapes.family[component] == EXPONENTIAL:
         return rng.standard_exponential()
-    if shapes.family[c] == _LOGNORMAL:
-        return rng.random() * shapes.scale[c] * math.exp(parameter * (parameter + rng.standard_normal()))
-    return rng.random() * shapes.scale[c] * rng.standard_gamma(1 + parameter) ** parameter
+    if shapes.family[component] == _LOGNORMAL:
+        return rng.random() * shapes.scale[component] * math.exp(parameter * (parameter + rng.standard_normal()))
+    return rng.random() * shapes.scale[component] * rng.standard_gamma(1 + parameter) ** parameter
