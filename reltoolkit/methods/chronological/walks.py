@@ -13,7 +13,7 @@ import numpy as np
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.chronological.markov import Rates, exit_rates, jump, natural_rates
-from reltoolkit.methods.chronological.worth import interruption_costs
+from reltoolkit.methods.chronological.worth import Profile, interruption_costs
 from reltoolkit.methods.drawing import grown
 from reltoolkit.methods.sampling.monte_carlo import StateSampler
 from reltoolkit.methods.scoring import Scored
@@ -100,7 +100,7 @@ class Walker:
         scores[:, ENTRIES] = scores[:, LOSS] / mean_hours
         if damage is not None:
             first, begin, end, mw = _in_order(n, *(np.concatenate(column) for column in zip(*stays, strict=True)))
-            costs = interruption_costs(damage, first, begin, end, mw, -np.inf, np.inf)
+            costs = interruption_costs(damage, first, Profile(begin, end, mw), -np.inf, np.inf)
             scores[:, COST, 0] = costs / np.minimum(mean_hours[:, 0], 1e9)
         return evaluations, unfinished
 

@@ -16,7 +16,7 @@ from reltoolkit.methods.chronological.screening import Screen
 from reltoolkit.methods.chronological.segments import Segments, cut, in_chunks
 from reltoolkit.methods.chronological.storage import run_storage
 from reltoolkit.methods.chronological.totals import totals
-from reltoolkit.methods.chronological.worth import interruption_costs
+from reltoolkit.methods.chronological.worth import Profile, interruption_costs
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.results.calendar import calendar_cells, calendar_sums, sampled_calendar
 from reltoolkit.results.indices import COST
@@ -129,7 +129,9 @@ class YearSampler(MeanSampler):
         )
         cost, total = np.zeros(len(year)), mw[:, 0].copy()
         if damage is not None:
-            cost[first[:-1]] = interruption_costs(damage, first, begin, end, total, horizon.opens, horizon.closes)
+            cost[first[:-1]] = interruption_costs(
+                damage, first, Profile(begin, end, total), horizon.opens, horizon.closes
+            )
         hours = (end - begin) * inside * weight
         lost_years, scores = totals(
             year, joined, inside * weight, hours, cost * weight, mw, COST + (damage is not None)
