@@ -8,13 +8,13 @@ from functools import partial, reduce
 import numpy as np
 
 from reltoolkit.errors import check_count
-from reltoolkit.kernels import Bools, Floats, Ints, kernel
+from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, SamplingMethod
 from reltoolkit.methods.chronological.histories import DAY, Histories, horizon_of
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.screening import Screen
 from reltoolkit.methods.chronological.segments import Segments, cut, in_chunks
-from reltoolkit.methods.chronological.storage import run_storage
+from reltoolkit.methods.chronological.storage import run_storage, with_days_to_recharge
 from reltoolkit.methods.chronological.totals import totals
 from reltoolkit.methods.chronological.worth import Profile, interruption_costs
 from reltoolkit.methods.estimating import MeanSampler
@@ -97,7 +97,7 @@ class YearSampler(MeanSampler):
         spare_mw = None if stores else self.screen.spare_mw
         while True:
             if stores:  # They charge at the start, and after a shortage, so the days that follow are needed too.
-                wanted = _with_tails(suspect, tail)
+                wanted = with_days_to_recharge(suspect, tail)
             segments = cut(self.problem, self.horizon, histories, first_hour, wanted, years, spare_mw)
             failed, mw = evaluator.shed(segments.states)
             evaluations += len(segments.year)
@@ -129,9 +129,8 @@ class YearSampler(MeanSampler):
         )
         cost, total = np.zeros(len(year)), mw[:, 0].copy()
         if damage is not None:
-            cost[first[:-1]] = interruption_costs(
-                damage, first, Profile(begin, end, total), horizon.opens, horizon.closes
-            )
+            profile = Profile(begin, end, total)
+            cost[first[:-1]] = interruption_costs(damage, first, profile, horizon.opens, horizon.closes)
         hours = (end - begin) * inside * weight
         lost_years, scores = totals(
             year, joined, inside * weight, hours, cost * weight, mw, COST + (damage is not None)
@@ -165,14 +164,3 @@ class YearSampler(MeanSampler):
             findings.tables["interruptions"] = partial(interruptions_table, log, self.problem.grid.damage is not None)
             findings.tables["curtailment"] = partial(profile_table, log)
         return findings
-
-
-@kernel
-def _with_tails(suspect: Bools, tail: int) -> Bools:
-    wanted = np.empty_like(suspect)
-    for y in range(len(suspect)):
-        last = 0
-        for day in range(suspect.shape[1]):
-            last = day if suspect[y, day] else last
-            wanted[y, day] = day - last <= tail
-    return wanted
