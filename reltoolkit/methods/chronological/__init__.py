@@ -10,6 +10,6 @@ quasi_sequential.py       "quasi-sequential": the hours in their order, with a f
 
 A simulated year passes through histories.py, screening.py, segments.py, storage.py, worth.py and totals.py, as years.py
 directs. durations.py has the distributions of the up and down times. markov.py makes one transition of the system, and
-from those paths.py builds the paths through a lead time, and walks.py the walks. path_pool.py holds more paths than
-fit in memory.
+from those paths.py builds the paths through a lead time, and stays.py the walks, which other families
+reach through walks.py.
 """
