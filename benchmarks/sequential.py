@@ -12,7 +12,7 @@ import reltoolkit as rt
 from benchmarks.peers import WarmHighs
 from benchmarks.timing import best_seconds, report
 from reltoolkit.methods.chronological.histories import Histories
-from reltoolkit.methods.chronological.segments import cut
+from reltoolkit.methods.chronological.segments import Years, cut
 from reltoolkit.methods.chronological.sequential import DurationSampler
 from reltoolkit.model.system import grid_of
 from reltoolkit.studies.assessment import pose
@@ -56,5 +56,5 @@ def one_year(system: rt.System) -> tuple[np.ndarray, ...]:
     sampler = DurationSampler(problem, rt.Sequential())
     histories: Histories = sampler.simulate(np.random.default_rng(0), 1)
     every_day = np.ones((1, sampler.screen.n_days), bool)
-    year = cut(problem, sampler.horizon, histories, np.zeros(1, np.int64), every_day, range(1))
+    year = cut(problem, Years(histories, np.zeros(1, np.int64), sampler.horizon), every_day, range(1))
     return year.states.take(np.flatnonzero(year.begin % 1 == 0)[: system.period_h]).at_buses()

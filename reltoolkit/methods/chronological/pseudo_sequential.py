@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reltoolkit.methods.base import Problem, Sampler, SamplingMethod
-from reltoolkit.methods.chronological.segments import Segments, cut
+from reltoolkit.methods.chronological.segments import Segments, Years, cut
 from reltoolkit.methods.chronological.sequential import DurationSampler, Sequential
 from reltoolkit.methods.chronological.years import Losses
 from reltoolkit.results.tally import Tally
@@ -45,7 +45,8 @@ class _Sampler(DurationSampler):
             self.problem.timeline.draw_scenarios(rng, years),
             np.ones((years, self.screen.n_days), bool),
         )
-        segments = cut(self.problem, self.horizon, self.simulate(rng, years), first_hour, every_day, range(years))
+        simulated = Years(self.simulate(rng, years), first_hour, self.horizon)
+        segments = cut(self.problem, simulated, every_day, range(years))
         return self.tally(iter([self._explore(rng, segments, years)]), size, years, done, 0)
 
     def _explore(self, rng: np.random.Generator, segments: Segments, years: int) -> Losses:

@@ -1,16 +1,31 @@
-"""Cuts simulated years into segments in which neither the state nor the load changes."""
+"""Cuts simulated years into segments in which neither the state nor the load changes.
 
-import itertools
+For each year:
+
+1. List its events, the failures and the repairs, in order of time.
+2. Go through the hours of the wanted days. A segment ends at the next event or the next whole hour, whichever is first.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
+from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.chronological.histories import DAY, Histories, Horizon
+from reltoolkit.methods.chronological.histories import DAY, Histories, Horizon, day_of
 from reltoolkit.methods.drawing import grown
 from reltoolkit.model.grid import TICKS_PER_MW
 from reltoolkit.model.states import States
+
+_TOO_MANY_SEGMENTS, _TOO_MANY_OUTAGES = -1, -2  # in place of a count of segments
+
+
+class Years(NamedTuple):
+    """Simulated years: what fails in them, and which load they meet."""
+
+    histories: Histories
+    first_hour: Ints  # of each year's scenario, in the timeline
+    horizon: Horizon
 
 
 class Segments(NamedTuple):
@@ -25,131 +40,237 @@ class Segments(NamedTuple):
         return Segments(self.states.take(rows), self.year[rows], self.begin[rows], self.end[rows])
 
 
-def cut(
-    problem: Problem, horizon: Horizon, histories: Histories, first_hour: Ints, wanted: Bools, years: range,
-    spare_mw: Floats | None = None,
-) -> Segments:  # fmt: skip
-    """The segments of the `wanted` days of some years. With `spare_mw` by hour, only those with more out."""
-    outages, span = problem.grid.outages, problem.timeline.span
-    days, share = np.count_nonzero(wanted[years.start : years.stop]), 2 * histories.first[-1] / wanted.size
-    room = int(days * (DAY + 1.2 * share)) + 100
-    listed_room = int(room * (3 + 1.3 * outages.probability.sum()))
-    start, outage, hour, year, begin, end = _cut(
-        histories, wanted, years.start, years.stop, first_hour, horizon.opens, span, len(outages.component),
-        room, listed_room, outages.lost_ticks, np.zeros(0) if spare_mw is None else spare_mw,
-    )  # fmt: skip
-    return Segments(States(problem.grid, problem.timeline, start, outage, hour), year, begin, end)
+class _Plan(NamedTuple):
+    """Which segments to keep."""
+
+    wanted: Bools  # [year, day]
+    span: int  # the hours of one scenario, after which its load repeats
+    spare_mw: Floats  # by hour. Unless this is empty, a segment is kept only if it has more out.
+    lost_ticks: Ints  # of each outage
 
 
-def in_chunks(wanted: Bools, segments_a_day: float, budget: float) -> list[range]:
-    """Runs of years with about `budget` segments each."""
-    chunk = (np.cumsum(np.count_nonzero(wanted, axis=1)) * (segments_a_day / budget)).astype(int)
-    ends = [0, *(np.flatnonzero(np.diff(chunk)) + 1).tolist(), len(wanted)]
-    return [range(a, b) for a, b in itertools.pairwise(ends)]
+class _Events(NamedTuple):
+    """One year's failures and repairs, and room to sort them."""
+
+    time: Floats
+    change: Ints  # the outage that begins, or ~outage for one that ends, which is negative
+    wanted_before: Ints  # for each day, the number of wanted days before it
+    next_slot: Ints  # for each such number, where its next event goes
+    entries: Ints  # of the Histories, that touch a wanted day
 
 
-@kernel
-def _cut(
-    histories: Histories, wanted: Bools, first_year: int, stop_year: int, first_hour: Ints, opens: int, span: int,
-    n_outages: int, room: int, listed_room: int, lost: Ints, spare: Floats,
-) -> tuple[Ints, Ints, Ints, Ints, Floats, Floats]:  # fmt: skip
-    n_days, most = wanted.shape[1], 0
-    for y in range(first_year, stop_year):
-        most = max(most, histories.first[y + 1] - histories.first[y])
-    time, change = np.empty(2 * most), np.empty(2 * most, np.int32)
-    before, bucket, kept = np.empty(n_days + 2, np.int32), np.empty(n_days + 3, np.int32), np.empty(most + 1, np.int64)
-    out, place = np.empty(n_outages, np.int32), np.empty(n_outages, np.int32)
+class _State(NamedTuple):
+    """The outages of the moment."""
 
-    start, hour, year = np.zeros(room + 1, np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
-    begin, end, listed = np.empty(room), np.empty(room), np.empty(listed_room, np.int32)
-    n, y = 0, first_year
-    while y < stop_year:
-        n_events = _events(histories, y, wanted[y], before, bucket, kept, time, change)
-        filled = n if before[n_days] == 0 else _walk(
-            wanted[y], time[:n_events], change, out, place, first_hour[y], opens, span, n, start, listed, hour,
-            begin, end, lost, spare,
-        )  # fmt: skip
-        if filled >= 0:
-            for i in range(n, filled):
-                year[i] = y
-            n, y = filled, y + 1
-        elif filled == -1:
-            room *= 2
-            start, hour, year = grown(start, room + 1), grown(hour, room), grown(year, room)
-            begin, end = grown(begin, room), grown(end, room)
-        else:
-            listed = grown(listed, 2 * len(listed))
-    return start[: n + 1], listed[: start[n]], hour[:n], year[:n], begin[:n], end[:n]
+    out: Ints
+    position: Ints  # of each outage in `out`
 
 
-@inner_kernel
-def _events(
-    histories: Histories, y: int, wanted: Bools, before: Ints, bucket: Ints, kept: Ints, time: Floats, change: Ints
-) -> int:
-    """Sort the starts and ends of the outages that touch a wanted day. An end is noted as ~outage."""
-    n_days, total = len(wanted), 0
-    for day in range(n_days):
-        before[day] = total  # the wanted days before this one
-        total += wanted[day]
-    before[n_days] = before[n_days + 1] = total
-    if total == 0:
-        return 0
+class _Output(NamedTuple):
+    """The arrays of Segments and of their States, with room to spare."""
+
+    start: Ints
+    outage: Ints
+    hour: Ints
+    year: Ints
+    begin: Floats
+    end: Floats
+
+
+def cut(problem: Problem, years: Years, wanted: Bools, chunk: range, spare_mw: Floats | None = None) -> Segments:
+    """The segments of the `wanted` days in a `chunk` of the years. With `spare_mw` by hour, those with more out."""
+    outages = problem.grid.outages
+    plan = _Plan(wanted, problem.timeline.span, np.zeros(0) if spare_mw is None else spare_mw, outages.lost_ticks)
+    events = _new_events(years.histories, chunk, wanted.shape[1])
+    state = _State(np.empty(len(outages.component), np.int32), np.empty(len(outages.component), np.int32))
+    output = _new_output(problem, years.histories, wanted, chunk)
+
+    year = chunk.start
     count = 0
-    for k in range(histories.first[y], histories.first[y + 1]):
-        kept[count] = k
-        first, last = np.uint32(histories.begin[k] * (1 / DAY)), np.uint32(histories.end[k] * (1 / DAY))
-        count += before[last + np.uint32(1)] > before[first]
-    # A counting sort by wanted day leaves little for the insertion sort, which keeps ties in their order.
-    for b in range(total + 3):
-        bucket[b] = 0
-    for k in kept[:count]:
-        bucket[before[int(histories.begin[k] * (1 / DAY))] + 1] += 1
-        bucket[before[int(histories.end[k] * (1 / DAY))] + 1] += 1
-    for b in range(total + 1):
-        bucket[b + 1] += bucket[b]
-    for k in kept[:count]:
-        for t, code in ((histories.begin[k], histories.outage[k]), (histories.end[k], np.int32(~histories.outage[k]))):
-            b = before[int(t * (1 / DAY))]
-            time[bucket[b]], change[bucket[b]] = t, code
-            bucket[b] += 1
-    for e in range(1, 2 * count):
-        t, code, slot = time[e], change[e], e
-        while slot > 0 and time[slot - 1] > t:
-            time[slot], change[slot] = time[slot - 1], change[slot - 1]
-            slot -= 1
-        time[slot], change[slot] = t, code
-    return 2 * count
+    while year < chunk.stop:
+        year, count, overflow = _cut_years(years, plan, (year, chunk.stop), events, state, output, count)
+        output = _enlarged(output, overflow)
+
+    start = output.start[: count + 1]
+    states = States(problem.grid, problem.timeline, start, output.outage[: start[-1]], output.hour[:count])
+    return Segments(states, output.year[:count], output.begin[:count], output.end[:count])
 
 
 @inner_kernel
-def _walk(
-    wanted: Bools, time: Floats, change: Ints, out: Ints, place: Ints, first_hour: int, opens: int, span: int,
-    n: int, start: Ints, listed: Ints, hour: Ints, begin: Floats, end: Floats, lost: Ints, spare: Floats,
-) -> int:  # fmt: skip
-    """Append one year's segments to the `n` so far. The new count; or -1 or -2 if segments or outages overflow."""
-    e = count = ticks = 0
+def _cut_years(
+    years: Years, plan: _Plan, chunk: tuple[int, int], events: _Events, state: _State, output: _Output, count: int
+) -> tuple[int, int, int]:
+    """Add to the `count` of segments until a year does not fit. The year reached, the count, and the overflow or 0."""
+    first_year, stop_year = chunk
+    for year in range(first_year, stop_year):
+        if _count_wanted_days(plan.wanted[year], events.wanted_before) == 0:
+            continue
+        n_events = _list_events(years.histories, year, events)
+        outcome = _cut_year(years, plan, year, (events.time[:n_events], events.change), state, output, count)
+        if outcome in (_TOO_MANY_SEGMENTS, _TOO_MANY_OUTAGES):
+            return year, count, outcome
+        count = outcome
+    return stop_year, count, 0
+
+
+@inner_kernel
+def _count_wanted_days(wanted: Bools, wanted_before: Ints) -> int:
+    """Their number. It also fills `wanted_before`, which goes on for two days more."""
+    total = 0
+    for day in range(len(wanted)):
+        wanted_before[day] = total
+        total += 1 if wanted[day] else 0
+    wanted_before[len(wanted)] = wanted_before[len(wanted) + 1] = total
+    return total
+
+
+@inner_kernel
+def _list_events(histories: Histories, year: int, events: _Events) -> int:
+    """Step 1, for the outages that touch a wanted day. The number of events."""
+    n_entries = 0
+    for k in range(histories.first[year], histories.first[year + 1]):
+        wanted_before_begin = events.wanted_before[day_of(histories.begin[k])]
+        wanted_up_to_end = events.wanted_before[day_of(histories.end[k]) + np.uint32(1)]
+        events.entries[n_entries] = k  # The next one overwrites it, unless it counts.
+        n_entries += 1 if wanted_up_to_end > wanted_before_begin else 0
+    _sort_by_wanted_day(histories, events.entries[:n_entries], events)
+    _sort_by_time(events, 2 * n_entries)
+    return 2 * n_entries
+
+
+@inner_kernel
+def _sort_by_wanted_day(histories: Histories, entries: Ints, events: _Events) -> None:
+    """Write the events of the `entries` by a counting sort, which leaves little for `_sort_by_time` to do."""
+    wanted_before = events.wanted_before
+    next_slot = events.next_slot
+    n_buckets = wanted_before[-1] + 1
+    for bucket in range(n_buckets + 1):
+        next_slot[bucket] = 0
+    for k in entries:
+        next_slot[wanted_before[day_of(histories.begin[k])] + 1] += 1
+        next_slot[wanted_before[day_of(histories.end[k])] + 1] += 1
+    for bucket in range(n_buckets):
+        next_slot[bucket + 1] += next_slot[bucket]
+    for k in entries:
+        failure = (histories.begin[k], histories.outage[k])
+        repair = (histories.end[k], np.int32(~histories.outage[k]))
+        for time, change in (failure, repair):
+            bucket = wanted_before[day_of(time)]
+            events.time[next_slot[bucket]] = time
+            events.change[next_slot[bucket]] = change
+            next_slot[bucket] += 1
+
+
+@inner_kernel
+def _sort_by_time(events: _Events, n_events: int) -> None:
+    """An insertion sort. It keeps ties in their order, so no outage ends before it has begun."""
+    for event in range(1, n_events):
+        time = events.time[event]
+        change = events.change[event]
+        slot = event
+        while slot > 0 and events.time[slot - 1] > time:
+            events.time[slot] = events.time[slot - 1]
+            events.change[slot] = events.change[slot - 1]
+            slot -= 1
+        events.time[slot] = time
+        events.change[slot] = change
+
+
+@inner_kernel
+def _cut_year(
+    years: Years, plan: _Plan, year: int, events: tuple[Floats, Ints], state: _State, output: _Output, count: int
+) -> int:
+    """Step 2. The new `count` of segments, or what there are too many of."""
+    times, changes = events
+    event = 0  # the next to happen
+    n_out = 0
+    ticks_out = 0
+    first_hour = years.first_hour[year]
+    wanted = plan.wanted[year]
     for day in range(len(wanted)):
         if not wanted[day]:
             continue
-        now, h = float(day * DAY), (day * DAY - opens) % span
-        for clock in range(day * DAY + 1, (day + 1) * DAY + 1):
-            while now < clock:
-                while e < len(time) and time[e] <= now:
-                    if change[e] >= 0:
-                        out[count], place[change[e]] = change[e], count
-                        count, ticks = count + 1, ticks + lost[change[e]]
-                    else:
-                        count, ticks = count - 1, ticks - lost[~change[e]]
-                        out[place[~change[e]]], place[out[count]] = out[count], place[~change[e]]
-                    e += 1
-                since, now = now, min(time[e], clock) if e < len(time) else clock
-                if len(spare) and ticks <= spare[first_hour + h] * TICKS_PER_MW:
+        now = float(day * DAY)
+        hour_in_scenario = (day * DAY - years.horizon.opens) % plan.span
+        for hour_ends in range(day * DAY + 1, (day + 1) * DAY + 1):
+            hour = first_hour + hour_in_scenario
+            while now < hour_ends:
+                while event < len(times) and times[event] <= now:
+                    n_out, ticks_out = _apply(changes[event], state, n_out, ticks_out, plan.lost_ticks)
+                    event += 1
+                begin = now
+                now = min(times[event], hour_ends) if event < len(times) else hour_ends
+                if len(plan.spare_mw) > 0 and ticks_out <= plan.spare_mw[hour] * TICKS_PER_MW:
                     continue
-                if n == len(hour) or start[n] + count > len(listed):
-                    return -1 if n == len(hour) else -2
-                for k in range(count):
-                    listed[start[n] + k] = out[k]
-                start[n + 1], hour[n], begin[n], end[n] = start[n] + count, first_hour + h, since, now
-                n += 1
-            h = h + 1 if h + 1 < span else 0
-    return n
+
+                if count == len(output.hour):
+                    return _TOO_MANY_SEGMENTS
+                if output.start[count] + n_out > len(output.outage):
+                    return _TOO_MANY_OUTAGES
+                for k in range(n_out):
+                    output.outage[output.start[count] + k] = state.out[k]
+                output.start[count + 1] = output.start[count] + n_out
+                output.hour[count] = hour
+                output.year[count] = year
+                output.begin[count] = begin
+                output.end[count] = now
+                count += 1
+            hour_in_scenario = hour_in_scenario + 1 if hour_in_scenario + 1 < plan.span else 0
+    return count
+
+
+@inner_kernel
+def _apply(change: int, state: _State, n_out: int, ticks_out: int, lost_ticks: Ints) -> tuple[int, int]:
+    """Let an event happen. The new number of outages, and the capacity that they take."""
+    if change >= 0:
+        state.out[n_out] = change
+        state.position[change] = n_out
+        return n_out + 1, ticks_out + lost_ticks[change]
+    repaired = ~change
+    last = state.out[n_out - 1]  # It moves into the gap.
+    state.out[state.position[repaired]] = last
+    state.position[last] = state.position[repaired]
+    return n_out - 1, ticks_out - lost_ticks[repaired]
+
+
+def _new_events(histories: Histories, chunk: range, n_days: int) -> _Events:
+    most_outages = np.diff(histories.first[chunk.start : chunk.stop + 1]).max(initial=0)
+    return _Events(
+        time=np.empty(2 * most_outages),
+        change=np.empty(2 * most_outages, np.int32),
+        wanted_before=np.empty(n_days + 2, np.int32),
+        next_slot=np.empty(n_days + 2, np.int32),
+        entries=np.empty(most_outages + 1, np.int64),
+    )
+
+
+def _new_output(problem: Problem, histories: Histories, wanted: Bools, chunk: range) -> _Output:
+    """Somewhat more than the mean, since the days that may be short have more outages. A poor guess costs a copy."""
+    n_days = np.count_nonzero(wanted[chunk.start : chunk.stop])
+    events_a_day = 2 * histories.first[-1] / wanted.size
+    outages_a_state = problem.grid.outages.probability.sum()
+    room = int(n_days * (DAY + 1.2 * events_a_day)) + 100
+    return _Output(
+        start=np.zeros(room + 1, np.int64),
+        outage=np.empty(int(room * (3 + 1.3 * outages_a_state)), np.int32),
+        hour=np.empty(room, np.int64),
+        year=np.empty(room, np.int64),
+        begin=np.empty(room),
+        end=np.empty(room),
+    )
+
+
+def _enlarged(output: _Output, overflow: int) -> _Output:
+    """With twice the room for what there were too many of, if anything."""
+    if overflow == _TOO_MANY_OUTAGES:
+        return output._replace(outage=grown(output.outage, 2 * len(output.outage)))
+    if overflow == _TOO_MANY_SEGMENTS:
+        room = 2 * len(output.hour)
+        return output._replace(
+            start=grown(output.start, room + 1),
+            hour=grown(output.hour, room),
+            year=grown(output.year, room),
+            begin=grown(output.begin, room),
+            end=grown(output.end, room),
+        )
+    return output

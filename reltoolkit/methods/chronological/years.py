@@ -1,5 +1,6 @@
 """What the methods that simulate whole years have in common: from histories to yearly scores."""
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from reltoolkit.methods.base import Findings, Problem, SamplingMethod
 from reltoolkit.methods.chronological.histories import DAY, Histories, horizon_of
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.screening import Screen
-from reltoolkit.methods.chronological.segments import Segments, cut, in_chunks
+from reltoolkit.methods.chronological.segments import Segments, Years, cut
 from reltoolkit.methods.chronological.storage import run_storage, with_days_to_recharge
 from reltoolkit.methods.chronological.totals import totals
 from reltoolkit.methods.chronological.worth import Profile, interruption_costs
@@ -98,7 +99,7 @@ class YearSampler(MeanSampler):
         while True:
             if stores:  # They charge at the start, and after a shortage, so the days that follow are needed too.
                 wanted = with_days_to_recharge(suspect, tail)
-            segments = cut(self.problem, self.horizon, histories, first_hour, wanted, years, spare_mw)
+            segments = cut(self.problem, Years(histories, first_hour, self.horizon), wanted, years, spare_mw)
             failed, mw = evaluator.shed(segments.states)
             evaluations += len(segments.year)
             if not stores:
@@ -164,3 +165,10 @@ class YearSampler(MeanSampler):
             findings.tables["interruptions"] = partial(interruptions_table, log, self.problem.grid.damage is not None)
             findings.tables["curtailment"] = partial(profile_table, log)
         return findings
+
+
+def in_chunks(wanted: Bools, segments_a_day: float, budget: float) -> list[range]:
+    """Runs of years with about `budget` segments each."""
+    chunk = (np.cumsum(np.count_nonzero(wanted, axis=1)) * (segments_a_day / budget)).astype(int)
+    ends = [0, *(np.flatnonzero(np.diff(chunk)) + 1).tolist(), len(wanted)]
+    return [range(a, b) for a, b in itertools.pairwise(ends)]
