@@ -8,8 +8,14 @@ pseudo_sequential.py      "pseudo-sequential": simulated years, of which only so
 pseudo_chronological.py   "pseudo-chronological": sampled states, with a walk to both ends of each interruption
 quasi_sequential.py       "quasi-sequential": the hours in their order, with a fresh state in each
 
-A simulated year passes through histories.py, screening.py, segments.py, storage.py, worth.py and totals.py, as years.py
-directs. durations.py has the distributions of the up and down times. markov.py makes one transition of the system, and
-from those paths.py builds the paths through a lead time, and stays.py the walks, which other families
-reach through walks.py.
+Each opens with its algorithm in numbered steps. Those of sequential.py lead on to:
+
+step 1   histories.py, with durations.py for the shapes of the up and down times and variates.py for related years
+step 2   screening.py, for the days that may be short
+step 3   segments.py, which cuts them up for the evaluator of step 4
+step 5   storage.py
+step 6   years.py, which adds up with totals.py and prices with worth.py
+
+markov.py makes one transition of the system. From those, paths.py builds the paths through a lead time, and stays.py
+the forward and backward walks. Other families reach the walks through walks.py.
 """

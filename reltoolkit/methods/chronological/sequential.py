@@ -1,37 +1,80 @@
-"""Sequential Monte Carlo by state durations: each component's own life of up and down times."""
+"""Sequential Monte Carlo by state durations: section 3.1 of González-Fernández and Leite da Silva.
+
+1. Draw each component's history: a time up, a time down, and so on to the end of the year.
+2. Find the days that may be short. The paper evaluates all; the days that this skips cannot lose load.
+3. Cut those days into segments, in which neither the state nor the load changes.
+4. Evaluate each segment: how much load does it lose?
+5. Run the storage, if there is any, and evaluate what is still short.
+6. Add up each year yₖ to G(yₖ): its hours, energy, number or cost of interruptions. Then, by eq. 3,
+
+       E[G] ≈ (1 / NY) Σ G(yₖ)
+
+`simulate_years` is these steps. Step 1 is at the end of this file, and each of the others has a file of its own.
+"""
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from reltoolkit.errors import unknown
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.interrupts import checkpoint
+from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem, Sampler
 from reltoolkit.methods.chronological.durations import EXPONENTIAL, Distribution, Shapes, duration, remainder, shapes_of
-from reltoolkit.methods.chronological.histories import Histories, recorded
+from reltoolkit.methods.chronological.histories import NO_ROOM, Histories, record, recorded
 from reltoolkit.methods.chronological.markov import Rates
-from reltoolkit.methods.chronological.years import YearlyMethod, YearSampler
+from reltoolkit.methods.chronological.segments import Years, cut
+from reltoolkit.methods.chronological.storage import run_storage, with_days_to_recharge
+from reltoolkit.methods.chronological.variates import YEARS_A_GROUP, RelatedVariates, draw_related
+from reltoolkit.methods.chronological.years import Losses, YearlyMethod, YearSampler
 from reltoolkit.methods.drawing import pick_outage
+from reltoolkit.results.tally import Tally
 
-_GROUPS = {"independent": 1, "antithetic": 2, "latin-hypercube": 20}
+_RECHARGE_GROWTH = 3  # Each try repeats the work of those before. At this rate they allow half its days, all told.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sequential(YearlyMethod):
-    """Simulates independent years in continuous time: eq. 3 of González-Fernández and Leite da Silva.
+    """Sequential Monte Carlo: simulates independent years in continuous time, from each component's up and down times.
+
+    A sample is a year yₖ, begun in the steady state. Each index is the mean over NY years of a yearly total G, such as
+    the hours with a loss of load for LOLE::
+
+        E[G] ≈ (1 / NY) Σ G(yₖ)
+
+    It models storage, and prices each interruption for LOLC if the system has a ``damage`` table.
 
     Parameters
     ----------
-    up, down : Weibull, Lognormal, or a dict of them by component name, optional
-        The shape of the times to failure and to repair. The default is exponential.
-    variates : {"independent", "antithetic", "latin-hypercube"}
+    up : Weibull, Lognormal, or a dict of them by component name, optional
+        The shape of the times to failure. The default is exponential. The means come from the system's outage data.
+    down : Weibull, Lognormal, or a dict of them by component name, optional
+        The same for the times to repair.
+    variates : {"independent", "antithetic", "latin-hypercube"}, default "independent"
         Antithetic years come in pairs whose k-th stays use u and 1 - u. Latin hypercube years come in groups of 20,
         whose k-th stays cover 20 strata.
-    keep_years : bool
+    keep_years : bool, default False
         Keep each year's totals, for the tables ``years`` and ``quantiles``.
     log_year : int, optional
-        The year, from 0, to list in the tables ``interruptions`` and ``curtailment``.
+        The year, counted from 0, to list in the tables ``interruptions`` and ``curtailment``.
+
+    References
+    ----------
+    R. A. González-Fernández and A. M. Leite da Silva, "Cross-entropy method for reliability worth assessment of
+    renewable generating systems", section 3.1, eq. 3.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> method = rt.Sequential(keep_years=True)
+    >>> result = rt.assess(rt.load_system("rbts"), method, network="copperplate", samples=5000, rng=1)
+    >>> round(result["LOLE"].value, 1)  # hours a year
+    1.2
+    >>> share_without_loss = (result.table("years")["LOLE"] == 0).mean()
+    >>> print(f"{share_without_loss:.0%} of the years lose no load")
+    86% of the years lose no load
     """
 
     up: Distribution = None
@@ -42,84 +85,182 @@ class Sequential(YearlyMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.variates not in _GROUPS:
-            raise unknown("variates", self.variates, _GROUPS)
+        if self.variates not in YEARS_A_GROUP:
+            raise unknown("variates", self.variates, YEARS_A_GROUP)
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         return DurationSampler(problem, self)
 
 
+def simulate_years(sampler: YearSampler, rng: np.random.Generator, n_years: int, years_done: int) -> Tally:
+    """Steps 1 to 6 for a batch of years. The Tally holds the sums of eq. 3."""
+    problem = sampler.problem
+    # The load has its own stream of random numbers, so that a year is the same however many follow it in the batch.
+    first_hour = problem.timeline.draw_scenarios(rng.spawn(1)[0], n_years)
+    histories = sampler.draw_histories(rng, n_years)  # step 1
+    suspect, evaluations = sampler.screen.suspect_days(histories, first_hour)  # step 2
+
+    years = Years(histories, first_hour, sampler.horizon)
+    tallies = []
+    for chunk in sampler.chunks(suspect):  # as many years as fit in memory
+        checkpoint()
+        if problem.grid.storage.connected.any():
+            losses = _losses_with_storage(problem, years, suspect, chunk)  # steps 3 to 5
+        else:
+            segments = cut(problem, years, suspect, chunk, sampler.screen.spare_mw)  # step 3
+            failed, mw = problem.evaluator.shed(segments.states)  # step 4
+            losses = Losses(segments.take(failed), mw, evaluations=len(segments.states))
+        tallies.append(sampler.add_up(losses, years_done))  # step 6
+    return sampler.combine(tallies, n_years, evaluations)
+
+
+def _losses_with_storage(problem: Problem, years: Years, suspect: Bools, chunk: range) -> Losses:
+    """Steps 3 to 5. Stores recharge after a shortage, so the days that follow are needed too, until they are full."""
+    evaluator = problem.evaluator
+    evaluations = 0
+    days_to_recharge = 1
+    while True:
+        checkpoint()
+        segments = cut(problem, years, with_days_to_recharge(suspect, days_to_recharge), chunk)  # step 3
+        short, _ = evaluator.shed(segments.states)  # step 4
+        evaluations += len(segments.states)
+        outcome = run_storage(evaluator, segments, short)  # step 5
+        if outcome is not None:
+            break
+        days_to_recharge *= _RECHARGE_GROWTH
+
+    relieved, storage_evaluations = outcome
+    failed, mw = evaluator.shed(relieved.states)
+    return Losses(relieved.take(failed), mw, evaluations + storage_evaluations + len(relieved.states))
+
+
+# Step 1
+
+
+class _Components(NamedTuple):
+    """How the components fail and are repaired. Component c has the outages ``first[c]:first[c + 1]``."""
+
+    first: Ints
+    probability: Floats  # of each outage, in the steady state
+    rates: Rates
+    up: Shapes
+    down: Shapes
+    length: float  # of a history, in hours
+
+
 class DurationSampler(YearSampler):
     def __init__(self, problem: Problem, method: Sequential) -> None:
         super().__init__(problem, method.keep_years, method.log_year)
-        self.up, self.down = shapes_of(problem.grid, "up", method.up), shapes_of(problem.grid, "down", method.down)
-        self.block = self.years_a_replicate = _GROUPS[method.variates]
-        # Each component gets related variates for about as many stays as it has. Any further ones are independent.
-        cycles = problem.grid.outages.by_component(self.probability * self.rates.repair) * self.horizon.length
-        self._slots = np.append(0, np.cumsum(2 * np.ceil(cycles + np.sqrt(cycles)).astype(np.int64) * (self.block > 1)))
+        grid = problem.grid
+        up = shapes_of(grid, "up", method.up)
+        down = shapes_of(grid, "down", method.down)
+        length = float(self.horizon.length)
+        self._components = _Components(grid.outages.first, self.probability, self.rates, up, down, length)
+        self._failures_a_year = grid.outages.by_component(self.probability * self.rates.repair) * length
+        self._variates = method.variates
+        self.block = self.years_a_replicate = YEARS_A_GROUP[method.variates]
 
-    def simulate(self, rng: np.random.Generator, years: int) -> Histories:
-        first, length = self.problem.grid.outages.first, float(self.horizon.length)
-        related = _related_exponentials(rng.spawn(1)[0], years, self.block, self._slots[-1])
-        arguments = (self.rates, first, self.probability, self.up, self.down, length, related, self._slots)
-        return recorded(rng, years, self.outages_a_year, partial(_simulate, rng, *arguments))
+    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+        return simulate_years(self, rng, size, done)
 
-
-@kernel
-def _related_exponentials(rng: np.random.Generator, years: int, group: int, slots: int) -> Floats:
-    variates, stratum = np.empty((years, slots)), np.arange(group)
-    for first in range(0, years if slots else 0, group):
-        for slot in range(slots):
-            u = 0.0
-            for k in range(group):
-                if group == 2:
-                    u = rng.random() if k == 0 else 1 - u
-                else:
-                    other = k + int(rng.random() * (group - k))
-                    stratum[k], stratum[other] = stratum[other], stratum[k]
-                    u = (stratum[k] + rng.random()) / group
-                variates[first + k, slot] = -np.log(max(u, 1e-300))
-    return variates
+    def draw_histories(self, rng: np.random.Generator, n_years: int) -> Histories:
+        related = draw_related(rng.spawn(1)[0], self._variates, n_years, self._failures_a_year)
+        return recorded(rng, n_years, self.outages_a_year, partial(_fill_histories, rng, self._components, related))
 
 
-@kernel
-def _simulate(
-    rng: np.random.Generator, rates: Rates, first: Ints, probability: Floats, up: Shapes, down: Shapes, length: float,
-    related: Floats, slots: Ints, histories: Histories,
-) -> bool:  # fmt: skip
-    n, (_, outages, begins, ends) = 0, histories
-    for y in range(len(histories.first) - 1):
-        for c in range(len(first) - 1):
-            failure_rate, slot, out = rates.blocked[first[c]], slots[c], first[c]
-            if failure_rate == 0 and probability[out] == 0:
-                continue
-            if n == len(outages):
-                return False
-            mean_up, mean_down = 1 / failure_rate, 1 / rates.repair[out]
-
-            now, start = 0.0, pick_outage(rng.random(), probability, out, first[c + 1])  # the steady state
-            if start >= 0:
-                now = remainder(rng, down, c) / rates.repair[start]
-                outages[n], begins[n], ends[n] = start, 0.0, min(now, length)
-                n, now = n + 1, now + mean_up * duration(rng, up, c, rng.standard_exponential())
+@inner_kernel
+def _fill_histories(
+    rng: np.random.Generator, components: _Components, related: RelatedVariates, histories: Histories
+) -> bool:
+    """Draw the history of each component c in each year. Whether the `histories` had room."""
+    count = 0  # of the outages so far
+    for year in range(len(histories.first) - 1):
+        for c in range(len(components.first) - 1):
+            full_outage = components.first[c]
+            if components.rates.blocked[full_outage] == 0 and components.probability[full_outage] == 0:
+                continue  # It is never out.
+            if _is_plain(components, c) and related.first[c] == related.first[c + 1]:
+                count = _plain_history(rng, _plain(components, c), histories, count)
             else:
-                now = mean_up * remainder(rng, up, c)
-
-            if first[c + 1] == out + 1 and slot == slots[c + 1] and up.family[c] == down.family[c] == EXPONENTIAL:
-                while now < length and n < len(outages):  # The usual case has a loop of its own, for speed.
-                    returns = now + mean_down * rng.standard_exponential()
-                    outages[n], begins[n], ends[n] = out, now, min(returns, length)
-                    n, now = n + 1, returns + mean_up * rng.standard_exponential()
-            while now < length:
-                if n == len(outages):
-                    return False
-                if slot < slots[c + 1]:
-                    to_repair, to_failure, slot = related[y, slot], related[y, slot + 1], slot + 2
-                else:
-                    to_repair, to_failure = rng.standard_exponential(), rng.standard_exponential()
-                out = max(pick_outage(rng.random() * failure_rate, rates.failure, first[c], first[c + 1]), first[c])
-                returns = now + duration(rng, down, c, to_repair) / rates.repair[out]
-                outages[n], begins[n], ends[n] = out, now, min(returns, length)
-                n, now = n + 1, returns + mean_up * duration(rng, up, c, to_failure)
-        histories.first[y + 1] = n
+                variates = related.exponential[year, related.first[c] : related.first[c + 1]]
+                count = _history(rng, components, c, variates, histories, count)
+            if count == NO_ROOM:
+                return False
+        histories.first[year + 1] = count
     return True
+
+
+@inner_kernel
+def _history(
+    rng: np.random.Generator, components: _Components, c: int, variates: Floats, histories: Histories, count: int
+) -> int:
+    """Add one year of component c to the `count` of outages. Its first whole stays use the given `variates`."""
+    first, probability, rates, up, down, length = components
+    failure_rate = rates.blocked[first[c]]
+    mean_up = 1 / failure_rate
+
+    # It begins in the steady state, part of the way through a stay.
+    outage = pick_outage(rng.random(), probability, first[c], first[c + 1])
+    if outage >= 0:
+        repaired_at = remainder(rng, down, c) / rates.repair[outage]
+        count = record(histories, count, outage, 0.0, min(repaired_at, length))
+        fails_at = repaired_at + mean_up * duration(rng, up, c, rng.standard_exponential())
+    else:
+        fails_at = mean_up * remainder(rng, up, c)
+
+    stay = 0
+    while fails_at < length and count != NO_ROOM:
+        down_variate = variates[stay] if stay < len(variates) else rng.standard_exponential()
+        up_variate = variates[stay + 1] if stay < len(variates) else rng.standard_exponential()
+        stay += 2
+        outage = pick_outage(rng.random() * failure_rate, rates.failure, first[c], first[c + 1])  # full or derated
+        outage = max(outage, first[c])  # in case rounding has picked none
+        repaired_at = fails_at + duration(rng, down, c, down_variate) / rates.repair[outage]
+        count = record(histories, count, outage, fails_at, min(repaired_at, length))
+        fails_at = repaired_at + mean_up * duration(rng, up, c, up_variate)
+    return count
+
+
+# A fast path for step 1
+
+
+class _Plain(NamedTuple):
+    """The usual component, which has two states and exponential times."""
+
+    outage: int
+    unavailability: float
+    failure_rate: float
+    repair_rate: float
+    length: float  # of a history, in hours
+
+
+@inner_kernel
+def _is_plain(components: _Components, c: int) -> bool:
+    two_states = components.first[c + 1] == components.first[c] + 1
+    return two_states and components.up.family[c] == components.down.family[c] == EXPONENTIAL
+
+
+@inner_kernel
+def _plain(components: _Components, c: int) -> _Plain:
+    outage = components.first[c]
+    rates = components.rates
+    return _Plain(
+        outage, components.probability[outage], rates.blocked[outage], rates.repair[outage], components.length
+    )
+
+
+@inner_kernel
+def _plain_history(rng: np.random.Generator, component: _Plain, histories: Histories, count: int) -> int:
+    """As `_history`. An exponential time has no memory, so what is left of a stay is drawn like a whole one."""
+    mean_up = 1 / component.failure_rate
+    mean_down = 1 / component.repair_rate
+    repaired_at = 0.0
+    if rng.random() < component.unavailability:
+        repaired_at = rng.standard_exponential() / component.repair_rate
+        count = record(histories, count, component.outage, 0.0, min(repaired_at, component.length))
+    fails_at = repaired_at + mean_up * rng.standard_exponential()
+    while fails_at < component.length and count != NO_ROOM:
+        repaired_at = fails_at + mean_down * rng.standard_exponential()
+        count = record(histories, count, component.outage, fails_at, min(repaired_at, component.length))
+        fails_at = repaired_at + mean_up * rng.standard_exponential()
+    return count

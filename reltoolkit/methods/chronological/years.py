@@ -1,8 +1,7 @@
-"""What the methods that simulate whole years have in common: from histories to yearly scores."""
+"""What the methods that simulate whole years have in common: the yearly totals, the tables, the batch sizes."""
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -14,15 +13,26 @@ from reltoolkit.methods.base import Findings, Problem, SamplingMethod
 from reltoolkit.methods.chronological.histories import DAY, Histories, horizon_of
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.screening import Screen
-from reltoolkit.methods.chronological.segments import Segments, Years, cut
-from reltoolkit.methods.chronological.storage import run_storage, with_days_to_recharge
+from reltoolkit.methods.chronological.segments import Segments
 from reltoolkit.methods.chronological.totals import totals
 from reltoolkit.methods.chronological.worth import Profile, interruption_costs
+from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.results.calendar import calendar_cells, calendar_sums, sampled_calendar
 from reltoolkit.results.indices import COST
 from reltoolkit.results.tally import Tally, blame, pooled
 from reltoolkit.results.years import interruptions_table, profile_table, quantiles_table, years_table
+
+_CHUNK_BYTES = 2e7  # for the segments that are held at once, so that memory does not grow with the batch
+
+# Work is counted in outages drawn or segments cut. These size the batches, and so a seeded result depends on them.
+_WORK_TO_SCREEN_A_DAY = 2  # on a network, where that takes an evaluation
+_WORK_TO_SCREEN_A_COPPERPLATE_DAY = 0.1  # where it takes an addition
+_WORK_A_BATCH = 6e5  # A run can stop only between batches.
+_WORK_A_RUN = 2e9  # some minutes
+_MOST_YEARS_A_BATCH = 20_000
+_MOST_YEARS_IN_FIRST_BATCH = 100
+_LOWEST_CAP = 100  # years, however costly
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +54,17 @@ class Losses:
     """The segments in which load is lost, and their curtailments."""
 
     segments: Segments
-    mw: Floats
+    mw: Floats  # [segment, place]: the system's curtailment, then that of every bus
     evaluations: int
-    weight: Floats | None = None  # for a method that finds only some of them
+    weight: Floats | None = None  # of each segment, for a method that finds only some of them
+
+    @property
+    def joined(self) -> Bools:
+        """Which segments follow the one before without a gap, and so belong to the same interruption."""
+        _, year, begin, end = self.segments
+        joined = np.zeros(len(year), bool)
+        joined[1:] = (year[1:] == year[:-1]) & (begin[1:] == end[:-1])
+        return joined
 
 
 class YearSampler(MeanSampler):
@@ -57,99 +75,82 @@ class YearSampler(MeanSampler):
 
     def __init__(self, problem: Problem, keep_years: bool = False, log_year: int | None = None) -> None:
         super().__init__(problem)
-        self.keep_years, self.log_year = keep_years, log_year
-        self.rates, self.horizon = natural_rates(problem), horizon_of(problem)
-        self.screen, self.cells = Screen(problem, self.horizon), calendar_cells(problem.timeline)
-        probability = problem.grid.outages.probability * problem.matters[problem.grid.outages.component]
-        self.probability, failures_an_hour = probability, float(probability @ self.rates.repair)
-        self.outages_a_year = failures_an_hour * self.horizon.length + probability.sum()
-        self.segments_a_day = DAY * (1 + 2 * failures_an_hour)
-        self.segment_budget = 2e7 / (80 + 4 * probability.sum() + 8 * len(problem.grid.buses))  # about 20 MB
+        self.keep_years = keep_years
+        self.log_year = log_year
+        self.rates = natural_rates(problem)
+        self.probability = relevant(problem, problem.grid.outages.probability)
+        self.horizon = horizon_of(problem)
+        self.screen = Screen(problem, self.horizon)
+        self.cells = calendar_cells(problem.timeline)
 
-        work = self.outages_a_year + self.screen.n_days * (0.1 if problem.evaluator.capacity_only else 2)
-        work += 0 if self.screen.works else self.segments_a_day * self.screen.n_days
-        self.largest_batch = int(np.clip(6e5 / work / problem.evaluator.effort**0.5, 1, 20_000))
-        self.first_batch = min(self.largest_batch, 100)
-        if self.default_cap == YearSampler.default_cap:  # Costly years get a lower cap, of some minutes' work.
-            size = 1 if problem.evaluator.capacity_only else max(len(problem.grid.buses) / 10, 1)
-            self.default_cap = int(float(f"{np.clip(2e9 / (work * size * problem.evaluator.effort), 100, 1e6):.0g}"))
+        failures_an_hour = float(self.probability @ self.rates.repair)
+        outages_a_state = self.probability.sum()
+        self.outages_a_year = failures_an_hour * self.horizon.length + outages_a_state
+        self.segments_a_day = DAY * (1 + 2 * failures_an_hour)  # Each hour, failure and repair begins one.
+        bytes_a_segment = 80 + 4 * outages_a_state + 8 * len(problem.grid.buses)  # its times, outages and curtailments
+        self.segments_a_chunk = _CHUNK_BYTES / bytes_a_segment
+        self._size_batches()
 
     @abstractmethod
-    def simulate(self, rng: np.random.Generator, years: int) -> Histories:
-        """The outages of `years` independent years."""
+    def draw_histories(self, rng: np.random.Generator, n_years: int) -> Histories:
+        """The outages of some independent years."""
 
-    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        # Two streams, so that a year is the same however many follow it in the batch.
-        first_hour = self.problem.timeline.draw_scenarios(rng.spawn(1)[0], size)
-        histories = self.simulate(rng, size)
-        suspect, screened = self.screen.suspect_days(histories, first_hour)
-        losses = (self._losses(histories, first_hour, suspect, years) for years in self.chunks(suspect))
-        return self.tally(losses, size, size, done, screened)
+    def add_up(self, losses: Losses, years_done: int) -> Tally:
+        """The totals G(yₖ) of the years that have these `losses`. The batch follows `years_done` earlier years."""
+        states, year, begin, end = losses.segments
+        joined = losses.joined
+        in_year = (begin >= self.horizon.opens) & (begin < self.horizon.closes)  # and not in the margins
+        weight = np.ones(len(year)) if losses.weight is None else losses.weight
+        counts = np.where(in_year, weight, 0.0)
+        hours = (end - begin) * counts
+        system_mw = losses.mw[:, 0].copy()
+        cost = self._costs(Profile(begin, end, system_mw), joined)
+        n_measures = COST if self.problem.grid.damage is None else COST + 1
+        lost_years, yearly = totals(year, joined, counts, hours, cost * weight, losses.mw, n_measures)
 
-    def chunks(self, wanted: Bools) -> list[range]:
-        """Runs of years that fit in memory, and split no replicate."""
+        # A Tally holds the hourly means of each replicate, which is one year or a group of related years.
         group = self.years_a_replicate
-        runs = in_chunks(wanted.reshape(len(wanted) // group, -1), self.segments_a_day, self.segment_budget)
-        return [range(run.start * group, run.stop * group) for run in runs]
+        hours_a_replicate = self.problem.period_h * group
+        means = yearly / hours_a_replicate
+        if group > 1:
+            means = pooled(means, lost_years // group)
+        tally = Tally.of(means, 0, losses.evaluations)
 
-    def _losses(self, histories: Histories, first_hour: Ints, suspect: Bools, years: range) -> Losses:
-        evaluator, stores = self.problem.evaluator, self.problem.grid.storage.connected.any()
-        wanted, evaluations, tail = suspect, 0, 1
-        spare_mw = None if stores else self.screen.spare_mw
-        while True:
-            if stores:  # They charge at the start, and after a shortage, so the days that follow are needed too.
-                wanted = with_days_to_recharge(suspect, tail)
-            segments = cut(self.problem, Years(histories, first_hour, self.horizon), wanted, years, spare_mw)
-            failed, mw = evaluator.shed(segments.states)
-            evaluations += len(segments.year)
-            if not stores:
-                break
-            if relieved := run_storage(evaluator, segments, failed):
-                segments, spent = relieved
-                failed, mw = evaluator.shed(segments.states)
-                evaluations += spent + len(segments.year)
-                break
-            tail *= 3
-        return Losses(segments.take(failed), mw, evaluations)
-
-    def tally(self, losses: Iterator[Losses], samples: int, years: int, done: int, evaluations: int) -> Tally:
-        tally = reduce(Tally.add, (self._score(part, done) for part in losses))
-        tally.samples, tally.replicates = samples, years // self.years_a_replicate
-        tally.evaluations += evaluations
+        replicate = year // group
+        hour_of_period = (begin.astype(np.int64) - self.horizon.opens) % len(self.cells)
+        tally.extras["calendar"] = calendar_sums(self.cells, replicate, hour_of_period, hours / group, system_mw)
+        if not len(self.problem.grid.storage.bus):  # With storage, a component's past outages matter too.
+            tally.extras["blame"] = blame(states, hours * system_mw / hours_a_replicate, replicate)
+        if self.keep_years:
+            tally.records["years"] = [np.column_stack([years_done + lost_years, yearly[:, :, 0]])]
+        if self.log_year is not None:
+            logged = np.flatnonzero(in_year & (years_done + year == self.log_year))
+            tally.records["log"] = [self._log(losses, logged, hours, cost)] if len(logged) else []
         return tally
 
-    def _score(self, losses: Losses, done: int) -> Tally:
-        (states, year, begin, end), mw, horizon = losses.segments, losses.mw, self.horizon
-        damage, period, group = self.problem.grid.damage, self.problem.period_h, self.years_a_replicate
-        weight = np.ones(len(year)) if losses.weight is None else losses.weight
-        joined = np.zeros(len(year), bool)
-        joined[1:] = (year[1:] == year[:-1]) & (begin[1:] == end[:-1])
-        first, inside = (
-            np.append(np.flatnonzero(~joined), len(year)),
-            (begin >= horizon.opens) & (begin < horizon.closes),
-        )
-        cost, total = np.zeros(len(year)), mw[:, 0].copy()
+    def _costs(self, profile: Profile, joined: Bools) -> Floats:
+        """For each segment, the cost of the interruption that begins with it, or 0."""
+        damage = self.problem.grid.damage
+        cost = np.zeros(len(joined))
         if damage is not None:
-            profile = Profile(begin, end, total)
-            cost[first[:-1]] = interruption_costs(damage, first, profile, horizon.opens, horizon.closes)
-        hours = (end - begin) * inside * weight
-        lost_years, scores = totals(
-            year, joined, inside * weight, hours, cost * weight, mw, COST + (damage is not None)
-        )
+            first = np.append(np.flatnonzero(~joined), len(joined))
+            cost[~joined] = interruption_costs(damage, first, profile, self.horizon.opens, self.horizon.closes)
+        return cost
 
-        means = scores / (period * group)
-        tally = Tally.of(pooled(means, lost_years // group) if group > 1 else means, 0, losses.evaluations)
-        hour = (begin.astype(np.int64) - horizon.opens) % len(self.cells)
-        tally.extras["calendar"] = calendar_sums(self.cells, year // group, hour, hours / group, total)
-        if not len(self.problem.grid.storage.bus):  # With storage, a component's past outages matter too.
-            tally.extras["blame"] = blame(states, hours * total / (period * group), year // group)
-        if self.keep_years:
-            tally.records["years"] = [np.column_stack([done + lost_years, scores[:, :, 0]])]
-        if self.log_year is not None:
-            rows, number = np.flatnonzero(inside & (year == self.log_year - done)), np.cumsum(~joined) - 1
-            own = np.unique(number[rows], return_inverse=True)[1] + 1
-            log = [own, begin[rows] - horizon.opens, hours[rows], total[rows], cost[first[number[rows]]]]
-            tally.records["log"] = [np.column_stack(log)] if len(rows) else []
+    def _log(self, losses: Losses, rows: Ints, hours: Floats, cost: Floats) -> Floats:
+        """For some segments: their interruption's number from 1, their start, hours and MW, and its whole cost."""
+        begins_one = ~losses.joined
+        interruption = (np.cumsum(begins_one) - 1)[rows]
+        number = np.unique(interruption, return_inverse=True)[1] + 1
+        start_h = losses.segments.begin[rows] - self.horizon.opens
+        return np.column_stack([number, start_h, hours[rows], losses.mw[rows, 0], cost[begins_one][interruption]])
+
+    def combine(self, tallies: list[Tally], n_years: int, evaluations: int = 0) -> Tally:
+        """One Tally for a batch, from those of its chunks and any further `evaluations`."""
+        tally = reduce(Tally.add, tallies)
+        tally.replicates = n_years // self.years_a_replicate
+        tally.samples = tally.replicates * self.block
+        tally.evaluations += evaluations
         return tally
 
     def findings(self, tally: Tally) -> Findings:
@@ -166,9 +167,33 @@ class YearSampler(MeanSampler):
             findings.tables["curtailment"] = partial(profile_table, log)
         return findings
 
+    def chunks(self, wanted: Bools) -> list[range]:
+        """Runs of years whose `wanted` days [year, day] fit in memory. They split no replicate."""
+        group = self.years_a_replicate
+        days_by_replicate = np.count_nonzero(wanted.reshape(len(wanted) // group, -1), axis=1)
+        chunks_a_day = self.segments_a_day / self.segments_a_chunk
+        chunk_of_replicate = (np.cumsum(days_by_replicate) * chunks_a_day).astype(int)
+        breaks = group * (np.flatnonzero(np.diff(chunk_of_replicate)) + 1)
+        return [range(first, stop) for first, stop in itertools.pairwise([0, *breaks.tolist(), len(wanted)])]
 
-def in_chunks(wanted: Bools, segments_a_day: float, budget: float) -> list[range]:
-    """Runs of years with about `budget` segments each."""
-    chunk = (np.cumsum(np.count_nonzero(wanted, axis=1)) * (segments_a_day / budget)).astype(int)
-    ends = [0, *(np.flatnonzero(np.diff(chunk)) + 1).tolist(), len(wanted)]
-    return [range(a, b) for a, b in itertools.pairwise(ends)]
+    def _size_batches(self) -> None:
+        """Costly years get smaller batches, and a lower cap."""
+        evaluator = self.problem.evaluator
+        n_days = self.screen.n_days
+        work_a_day = _WORK_TO_SCREEN_A_COPPERPLATE_DAY if evaluator.capacity_only else _WORK_TO_SCREEN_A_DAY
+        work_a_year = self.outages_a_year + n_days * work_a_day
+        if not self.screen.works:
+            work_a_year += self.segments_a_day * n_days
+        years_a_batch = _WORK_A_BATCH / work_a_year / evaluator.effort**0.5
+        self.largest_batch = int(np.clip(years_a_batch, 1, _MOST_YEARS_A_BATCH))
+        self.first_batch = min(self.largest_batch, _MOST_YEARS_IN_FIRST_BATCH)
+
+        if self.default_cap == YearSampler.default_cap:  # A method whose samples are not years sets its own.
+            tens_of_buses = 1 if evaluator.capacity_only else max(len(self.problem.grid.buses) / 10, 1)
+            years_a_run = _WORK_A_RUN / (work_a_year * tens_of_buses * evaluator.effort)
+            self.default_cap = to_one_digit(np.clip(years_a_run, _LOWEST_CAP, YearSampler.default_cap))
+
+
+def to_one_digit(number: float) -> int:
+    """Rounded to one significant digit."""
+    return int(float(f"{number:.0g}"))
