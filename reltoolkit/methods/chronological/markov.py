@@ -62,7 +62,7 @@ def jump(
     """
     pick = rng.random() * (repair + failure)
     if pick < repair or failure == 0:
-        position = _pick_repair(rates, out, count, pick)
+        position = _pick_repair(rates.repair, out, count, pick)
         repaired = out[position]
         out[position] = out[count - 1]
         return count - 1, repaired
@@ -77,13 +77,13 @@ def jump(
 
 
 @inner_kernel
-def _pick_repair(rates: Rates, out: Ints, count: int, pick: float) -> int:
+def _pick_repair(repair_rate: Floats, out: Ints, count: int, pick: float) -> int:
     """The position in `out` on which `pick` falls when the repair rates are laid end to end; the last if beyond."""
     position = -1
     for k in range(count):
-        if rates.repair[out[k]] > 0 and pick >= 0:
+        if repair_rate[out[k]] > 0 and pick >= 0:
             position = k
-        pick -= rates.repair[out[k]]
+        pick -= repair_rate[out[k]]
     return position
 
 
