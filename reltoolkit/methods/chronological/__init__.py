@@ -17,5 +17,5 @@ step 5   storage.py
 step 6   years.py, which adds up with totals.py and prices with worth.py
 
 markov.py makes one transition of the system. From those, paths.py builds the paths through a lead time, and stays.py
-the forward and backward walks. Other families reach the walks through walks.py.
+the forward and backward walks. path_pool.py holds more paths than fit in memory.
 """

@@ -36,7 +36,7 @@ from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
-from reltoolkit.methods.chronological.walks import Walker
+from reltoolkit.methods.chronological.pseudo_chronological import Walker
 from reltoolkit.methods.drawing import draw_states, relevant
 from reltoolkit.methods.load_sweep import is_convex, sweep
 from reltoolkit.methods.rare_events.ce_safeguards import Safeguards
