@@ -9,5 +9,5 @@ cumulants.py          the method "cumulants", which puts a smooth curve in the t
 enumeration.py        the method "enumeration", for any network
 
 In support: contingencies.py lists the states of an enumeration, and summation.py adds them up. varying_supply.py
-brings in series and maintenance, and lead_time.py the next few hours.
+brings in series and maintenance, and lead_time.py the next few hours. pieces.py lets Ctrl-C stop long work.
 """

@@ -1,4 +1,17 @@
-"""The capacity outage probability table, with frequencies."""
+"""The capacity outage probability table, with frequencies.
+
+1. List the states of each unit. State i has a capacity cᵢ, a probability pᵢ, and a net rate rᵢ: its rate toward more
+   capacity, less its rate toward less.
+2. Start from a table in which 0 MW is certain, and add the units one at a time:
+
+       P'(C) = Σᵢ pᵢ P(C - cᵢ)
+       f'(C) = Σᵢ pᵢ (f(C - cᵢ) + rᵢ P(C - cᵢ))
+
+   f(C) is the net frequency: the flow from the row C upward, less the flow downward.
+3. Sum the rows from the bottom. That gives P(C ≤ X), the expected shortfall below X, and the frequency of C ≤ X, since
+   the flows between two rows of the sum cancel.
+4. Look each load up in those sums.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,103 +21,18 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
+from reltoolkit.methods.analytic.pieces import pieces
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW, Grid, ticks
 from reltoolkit.model.outage_data import HOURS_PER_YEAR
 from reltoolkit.model.system import System, grid_of
+from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
 FINEST_TICKS = round(0.01 * TICKS_PER_MW)
-_EASY_LEVELS = 2_000_000
-_MAX_LEVELS = 50_000_000
+"""Capacities that are given to 0.01 MW are never rounded."""
 
-
-@dataclass(frozen=True)
-class UnitStates:
-    """The states of each unit: unit u owns ``first[u]:first[u + 1]``, and its first state is up."""
-
-    first: Ints
-    capacity: Ints  # in ticks
-    probability: Floats
-    net_rate: Floats  # per hour: the rate toward more capacity, less the rate toward less
-
-    @classmethod
-    def of(cls, grid: Grid) -> "UnitStates":
-        outages, n = grid.outages, grid.n_units
-        first, count = outages.first[: n + 1], outages.first[n]
-        full, up = ticks(grid.capacity_mw), first + np.arange(n + 1)
-        out = np.arange(count) + outages.component[:count] + 1
-
-        def column(when_up: np.ndarray, when_out: np.ndarray) -> np.ndarray:
-            values = np.empty(n + count, when_up.dtype)
-            values[up[:-1]], values[out] = when_up[:n], when_out[:count]
-            return values
-
-        return cls(
-            up,
-            column(full, full[outages.component[:count]] - outages.lost_ticks[:count]),
-            column(outages.availability, outages.probability),
-            np.nan_to_num(column(-outages.by_component(outages.failure_rate), outages.repair_rate)),
-        )
-
-    @cached_property
-    def common_step(self) -> int:
-        return int(np.gcd.reduce(self.capacity)) or FINEST_TICKS
-
-    @cached_property
-    def step(self) -> int:
-        """The table's step: one that divides every capacity, or 0.01 MW if that would be too fine."""
-        installed = int(self.capacity[self.first[:-1]].sum())
-        step = self.common_step
-        if step < FINEST_TICKS and installed > _EASY_LEVELS * step:
-            step = FINEST_TICKS
-        if installed > _MAX_LEVELS * step:
-            raise InputError(
-                f"method: a capacity table in steps of {step / TICKS_PER_MW:g} MW would need more than "
-                f"{_MAX_LEVELS:,} rows. Round the capacities, or use 'monte-carlo'."
-            )
-        return step
-
-    @property
-    def levels(self) -> Ints:
-        """Each state's capacity in steps."""
-        return (self.capacity + self.step // 2) // self.step
-
-    @property
-    def slack_mw(self) -> float:
-        """The most by which rounding to the step moves the total capacity."""
-        if self.step == self.common_step:
-            return 0.0
-        error = np.abs(self.levels * self.step - self.capacity)
-        return float(np.maximum.reduceat(error, self.first[:-1]).sum() / TICKS_PER_MW)
-
-    def part(self, kept: Bools, factor: Floats) -> "UnitStates":
-        """The units that are `kept`, each with its capacities times its `factor`."""
-        sizes = np.diff(self.first)
-        states, scaled = np.repeat(kept, sizes), np.rint(self.capacity * np.repeat(factor, sizes)).astype(np.int64)
-        first = np.concatenate([[0], np.cumsum(sizes[kept])])
-        return UnitStates(first, scaled[states], self.probability[states], self.net_rate[states])
-
-    def table(self) -> "CapacityTable":
-        rows = convolve(self.first, self.levels, self.probability, self.net_rate)
-        return CapacityTable(self.step / TICKS_PER_MW, *rows)
-
-
-@dataclass(frozen=True)
-class CapacityTable:
-    """Row k is an available capacity of k steps."""
-
-    step_mw: float
-    probability: Floats
-    net_frequency: Floats  # per hour: the flow from this row upward, less the flow downward
-    whole: bool = True  # whether it holds every state
-
-    @cached_property
-    def cumulative(self) -> Floats:
-        """Column k + 1 holds P(C ≤ k steps), E[max(k steps - C, 0)] and the frequency of C ≤ k steps."""
-        return _cumulate(self.probability, self.net_frequency, self.step_mw, self.whole)
-
-    def risk(self, load: Floats) -> Floats:
-        """For each load, in three rows: P(C < load), E[max(load - C, 0)], and the entries an hour into C < load."""
-        return _look_up(self.cumulative, self.step_mw, load)
+_EASY_ROWS = 2_000_000  # A unit is added to such a table in milliseconds, so finer steps are kept up to here.
+_MAX_ROWS = 50_000_000  # Such a table and its sums take 2 GB.
+_STEPS_A_SUM = 10  # A row of step 3 writes to fresh memory, which takes as long as about ten steps.
 
 
 def capacity_table(system: System) -> pd.DataFrame:
@@ -121,70 +49,205 @@ def capacity_table(system: System) -> pd.DataFrame:
     columns = {
         "available_mw": (rows * table.step_mw).round(9),
         "probability": table.probability[rows],
-        "cumulative_probability": table.cumulative[0, rows + 1],
+        "cumulative_probability": table.cumulative[LOSS, rows + 1],
     }
     if not grid.without_rates(copperplate=True):
-        columns["cumulative_frequency_per_yr"] = table.cumulative[2, rows + 1] * HOURS_PER_YEAR
-    out = ((len(table.probability) - 1 - rows) * table.step_mw).round(9)
-    return pd.DataFrame(columns, index=pd.Index(out, name="capacity_out_mw"))
+        columns["cumulative_frequency_per_yr"] = table.cumulative[ENTRIES, rows + 1] * HOURS_PER_YEAR
+    top_row = len(table.probability) - 1
+    out_mw = ((top_row - rows) * table.step_mw).round(9)
+    return pd.DataFrame(columns, index=pd.Index(out_mw, name="capacity_out_mw"))
 
 
-@inner_kernel
-def add_state(p: Floats, f: Floats, used: int, chance: float, rate: float, to_p: Floats, to_f: Floats) -> None:
-    """One term of the sums in `convolve`."""
-    for k in range(used):
-        to_p[k] += chance * p[k]
-        to_f[k] += chance * (f[k] + rate * p[k])
+@dataclass(frozen=True)
+class UnitStates:
+    """Step 1. Unit u owns the states ``first[u]:first[u + 1]``, and its first state is up."""
+
+    first: Ints
+    capacity: Ints  # in ticks
+    probability: Floats
+    net_rate: Floats  # per hour
+
+    @classmethod
+    def of(cls, grid: Grid) -> "UnitStates":
+        outages = grid.outages
+        n_units = grid.n_units
+        n_outages = outages.first[n_units]  # The units' outages come before all others.
+        unit = outages.component[:n_outages]
+        # Each unit's up state goes in before its outages.
+        first = outages.first[: n_units + 1] + np.arange(n_units + 1)
+        out_states = np.arange(n_outages) + unit + 1
+
+        def column(when_up: np.ndarray, when_out: np.ndarray) -> np.ndarray:
+            values = np.empty(n_units + n_outages, when_up.dtype)
+            values[first[:-1]] = when_up[:n_units]
+            values[out_states] = when_out[:n_outages]
+            return values
+
+        full = ticks(grid.capacity_mw)
+        capacity = column(full, full[unit] - outages.lost_ticks[:n_outages])
+        probability = column(outages.availability, outages.probability)
+        net_rate = column(-outages.by_component(outages.failure_rate), outages.repair_rate)
+        return cls(first, capacity, probability, np.nan_to_num(net_rate))
+
+    def table(self) -> "CapacityTable":
+        probability, net_frequency = convolve(self.first, self.levels, self.probability, self.net_rate)
+        return CapacityTable(self.step / TICKS_PER_MW, probability, net_frequency)
+
+    @property
+    def levels(self) -> Ints:
+        """Each state's capacity in steps."""
+        return (self.capacity + self.step // 2) // self.step
+
+    @cached_property
+    def common_step(self) -> int:
+        """The largest step that divides every capacity, in ticks."""
+        return int(np.gcd.reduce(self.capacity)) or FINEST_TICKS
+
+    @cached_property
+    def step(self) -> int:
+        """The table's step: the common one, or 0.01 MW if that would be too fine."""
+        installed = int(self.capacity[self.first[:-1]].sum())
+        step = self.common_step
+        if step < FINEST_TICKS and installed > _EASY_ROWS * step:
+            step = FINEST_TICKS
+        if installed > _MAX_ROWS * step:
+            raise InputError(
+                f"method: a capacity table in steps of {step / TICKS_PER_MW:g} MW would need more than "
+                f"{_MAX_ROWS:,} rows. Round the capacities, or use 'monte-carlo'."
+            )
+        return step
+
+    @property
+    def slack_mw(self) -> float:
+        """The most by which rounding to the step moves the total capacity."""
+        if self.step == self.common_step:
+            return 0.0
+        error = np.abs(self.levels * self.step - self.capacity)
+        worst_of_each_unit = np.maximum.reduceat(error, self.first[:-1])
+        return float(worst_of_each_unit.sum() / TICKS_PER_MW)
+
+    def part(self, kept: Bools, factor: Floats) -> "UnitStates":
+        """The units that are `kept`, each with its capacities times its `factor`."""
+        n_states = np.diff(self.first)
+        states = np.repeat(kept, n_states)
+        capacity = np.rint(self.capacity * np.repeat(factor, n_states)).astype(np.int64)
+        first = np.concatenate([[0], np.cumsum(n_states[kept])])
+        return UnitStates(first, capacity[states], self.probability[states], self.net_rate[states])
 
 
-@kernel
 def convolve(first: Ints, level: Ints, probability: Floats, net_rate: Floats) -> tuple[Floats, Floats]:
-    """Add the units one at a time: P'(C) = Σ pᵢ P(C - cᵢ), and f'(C) = Σ pᵢ (f(C - cᵢ) + rateᵢ P(C - cᵢ))."""
-    size = 1
-    for u in range(len(first) - 1):
-        size += level[first[u]]
-    p, f, new_p, new_f = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    p[0], used = 1.0, 1
-    for u in range(len(first) - 1):
-        grown = used + level[first[u]]
-        for k in range(grown):
-            new_p[k] = new_f[k] = 0.0
-        for s in range(first[u], first[u + 1]):
-            add_state(p, f, used, probability[s], net_rate[s], new_p[level[s] :], new_f[level[s] :])
-        p, f, new_p, new_f, used = new_p, new_f, p, f, grown
-    return p, f
+    """Step 2: P and f for every row, from the columns of `UnitStates`."""
+    n_units = len(first) - 1
+    n_rows = 1 + int(level[first[:-1]].sum())
+    table = np.zeros((2, n_rows))  # P, and f
+    table[0, 0] = 1.0
+    rows_used = 1
+    spare = np.empty((2, n_rows))
+    for units in pieces(n_units, steps_each=2 * n_rows):
+        own_first = first[units.start : units.stop + 1]
+        table, spare, rows_used = _add_units(own_first, level, probability, net_rate, table, spare, rows_used)
+    return table[0], table[1]
 
 
 @kernel
-def _cumulate(probability: Floats, net_frequency: Floats, step: float, whole: bool) -> Floats:
-    cumulative = np.zeros((3, len(probability) + 1))
-    below = shortfall = frequency = 0.0
-    for k in range(len(probability)):
-        shortfall += below * step
-        below += probability[k]
-        frequency += net_frequency[k]
-        cumulative[0, k + 1], cumulative[1, k + 1], cumulative[2, k + 1] = min(below, 1.0), shortfall, frequency
-    # Near the top the sum from below is all rounding. The flows add up to zero, so sum those from above.
-    frequency = 0.0
-    for k in range(len(probability) - 1, -1, -1):
-        if cumulative[0, k + 1] < 0.5 or not whole:
-            break
-        cumulative[2, k + 1] = frequency
-        frequency -= net_frequency[k]
-    return cumulative
+def _add_units(
+    first: Ints, level: Ints, probability: Floats, net_rate: Floats, table: Floats, spare: Floats, rows_used: int
+) -> tuple[Floats, Floats, int]:
+    """Each new table is written into the `spare` one, and the two then change places."""
+    for unit in range(len(first) - 1):
+        new_rows_used = rows_used + level[first[unit]]
+        p, f = table[0], table[1]
+        new_p, new_f = spare[0], spare[1]
+        for row in range(new_rows_used):
+            new_p[row] = new_f[row] = 0.0
+        for i in range(first[unit], first[unit + 1]):
+            add_state(p, f, rows_used, probability[i], net_rate[i], new_p[level[i] :], new_f[level[i] :])
+        table, spare = spare, table
+        rows_used = new_rows_used
+    return table, spare, rows_used
 
 
 @inner_kernel
-def risk_at(cumulative: Floats, step: float, load: float) -> tuple[float, float, float]:
-    """The three measures at one constant load."""
-    short = np.uint64(min(max(np.ceil((load - LOSS_OF_LOAD_MW) / step), 0), cumulative.shape[1] - 1))  # rows
-    loss = cumulative[0, short]
-    return loss, cumulative[1, short] + loss * (load - (short - 1.0) * step), cumulative[2, short]
+def add_state(p: Floats, f: Floats, rows: int, p_i: float, r_i: float, new_p: Floats, new_f: Floats) -> None:
+    """Term i of the sums of step 2. `new_p` and `new_f` begin at the row cᵢ."""
+    for row in range(rows):
+        new_p[row] += p_i * p[row]
+        new_f[row] += p_i * (f[row] + r_i * p[row])
+
+
+@dataclass(frozen=True)
+class CapacityTable:
+    """Row k is an available capacity of k steps."""
+
+    step_mw: float
+    probability: Floats
+    net_frequency: Floats  # per hour
+    whole: bool = True  # whether it holds every state
+
+    @cached_property
+    def cumulative(self) -> Floats:
+        """Step 3. Column k + 1 holds P(C ≤ k steps), E[max(k steps - C, 0)] and the frequency of C ≤ k steps."""
+        n_rows = len(self.probability)
+        cumulative = np.zeros((3, n_rows + 1))
+        below = 0.0
+        for rows in pieces(n_rows, _STEPS_A_SUM):
+            below = _sum_up(
+                self.probability, self.net_frequency, self.step_mw, rows.start, rows.stop, below, cumulative
+            )
+        if self.whole:
+            _sum_frequencies_from_the_top(self.net_frequency, cumulative)
+        return cumulative
+
+    def risk(self, load: Floats) -> Floats:
+        """Step 4. For each load, in three rows: P(C < load), E[max(load - C, 0)], and the entries an hour."""
+        return _look_up(self.cumulative, self.step_mw, load)
+
+
+@kernel
+def _sum_up(
+    probability: Floats, net_frequency: Floats, step: float, start: int, stop: int, below: float, cumulative: Floats
+) -> float:
+    """Carry the sums on over the rows ``start:stop``. It takes and returns the probability `below` the next row."""
+    shortfall = cumulative[POWER, start]
+    frequency = cumulative[ENTRIES, start]
+    for row in range(start, stop):
+        shortfall += below * step
+        below += probability[row]
+        frequency += net_frequency[row]
+        cumulative[LOSS, row + 1] = min(below, 1.0)
+        cumulative[POWER, row + 1] = shortfall
+        cumulative[ENTRIES, row + 1] = frequency
+    return below
 
 
 @kernel
 def _look_up(cumulative: Floats, step: float, load: Floats) -> Floats:
     risk = np.empty((3, len(load)))
     for h in range(len(load)):
-        risk[0, h], risk[1, h], risk[2, h] = risk_at(cumulative, step, load[h])
+        risk[LOSS, h], risk[POWER, h], risk[ENTRIES, h] = risk_at(cumulative, step, load[h])
     return risk
+
+
+@inner_kernel
+def risk_at(cumulative: Floats, step: float, load: float) -> tuple[float, float, float]:
+    """The three measures at one constant load."""
+    steps_needed = np.ceil((load - LOSS_OF_LOAD_MW) / step)
+    rows_short = np.uint64(min(max(steps_needed, 0), cumulative.shape[1] - 1))
+    highest_short_mw = (rows_short - 1.0) * step
+    loss = cumulative[LOSS, rows_short]
+    power = cumulative[POWER, rows_short] + loss * (load - highest_short_mw)
+    return loss, power, cumulative[ENTRIES, rows_short]
+
+
+@kernel
+def _sum_frequencies_from_the_top(net_frequency: Floats, cumulative: Floats) -> None:
+    """A safeguard. Near the top, the sum from below is all rounding error.
+
+    The net frequencies of a whole table add up to zero, so those above the median are summed from the other end.
+    """
+    frequency = 0.0
+    for row in range(len(net_frequency) - 1, -1, -1):
+        if cumulative[LOSS, row + 1] < 0.5:
+            break
+        cumulative[ENTRIES, row + 1] = frequency
+        frequency -= net_frequency[row]
