@@ -1,4 +1,11 @@
-"""The method of cumulants: a continuous approximation of the capacity table."""
+"""The method of cumulants: a continuous approximation of the capacity table.
+
+1. Find the cumulants κₙ of each unit's available capacity, and add them up over the units.
+2. Turn them into an Edgeworth series for the density of z = (C - κ₁) / √κ₂, which is φ(z) Σₙ aₙ Heₙ(z). φ is the normal
+   density, and the Heₙ are the Hermite polynomials.
+3. Integrate that up to each hour's load: once for P(C < L), and twice for E[max(L - C, 0)].
+4. Average over the hours.
+"""
 
 import math
 from dataclasses import dataclass
@@ -40,8 +47,9 @@ class Cumulants(AnalyticMethod):
     def _solve(self, problem: Problem) -> Findings:
         if problem.timeline.varying_supply:
             raise InputError("method 'cumulants' cannot model series or maintenance. Use 'exact'.")
-        risk = partial(_risk, capacity_cumulants(UnitStates.of(problem.grid), self.order))
-        means = period_means(risk(problem.timeline.total_mw), problem.timeline)
+        cumulants = capacity_cumulants(UnitStates.of(problem.grid), self.order)  # step 1
+        risk = partial(_risk, cumulants)  # steps 2 and 3
+        means = period_means(risk(problem.timeline.total_mw), problem.timeline)  # step 4
         estimates = {m: Estimate(float(means[m]), math.nan, "", "approximation") for m in (LOSS, POWER)}
         return Findings(
             standard_indices(estimates, problem.period_h),
@@ -51,45 +59,66 @@ class Cumulants(AnalyticMethod):
 
 
 def capacity_cumulants(units: UnitStates, order: int) -> Floats:
-    """κ₀ to κ_order of the available MW, by κₙ = mₙ - Σₖ C(n-1, k-1) κₖ mₙ₋ₖ on each unit's central moments."""
-    mw, starts = units.capacity / TICKS_PER_MW, units.first[:-1]
-    mean = np.add.reduceat(units.probability * mw, starts)
+    """Step 1: κ₀ to κ_order of the available MW, by κₙ = mₙ - Σₖ C(n-1, k-1) κₖ mₙ₋ₖ on each unit's central moments."""
+
+    def expectation(values: Floats) -> Floats:
+        """For each unit, over its states."""
+        return np.add.reduceat(units.probability * values, units.first[:-1])
+
+    mw = units.capacity / TICKS_PER_MW
+    mean = expectation(mw)
     deviation = mw - np.repeat(mean, np.diff(units.first))
-    moment = [np.add.reduceat(units.probability * deviation**n, starts) for n in range(order + 1)]
+    moment = [expectation(deviation**n) for n in range(order + 1)]
     cumulant = np.zeros((order + 1, len(mean)))
+    cumulant[1] = mean
     for n in range(2, order + 1):
         cumulant[n] = moment[n] - sum(math.comb(n - 1, k - 1) * cumulant[k] * moment[n - k] for k in range(2, n))
-    cumulant[1] = mean
     return cumulant.sum(axis=1)
 
 
 def _edgeworth(cumulant: Floats) -> Floats:
-    """The aₙ of the density φ(z) Σ aₙ Heₙ(z): exp(Σ λᵣ tʳ εʳ⁻² / r!) in powers of ε, with tⁿ read as Heₙ."""
+    """Step 2: the aₙ. Expand exp(Σᵣ λᵣ tʳ εʳ⁻² / r!) in powers of ε, where λᵣ = κᵣ / σʳ, and read tⁿ as Heₙ."""
     order = len(cumulant) - 1
-    terms = [np.ones(1)]
+    terms = [np.ones(1)]  # for each power of ε, a polynomial in t
     for power in range(1, order - 1):
         term = np.zeros(3 * power + 1)
         for r in range(3, power + 3):
-            standardised = cumulant[r] / cumulant[2] ** (r / 2) / math.factorial(r)
+            coefficient = cumulant[r] / cumulant[2] ** (r / 2) / math.factorial(r)
             earlier = terms[power - (r - 2)]
-            term[r : r + len(earlier)] += (r - 2) / power * standardised * earlier
+            term[r : r + len(earlier)] += (r - 2) / power * coefficient * earlier
         terms.append(term)
     series: np.ndarray = np.zeros(1)
     for term in terms:
         series = polynomial.polyadd(series, term)
-    return np.append(series, np.zeros(2))
+    return np.append(series, np.zeros(2))  # Each of the two integrals takes a coefficient off.
 
 
 def _risk(cumulant: Floats, load: Floats) -> Floats:
-    """Integrate the density once for the probability and twice for the shortfall: ∫ φ Heₙ = -φ Heₙ₋₁."""
+    """Step 3, by ∫ φ Heₙ = -φ Heₙ₋₁."""
     from scipy.special import ndtr
 
-    mean, sigma = cumulant[1], math.sqrt(cumulant[2])
+    mean = cumulant[1]
+    sigma = math.sqrt(cumulant[2])
     if sigma < LOSS_OF_LOAD_MW:
-        lost = load - mean > LOSS_OF_LOAD_MW
-        return np.array([lost, lost * (load - mean), np.zeros(len(load))])
-    a, z = _edgeworth(cumulant), (load - mean) / sigma
+        return _risk_of_firm_capacity(mean, load)
+    a = _edgeworth(cumulant)
+    z = (load - mean) / sigma
     density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     probability = ndtr(z) - density * hermite_e.hermeval(z, a[1:])
     shortfall = sigma * (z * ndtr(z) + density + density * hermite_e.hermeval(z, a[2:]))
-    return np.array([np.clip(probability, 0, 1), np.maximum(shortfall, 0), np.zeros(len(load))]) * (load > 0)
+
+    # The series is no true density: it can be negative, and it reaches below 0 MW.
+    risk = np.zeros((3, len(load)))
+    risk[LOSS] = np.clip(probability, 0, 1)
+    risk[POWER] = np.maximum(shortfall, 0)
+    return np.where(load > 0, risk, 0.0)
+
+
+def _risk_of_firm_capacity(capacity_mw: float, load: Floats) -> Floats:
+    """A capacity that never varies has no z."""
+    shortfall = load - capacity_mw
+    lost = shortfall > LOSS_OF_LOAD_MW
+    risk = np.zeros((3, len(load)))
+    risk[LOSS, lost] = 1.0
+    risk[POWER, lost] = shortfall[lost]
+    return risk

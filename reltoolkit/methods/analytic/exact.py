@@ -1,7 +1,15 @@
-"""Exact generation adequacy: the capacity table, convolved with the load."""
+"""Exact generation adequacy: the capacity table, convolved with the load.
+
+1. Build the distribution of the available capacity C (capacity.py).
+2. For each hour's load Lₕ, find P(C < Lₕ), E[max(Lₕ - C, 0)] and the entries into C < Lₕ (load_convolution.py).
+3. Average those over the hours. The means are LOLP, EPNS and the frequency, and the other indices follow.
+
+The daily index, the well-being indices, and the bounds for rounded capacities come after that.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +29,22 @@ from reltoolkit.methods.analytic.load_convolution import (
 from reltoolkit.methods.analytic.varying_supply import VaryingSupply
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.model.grid import TICKS_PER_MW
+from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.calendar import exact_calendar
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, standard_indices
 
 SEVEN_STEPS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
 """The customary probabilities of a normal forecast error of -3, -2, ... +3 standard deviations."""
+
+_MAX_UNCERTAINTY = 1 / 3  # The lowest of the seven steps is then no load at all.
+_QUADRATURE_NODES = 10  # twice those of an enumeration, since a node costs only a capacity table
+
+
+class _Supply(NamedTuple):
+    risk: Risk
+    slack_mw: float  # the most by which rounding has moved the capacity
+    steps_exact: bool  # whether the entries from one hour to the next are exact
 
 
 @dataclass(frozen=True)
@@ -51,53 +69,72 @@ class Exact(AnalyticMethod):
     takes_lead_time = True
 
     def __post_init__(self) -> None:
-        check_number("load_uncertainty", self.load_uncertainty, high=1 / 3)
+        check_number("load_uncertainty", self.load_uncertainty, high=_MAX_UNCERTAINTY)
 
     def _solve(self, problem: Problem) -> Findings:
         if problem.lead_time:
-            return over_lead_time(self._solve, problem, nodes=10)
-        grid, timeline, forecast = problem.grid, problem.timeline, self._forecast()
-        units = UnitStates.of(grid)
-        if timeline.varying_supply:
-            if self.well_being:
-                raise InputError(
-                    "well_being needs constant capacities. Use 'exact' without it for series or maintenance."
-                )
-            supply = VaryingSupply(units, grid.profile[: grid.n_units], timeline)
-            risk: Risk = supply.risk
-            slack, steps_exact = supply.slack_mw, supply.steps_exact
-        else:
-            risk, slack, steps_exact = partial(with_load_steps, units.table()), units.slack_mw, True
+            return over_lead_time(self._solve, problem, _QUADRATURE_NODES)
+        timeline = problem.timeline
+        forecast = self._forecast()
         measures = [LOSS, POWER] if problem.without_rates else [LOSS, POWER, ENTRIES]
-        notes = problem.frequency_notes()
 
-        hourly = hourly_risk(risk, timeline, forecast)
-        means, kind = period_means(hourly, timeline).tolist(), "approximation" if slack else "exact"
+        units = UnitStates.of(problem.grid)
+        supply = self._supply(units, problem)  # step 1
+        hourly = hourly_risk(supply.risk, timeline, forecast)  # step 2
+        means = period_means(hourly, timeline).tolist()  # step 3
+
+        kind = "approximation" if supply.slack_mw else "exact"
         estimates = {measure: Estimate(means[measure], 0.0, "", kind) for measure in measures}
-        if ENTRIES in estimates and not steps_exact:
+        notes = problem.frequency_notes()
+        if ENTRIES in estimates and not supply.steps_exact:
             estimates[ENTRIES] = replace(estimates[ENTRIES], kind="approximation")
-        if slack:
-            notes.append(f"Capacities were rounded, by at most {slack:.2g} MW in all. The bounds allow for that.")
-            low, high = (period_means(hourly_risk(risk, timeline, forecast, mw), timeline) for mw in (-slack, slack))
-            for measure in (LOSS, POWER):
-                estimates[measure] = replace(estimates[measure], lower=float(low[measure]), upper=float(high[measure]))
-        indices = standard_indices(estimates, problem.period_h)
+        if supply.slack_mw:
+            estimates |= _with_rounding_bounds(estimates, supply, timeline, forecast)
+            notes.append(
+                f"Capacities were rounded, by at most {supply.slack_mw:.2g} MW in all. The bounds allow for that."
+            )
 
+        indices = standard_indices(estimates, problem.period_h)
         if timeline.span % 24 == 0:
-            peaks = timeline.total_mw.reshape(-1, 24).argmax(axis=1) + np.arange(0, len(timeline), 24)
-            days = timeline.span * hourly[LOSS, peaks] @ timeline.weight[peaks]
-            indices["LOLE_DAILY"] = Estimate(float(days), 0.0, f"d/{timeline.span // 24} d", kind)
+            indices["LOLE_DAILY"] = _daily_lole(hourly[LOSS], timeline, kind)
         if self.well_being:
-            unhealthy = float(hourly_risk(_without_largest_unit(units).risk, timeline, forecast)[LOSS].mean())
-            chances = {"P_HEALTHY": 1 - unhealthy, "P_MARGINAL": unhealthy - means[LOSS], "P_AT_RISK": means[LOSS]}
-            indices |= {name: Estimate(max(chance, 0.0), 0.0, "probability", kind) for name, chance in chances.items()}
-        by_bus = partial(load_points, risk, grid, timeline, measures, 0.0, forecast)
+            indices |= _well_being(units, timeline, forecast, means[LOSS], kind)
+        by_bus = partial(load_points, supply.risk, problem.grid, timeline, measures, 0.0, forecast)
         return Findings(indices, {"by_bus": by_bus, **exact_calendar(timeline, hourly)}, notes)
 
     def _forecast(self) -> Forecast:
         if not self.load_uncertainty:
             return CERTAIN
-        return [(1 + (k - 3) * self.load_uncertainty, chance) for k, chance in enumerate(SEVEN_STEPS)]
+        return [
+            (1 + deviations * self.load_uncertainty, probability)
+            for deviations, probability in enumerate(SEVEN_STEPS, start=-3)
+        ]
+
+    def _supply(self, units: UnitStates, problem: Problem) -> _Supply:
+        if not problem.timeline.varying_supply:
+            return _Supply(partial(with_load_steps, units.table()), units.slack_mw, steps_exact=True)
+        if self.well_being:
+            raise InputError("well_being needs constant capacities. Use 'exact' without it for series or maintenance.")
+        varying = VaryingSupply(units, problem.grid.profile[: problem.grid.n_units], problem.timeline)
+        return _Supply(varying.risk, varying.slack_mw, varying.steps_exact)
+
+
+def _daily_lole(hourly_lolp: Floats, timeline: Timeline, kind: str) -> Estimate:
+    """The sum of LOLP over the peak hours of the days."""
+    midnights = np.arange(0, len(timeline), 24)
+    peaks = midnights + timeline.total_mw.reshape(-1, 24).argmax(axis=1)
+    days = timeline.span * hourly_lolp[peaks] @ timeline.weight[peaks]
+    return Estimate(float(days), 0.0, f"d/{timeline.span // 24} d", kind)
+
+
+def _well_being(
+    units: UnitStates, timeline: Timeline, forecast: Forecast, at_risk: float, kind: str
+) -> dict[str, Estimate]:
+    """A state is healthy if it serves the load without its largest available unit."""
+    table = _without_largest_unit(units)
+    unhealthy = float(hourly_risk(table.risk, timeline, forecast)[LOSS].mean())
+    probabilities = {"P_HEALTHY": 1 - unhealthy, "P_MARGINAL": unhealthy - at_risk, "P_AT_RISK": at_risk}
+    return {name: Estimate(max(p, 0.0), 0.0, "probability", kind) for name, p in probabilities.items()}
 
 
 def _without_largest_unit(units: UnitStates) -> CapacityTable:
@@ -107,10 +144,22 @@ def _without_largest_unit(units: UnitStates) -> CapacityTable:
     smaller size.
     """
     levels = units.levels
-    smaller: Floats | float = 0.0
-    left = np.zeros(levels[units.first[:-1]].sum() + 1)
+    n_rows = levels[units.first[:-1]].sum() + 1
+    left = np.zeros(n_rows)
+    none_above_smaller = np.zeros(n_rows)
     for largest in np.unique(levels):
-        capped = replace(units, probability=units.probability * (levels <= largest)).table().probability
-        left[: len(left) - largest] += (capped - smaller)[largest:]
-        smaller = capped
-    return CapacityTable(units.step / TICKS_PER_MW, np.maximum(left, 0.0), np.zeros(len(left)))
+        capped = replace(units, probability=np.where(levels <= largest, units.probability, 0.0))
+        none_above = capped.table().probability
+        with_this_largest = none_above - none_above_smaller
+        left[: n_rows - largest] += with_this_largest[largest:]
+        none_above_smaller = none_above
+    return CapacityTable(units.step / TICKS_PER_MW, np.maximum(left, 0.0), np.zeros(n_rows))
+
+
+def _with_rounding_bounds(
+    estimates: dict[int, Estimate], supply: _Supply, timeline: Timeline, forecast: Forecast
+) -> dict[int, Estimate]:
+    """LOLP and EPNS rise with the load, so to move the load by the most that rounding can do bounds them."""
+    lower = period_means(hourly_risk(supply.risk, timeline, forecast, -supply.slack_mw), timeline)
+    upper = period_means(hourly_risk(supply.risk, timeline, forecast, supply.slack_mw), timeline)
+    return {m: replace(estimates[m], lower=float(lower[m]), upper=float(upper[m])) for m in (LOSS, POWER)}

@@ -1,10 +1,17 @@
-"""Joins a distribution of available capacity with the load, for the system and for each bus."""
+"""Joins a distribution of available capacity with the load, for the system and for each bus.
+
+1. Look each hour's load up in the capacity table.
+2. Add the entries into loss of load that the steps of the load cause.
+3. If the load is uncertain, weight the risk of each forecast by its probability.
+4. Average over the hours.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.analytic.capacity import CapacityTable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
@@ -21,35 +28,50 @@ CERTAIN: Forecast = ((1.0, 1.0),)
 
 
 def with_load_steps(table: CapacityTable, load: Floats) -> Floats:
-    """The Risk of one capacity table. A step up in the load is an entry for the states between the two loads."""
+    """Steps 1 and 2: the Risk of one table. A step up in the load is an entry for the states between the two loads."""
     risk = table.risk(load)
     risk[ENTRIES, 1:] += np.maximum(risk[LOSS, 1:] - risk[LOSS, :-1], 0.0)
-    risk[ENTRIES, 0] += max(risk[LOSS, 0] - risk[LOSS, -1], 0.0)
+    risk[ENTRIES, 0] += max(risk[LOSS, 0] - risk[LOSS, -1], 0.0)  # The series wraps around.
     return risk
 
 
 def hourly_risk(risk: Risk, timeline: Timeline, forecast: Forecast = CERTAIN, shift_mw: float = 0.0) -> Floats:
+    """Step 3, with `shift_mw` more load in every hour."""
     if forecast is CERTAIN and not shift_mw:
         return risk(timeline.total_mw)
-    return np.sum([chance * risk(factor * timeline.total_mw + shift_mw) for factor, chance in forecast], axis=0)
+    weighted = []
+    for factor, probability in forecast:
+        checkpoint()
+        weighted.append(probability * risk(factor * timeline.total_mw + shift_mw))
+    return np.sum(weighted, axis=0)
 
 
 def period_means(hourly: Floats, timeline: Timeline) -> Floats:
-    return hourly.reshape(len(hourly), -1, timeline.span).mean(axis=2) @ timeline.chance
+    """Step 4: the mean of each measure over the hours of each scenario, and then over the scenarios."""
+    by_scenario = hourly.reshape(len(hourly), -1, timeline.span).mean(axis=2)
+    return by_scenario @ timeline.chance
 
 
 def load_points(
     risk: Risk, grid: Grid, timeline: Timeline, measures: Iterable[int], error: float, forecast: Forecast = CERTAIN
 ) -> pd.DataFrame:
-    """A bus sheds once the deficit exceeds the loads before it in the shedding order."""
+    """The indices by bus, each with the standard error `error`.
+
+    A bus sheds once those before it in the shedding order have shed all. So it loses load when the capacity is below
+    its own load and that of all later buses, and its shortfall is theirs together, less that of the later ones alone.
+    """
     means = np.zeros((3, len(grid.buses)))
-    for factor, chance in forecast:
-        left = factor * timeline.total_mw
-        for bus in grid.shedding_order[grid.has_load[grid.shedding_order]]:
+    buses_with_load = grid.shedding_order[grid.has_load[grid.shedding_order]]
+    for factor, probability in forecast:
+        own_and_later = factor * timeline.total_mw
+        for bus in buses_with_load:
+            checkpoint()
             own = factor * timeline.scale * timeline.shape[:, bus]
-            at_bus = risk(left * (own > LOSS_OF_LOAD_MW))
-            left = left - own
-            at_bus[POWER] = np.maximum(at_bus[POWER] - risk(left)[POWER], 0.0)
-            means[:, bus] += chance * period_means(at_bus, timeline)
+            later = own_and_later - own
+            at_bus = risk(np.where(own > LOSS_OF_LOAD_MW, own_and_later, 0.0))
+            at_bus[POWER] = np.maximum(at_bus[POWER] - risk(later)[POWER], 0.0)
+            means[:, bus] += probability * period_means(at_bus, timeline)
+            own_and_later = later
     kept = {measure: means[measure] for measure in measures}
-    return bus_table(grid, timeline.period_h, kept, dict.fromkeys(kept, np.full(len(grid.buses), error)))
+    errors = dict.fromkeys(kept, np.full(len(grid.buses), error))
+    return bus_table(grid, timeline.period_h, kept, errors)
