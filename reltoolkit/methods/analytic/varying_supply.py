@@ -1,29 +1,38 @@
 """Exact risk where capacities follow series and maintenance schedules.
 
-Profiles that seldom change go into a capacity table for each stretch of time. The others are *movers*: in each hour,
-every combination of their capacities is looked up in that table. In the hour in which a slow profile changes it is a
-mover too, so that a state is followed across the change and the entries are exact.
+The units that share a series and a schedule have one *profile*: a factor on their capacities in each hour.
+
+1. Sort the profiles into those that seldom change, and the *varying* ones. In the hour in which a profile of the first
+   kind changes it is varying too, so that a state is followed across the change and the entries are exact.
+2. Group the hours into *stretches*, in which the same profiles vary and all others have the same factors. Build one
+   capacity table of those others for each stretch.
+3. In each hour, take each combination of the varying capacities from the load, and look the rest up in the table.
+
+Where the combinations are too many, step 3 rounds their sum to a grid of bins, and `slack_mw` bounds the error.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.methods.analytic.capacity import CapacityTable, UnitStates, add_state, risk_at
+from reltoolkit.methods.analytic.pieces import pieces
 from reltoolkit.model.timeline import Timeline
-from reltoolkit.results.indices import ENTRIES, LOSS
+from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
-_SELDOM = 120  # changes a period
-_NEGLIGIBLE = 1e-18  # probability
-_LOOK_UPS = 600_000_000
-_MAX_COMBINATIONS = 200_000
-_BINS = 400
+_SELDOM = 120  # changes a period: more than a monthly or weekly series makes, and fewer than a daily one
+_NEGLIGIBLE = 1e-18  # A probability below this is lost in the rounding of a sum near 1.
+_MAX_LOOK_UPS = 600_000_000  # combinations times hours; a few seconds' work
+_MAX_COMBINATIONS = 200_000  # Their capacities are all held at once, in 1.6 MB a profile.
+_BINS = 400  # Rounding then moves each profile by at most 1/800 of the range of the sum.
 
 
-class Movers(NamedTuple):
-    """Mover m has the capacities ``mw[first[m]:first[m + 1]]``, ascending, before its factor is applied."""
+class _Varying(NamedTuple):
+    """The varying profiles. The v-th has the capacities ``mw[first[v]:first[v + 1]]``, ascending, before its factor."""
 
     profile: Ints
     first: Ints
@@ -35,131 +44,219 @@ class Movers(NamedTuple):
 class _Stretch(NamedTuple):
     hours: Ints
     table: CapacityTable
-    movers: Movers
-    binned: bool  # There are too many combinations, so their sum is rounded to a grid.
+    varying: _Varying
+    binned: bool
+
+
+class _Combinations(NamedTuple):
+    """Every way to pick one capacity for each varying profile."""
+
+    profile: Ints
+    mw: Floats  # [combination, profile]
+    probability: Floats
+    net_rate: Floats
+
+
+class _Hourly(NamedTuple):
+    """What is known of every hour."""
+
+    load: Floats
+    factor: Floats  # [hour, profile]
+    previous: Ints
 
 
 class VaryingSupply:
-    """`steady`, if given, is the table of the units of profile 0, and then all the others are movers."""
+    """`steady`, if given, is the table of the units of profile 0, and then all the other profiles are varying."""
 
     def __init__(
         self, units: UnitStates, profile: Ints, timeline: Timeline, steady: CapacityTable | None = None
     ) -> None:
-        self._timeline, factor = timeline, timeline.factor
-        present = np.isin(np.arange(factor.shape[1]), profile)
-        changes = (factor != factor[timeline.previous]) & present
-        fast = changes.sum(axis=0) > _SELDOM * len(timeline.chance)
-        if steady is not None:
-            fast = present & (np.arange(len(present)) > 0)
-        own = {
-            p: units.part(profile == p, np.ones(len(profile)))
-            for p in np.flatnonzero(changes.any(axis=0) | fast).tolist()
-        }
-        tables = {p: part.table() for p, part in own.items()}
+        self._timeline = timeline
+        factor = timeline.factor
+        profiles = np.arange(factor.shape[1])
+        has_units = np.isin(profiles, profile)
 
-        def movers(which: Bools) -> Movers:
-            return _movers({p: tables[p] for p in np.flatnonzero(which).tolist()})
+        # Step 1
+        changes = (factor != factor[timeline.previous]) & has_units
+        if steady is None:
+            always_varying = changes.sum(axis=0) > _SELDOM * len(timeline.chance)
+        else:
+            always_varying = has_units & (profiles > 0)
+        ever_varying = np.flatnonzero(always_varying | changes.any(axis=0)).tolist()
+        own_units = {p: units.part(profile == p, np.ones(len(profile))) for p in ever_varying}
+        own_states = {p: _likely_states(part.table()) for p, part in own_units.items()}
 
-        def too_many(which: Bools, hours: int) -> bool:
-            return math.prod(np.diff(movers(which).first).tolist()) > min(_MAX_COMBINATIONS, _LOOK_UPS / hours)
+        def too_many(which: Bools, n_hours: int) -> bool:
+            combinations = math.prod(own_states[p].shape[1] for p in np.flatnonzero(which).tolist())
+            return combinations > min(_MAX_COMBINATIONS, _MAX_LOOK_UPS / n_hours)
 
-        scaled = fast | (changes & (factor % 1 > 0)).any(axis=0)
-        if not too_many(scaled, len(timeline)):
-            fast = scaled  # That spares a table with fine steps for every month.
-        binned = too_many(fast, len(timeline))
-        moving = fast | (changes & (not binned))
+        always_varying = _with_fractional_profiles(always_varying, changes, factor, too_many)
+        always_binned = too_many(always_varying, len(timeline))
+        # Bins cannot follow a state across a change, so nothing is gained there by letting more profiles vary.
+        is_varying = np.broadcast_to(always_varying, changes.shape) if always_binned else always_varying | changes
+
+        # Step 2
         self._stretches: list[_Stretch] = []
         self.slack_mw = 0.0
-        keys = np.ascontiguousarray(np.where(moving, -1.0, factor * present))
-        _, stretch = np.unique(keys.view(f"V{keys[0].nbytes}").ravel(), return_inverse=True)
-        for hours in np.split(np.argsort(stretch, kind="stable"), np.cumsum(np.bincount(stretch))[:-1]):
-            which = moving[hours[0]]
-            rest = units.part(~which[profile], factor[hours[0], profile])
-            part = _Stretch(hours, steady or rest.table(), movers(which), binned or too_many(which, len(hours)))
-            slack = rest.slack_mw + sum(own[p].slack_mw for p in part.movers.profile)
-            if part.binned:
-                widths = part.movers.mw[part.movers.first[1:] - 1] - part.movers.mw[part.movers.first[:-1]]
-                slack += (factor[hours][:, which] @ widths).max() / _BINS * np.count_nonzero(widths) / 2
-            self._stretches.append(part)
+        for hours in _hours_alike(np.where(has_units, factor, 0.0), is_varying):
+            checkpoint()
+            which = is_varying[hours[0]]
+            others = units.part(~which[profile], factor[hours[0], profile])
+            varying = _joined({p: own_states[p] for p in np.flatnonzero(which).tolist()})
+            binned = always_binned or too_many(which, len(hours))
+            self._stretches.append(_Stretch(hours, steady or others.table(), varying, binned))
+
+            slack = others.slack_mw + sum(own_units[p].slack_mw for p in varying.profile)
+            if binned:
+                slack += _slack_of_bins(varying, factor[hours][:, which])
             self.slack_mw = max(self.slack_mw, float(slack))
-        self.steps_exact = not any(part.binned for part in self._stretches)
+        self.steps_exact = not any(stretch.binned for stretch in self._stretches)
 
     def risk(self, load: Floats) -> Floats:
-        factor, previous = self._timeline.factor, self._timeline.previous
+        """Step 3: the three measures in every hour."""
+        previous = self._timeline.previous
+        hourly = _Hourly(load, self._timeline.factor, previous)
         risk = np.zeros((3, len(load)))
-        for hours, table, movers, binned in self._stretches:
+        for hours, table, varying, binned in self._stretches:
             if binned:
-                _by_bins(table.cumulative, table.step_mw, movers, hours, load, factor, risk)
+                for piece in pieces(len(hours), steps_each=_BINS * (len(varying.mw) + 1)):
+                    _by_bins(table.cumulative, table.step_mw, varying, hours[piece], hourly, risk)
             else:
-                _by_combinations(table.cumulative, table.step_mw, movers, hours, previous, load, factor, risk)
-        for hours in (part.hours for part in self._stretches if part.binned):
-            risk[ENTRIES, hours] += np.maximum(risk[LOSS, hours] - risk[LOSS, previous[hours]], 0.0)
+                combinations = _combinations(varying)
+                for piece in pieces(len(hours), steps_each=combinations.mw.size + 2 * len(combinations.mw)):
+                    _by_combinations(table.cumulative, table.step_mw, combinations, hours[piece], hourly, risk)
+        for hours, _, _, binned in self._stretches:
+            if binned:  # A rise in LOLP stands in for the entries between the hours.
+                risk[ENTRIES, hours] += np.maximum(risk[LOSS, hours] - risk[LOSS, previous[hours]], 0.0)
         return risk
 
 
-def _movers(tables: dict[int, CapacityTable]) -> Movers:
-    parts = [np.zeros((3, 0))]
-    for table in tables.values():
-        rows = np.flatnonzero(table.probability > _NEGLIGIBLE)
-        chance = table.probability[rows]
-        parts.append(np.array([rows * table.step_mw, chance, table.net_frequency[rows] / chance]))
+def _likely_states(table: CapacityTable) -> Floats:
+    """The MW, the probability and the net rate of the table's rows, without the negligible ones."""
+    rows = np.flatnonzero(table.probability > _NEGLIGIBLE)
+    probability = table.probability[rows]
+    return np.array([rows * table.step_mw, probability, table.net_frequency[rows] / probability])
+
+
+def _joined(states: dict[int, Floats]) -> _Varying:
+    """From the `_likely_states` of each profile."""
+    parts = [np.zeros((3, 0)), *states.values()]
     first = np.cumsum([part.shape[1] for part in parts])
-    return Movers(np.array(list(tables), np.int64), first, *np.ascontiguousarray(np.hstack(parts)))
+    mw, probability, net_rate = np.ascontiguousarray(np.hstack(parts))
+    return _Varying(np.array(list(states), np.int64), first, mw, probability, net_rate)
+
+
+def _hours_alike(factor: Floats, is_varying: Bools) -> list[Ints]:
+    """The hours of each stretch."""
+    rows = np.ascontiguousarray(np.where(is_varying, -1.0, factor))  # No true factor is negative.
+    as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
+    # Most hours are like the one before, so only the first of each run is sorted.
+    starts_run = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+    checkpoint()
+    _, stretch_of_run = np.unique(as_bytes[starts_run], return_inverse=True)
+    stretch = stretch_of_run[np.cumsum(starts_run) - 1]
+    ends = np.cumsum(np.bincount(stretch))
+    return np.split(np.argsort(stretch, kind="stable"), ends[:-1])
+
+
+@kernel
+def _combinations(varying: _Varying) -> _Combinations:
+    """The digits of k, each to the base of its profile's number of states, give combination k."""
+    first = varying.first
+    n_profiles = len(varying.profile)
+    count = 1
+    for v in range(n_profiles):
+        count *= first[v + 1] - first[v]
+    mw = np.empty((count, n_profiles))
+    probability = np.ones(count)
+    net_rate = np.zeros(count)
+    for k in range(count):
+        digits = k
+        for v in range(n_profiles):
+            digits, digit = divmod(digits, first[v + 1] - first[v])
+            state = first[v] + digit
+            mw[k, v] = varying.mw[state]
+            probability[k] *= varying.probability[state]
+            net_rate[k] += varying.net_rate[state]
+    return _Combinations(varying.profile, mw, probability, net_rate)
 
 
 @kernel
 def _by_combinations(
-    cumulative: Floats, step: float, movers: Movers, hours: Ints, previous: Ints, load: Floats, factor: Floats,
-    risk: Floats,
-) -> None:  # fmt: skip
-    n_movers, count = len(movers.profile), 1
-    for m in range(n_movers):
-        count *= movers.first[m + 1] - movers.first[m]
-    mw, chance, rate = np.empty((count, n_movers)), np.ones(count), np.zeros(count)
-    for k in range(count):
-        digits = k
-        for m in range(n_movers):
-            digits, digit = divmod(digits, movers.first[m + 1] - movers.first[m])
-            mw[k, m] = movers.mw[movers.first[m] + digit]
-            chance[k] *= movers.probability[movers.first[m] + digit]
-            rate[k] += movers.net_rate[movers.first[m] + digit]
+    cumulative: Floats, step: float, combinations: _Combinations, hours: Ints, hourly: _Hourly, risk: Floats
+) -> None:
+    """Add step 3 to the `risk` of the `hours`."""
+    profile, mw, probability, net_rate = combinations
+    load, factor, previous = hourly
     for h in hours:
-        for k in range(count):
-            now, before = load[h], load[previous[h]]
-            for m in range(n_movers):
-                now -= mw[k, m] * factor[h, movers.profile[m]]
-                before -= mw[k, m] * factor[previous[h], movers.profile[m]]
-            loss, power, entries = risk_at(cumulative, step, now)
-            risk[0, h] += chance[k] * loss
-            risk[1, h] += chance[k] * power
-            risk[2, h] += chance[k] * (entries + loss * rate[k] + max(loss - risk_at(cumulative, step, before)[0], 0))
+        for k in range(len(probability)):
+            net_load = load[h]
+            net_load_before = load[previous[h]]
+            for v in range(len(profile)):
+                net_load -= mw[k, v] * factor[h, profile[v]]
+                net_load_before -= mw[k, v] * factor[previous[h], profile[v]]
+            loss, power, entries_by_table = risk_at(cumulative, step, net_load)
+            loss_before, _, _ = risk_at(cumulative, step, net_load_before)
+            entries_by_varying_units = loss * net_rate[k]
+            entries_by_step = max(loss - loss_before, 0)
+            risk[LOSS, h] += probability[k] * loss
+            risk[POWER, h] += probability[k] * power
+            risk[ENTRIES, h] += probability[k] * (entries_by_table + entries_by_varying_units + entries_by_step)
+
+
+# Fast paths
+
+
+def _with_fractional_profiles(
+    varying: Bools, changes: Bools, factor: Floats, too_many: Callable[[Bools, int], bool]
+) -> Bools:
+    """A monthly series would need a table with fine steps for every month. So let it vary too, if there is room."""
+    fractional = (changes & (factor != np.floor(factor))).any(axis=0)
+    return varying if too_many(varying | fractional, len(factor)) else varying | fractional
 
 
 @kernel
-def _by_bins(
-    cumulative: Floats, step: float, movers: Movers, hours: Ints, load: Floats, factor: Floats, risk: Floats
-) -> None:
-    """Convolve the movers afresh in each hour, on a grid over the range of their sum. Entries by steps are left out."""
-    size = _BINS + len(movers.profile) + 2
-    p, f, new_p, new_f = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+def _by_bins(cumulative: Floats, step: float, varying: _Varying, hours: Ints, hourly: _Hourly, risk: Floats) -> None:
+    """Step 3 on a grid: convolve the varying profiles afresh in each hour. Entries between the hours are left out."""
+    profile, first, mw, probability, net_rate = varying
+    load, factor, _ = hourly
+    n_bins = _BINS + len(profile) + 2  # Each profile's rounding can reach into one more.
+    p, f = np.empty(n_bins), np.empty(n_bins)
+    new_p, new_f = np.empty(n_bins), np.empty(n_bins)
     for h in hours:
-        least = width = 0.0
-        for m, profile in enumerate(movers.profile):
-            least += factor[h, profile] * movers.mw[movers.first[m]]
-            width += factor[h, profile] * (movers.mw[movers.first[m + 1] - 1] - movers.mw[movers.first[m]]) / _BINS
-        if risk_at(cumulative, step, load[h] - least)[0] < _NEGLIGIBLE:
+        least_mw = 0.0
+        bin_mw = 0.0
+        for v in range(len(profile)):
+            least_mw += factor[h, profile[v]] * mw[first[v]]
+            bin_mw += factor[h, profile[v]] * (mw[first[v + 1] - 1] - mw[first[v]]) / _BINS
+        worst_loss, _, _ = risk_at(cumulative, step, load[h] - least_mw)
+        if worst_loss < _NEGLIGIBLE:
             continue
-        p[0], f[0], used = 1.0, 0.0, 1
-        for m, profile in enumerate(movers.profile):
-            for k in range(size):
+
+        p[0] = 1.0
+        f[0] = 0.0
+        bins_used = 1
+        for v in range(len(profile)):
+            for k in range(n_bins):
                 new_p[k] = new_f[k] = 0.0
             shift = 0
-            for s in range(movers.first[m], movers.first[m + 1]):
-                shift = round(factor[h, profile] * (movers.mw[s] - movers.mw[movers.first[m]]) / max(width, 1e-300))
-                add_state(p, f, used, movers.probability[s], movers.net_rate[s], new_p[shift:], new_f[shift:])
-            p, f, new_p, new_f, used = new_p, new_f, p, f, used + shift
-        for k in range(used):
-            loss, power, entries = risk_at(cumulative, step, load[h] - least - k * width)
-            risk[0, h] += p[k] * loss
-            risk[1, h] += p[k] * power
-            risk[2, h] += p[k] * entries + f[k] * loss
+            for state in range(first[v], first[v + 1]):
+                above_least = factor[h, profile[v]] * (mw[state] - mw[first[v]])
+                shift = round(above_least / max(bin_mw, 1e-300))
+                add_state(p, f, bins_used, probability[state], net_rate[state], new_p[shift:], new_f[shift:])
+            p, new_p = new_p, p
+            f, new_f = new_f, f
+            bins_used += shift  # that of the last state, which is the largest
+
+        for k in range(bins_used):
+            loss, power, entries = risk_at(cumulative, step, load[h] - least_mw - k * bin_mw)
+            risk[LOSS, h] += p[k] * loss
+            risk[POWER, h] += p[k] * power
+            risk[ENTRIES, h] += p[k] * entries + f[k] * loss
+
+
+def _slack_of_bins(varying: _Varying, factor: Floats) -> float:
+    """Each profile with more than one capacity is rounded by up to half a bin. `factor` is by [hour, profile]."""
+    ranges = varying.mw[varying.first[1:] - 1] - varying.mw[varying.first[:-1]]
+    widest_bin = (factor @ ranges).max() / _BINS
+    return float(widest_bin * np.count_nonzero(ranges) / 2)
