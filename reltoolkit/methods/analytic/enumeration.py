@@ -1,4 +1,9 @@
-"""Contingency enumeration: evaluate the likely states, and bound what the rest can add."""
+"""Contingency enumeration: evaluate the likely states, and bound what the rest can add.
+
+1. List the states x up to an order, or down to a probability (contingencies.py).
+2. Evaluate each in every hour, and add up Σ P(x) F(x) for each measure F (summation.py). That is a lower bound.
+3. Count every state that was left out as a total blackout. That gives an upper bound.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,17 +12,28 @@ import numpy as np
 
 from reltoolkit.errors import InputError, check_count, check_number
 from reltoolkit.kernels import Floats
-from reltoolkit.methods.analytic.contingencies import Listing, choices_of, count_states, list_states
+from reltoolkit.methods.analytic.contingencies import Choices, Listing, choices_of, count_states, list_states
 from reltoolkit.methods.analytic.lead_time import over_lead_time
-from reltoolkit.methods.analytic.summation import add_up
+from reltoolkit.methods.analytic.summation import Sums, add_up
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.load_sweep import is_convex
 from reltoolkit.model.states import States
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.indices import ENTRIES, POWER, bus_table, ranking_table, risk_share, standard_indices
+from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, ranking_table, risk_share, standard_indices
+from reltoolkit.results.result import TableMaker
 
-MAX_STATES = 10_000_000
+MAX_STATES = 10_000_000  # The list is held whole, and this many states take about 400 MB.
+
+_QUADRATURE_NODES = 5  # few, since each node of a lead time is a whole enumeration
+
+# With no limit given, the states listed are those that take about a second.
+_EVALUATIONS_A_SECOND = 400_000  # by the DC model, on a network the size of RTS-79
+_BUSES_OF_RTS79 = 24
+_EVALUATIONS_A_SWEEP = 40  # allowed for the corners of one state's curtailment curve
+_FEWEST_STATES = 100  # however slow the evaluator is
+_FLOOR_RATIO = 4  # between one least probability that is tried and the next
+_LOWEST_FLOOR = 1e-300  # near the smallest float
 
 
 @dataclass(frozen=True)
@@ -49,43 +65,35 @@ class Enumeration(AnalyticMethod):
 
     def _solve(self, problem: Problem) -> Findings:
         if problem.lead_time:
-            return over_lead_time(self._solve, problem, nodes=5)
-        grid, evaluator, listing = problem.grid, problem.evaluator, self._list(problem)
-        n, frequency = len(listing.probability), not problem.without_rates
-        states = States(grid, problem.timeline, listing.start, listing.outage, np.zeros(n, np.int64))
-        means, while_out, evaluations, unsolved = add_up(problem, states, listing.probability)
-        findings = Findings(_bounded(problem, states, listing, means[:, 0]), evaluations=evaluations)
+            return over_lead_time(self._solve, problem, _QUADRATURE_NODES)
+        listing = self._list(problem)  # step 1
+        n_states = len(listing.probability)
+        states = States(problem.grid, problem.timeline, listing.start, listing.outage, np.zeros(n_states, np.int64))
+        sums = add_up(problem, states, listing.probability)  # step 2
+        indices = _bounded(problem, states, listing, sums.means[:, 0])  # step 3
+
+        findings = Findings(indices, evaluations=sums.evaluations)
         if listing.omitted:
             findings.notes.append(
-                f"{n:,} states were listed. Those left out have a probability of {listing.omitted:.2g}."
+                f"{n_states:,} states were listed. Those left out have a probability of {listing.omitted:.2g}."
             )
-        if evaluator.may_give_up:
-            findings.report_unsolved(unsolved, "listed states", means.T)
-        if not frequency:
+        if problem.evaluator.may_give_up:
+            findings.report_unsolved(sums.unsolved, "listed states", sums.means.T)
+        if problem.without_rates:
             findings.notes += problem.frequency_notes()
-        if evaluator.by_bus:
-            errors = dict.fromkeys(range(len(means)), np.zeros(len(grid.buses)))
-            findings.tables["by_bus"] = partial(
-                bus_table, grid, problem.period_h, dict(enumerate(means[:, 1 : 1 + len(grid.buses)])), errors
-            )
-        twins = problem.twins
-        while_out = np.bincount(twins, while_out)[twins] / np.bincount(twins)[twins] / (means[POWER, 0] or np.nan)
-        findings.tables["ranking"] = partial(
-            ranking_table, grid, risk_share(grid, while_out), np.zeros(len(twins)), problem.matters
-        )
+        if problem.evaluator.by_bus:
+            findings.tables["by_bus"] = _by_bus(problem, sums)
+        findings.tables["ranking"] = _ranking(problem, sums)
         return findings
 
     def _list(self, problem: Problem) -> Listing:
         outages = problem.grid.outages
+        n_components = len(problem.grid.names)
         choices = choices_of(outages, problem.twins, relevant(problem, outages.probability))
-        order = len(problem.grid.names) if self.order is None else min(self.order, len(problem.grid.names))
+        order = n_components if self.order is None else min(self.order, n_components)
         floor = float(self.min_probability or 0.0)
         if self.order is None and self.min_probability is None:
-            budget = affordable_states(problem)
-            if count_states(choices, order, 0.0, budget) > budget:
-                floor = 1.0
-                while floor > 1e-300 and count_states(choices, order, floor / 4, budget) <= budget:
-                    floor /= 4
+            floor = _floor_for(choices, order, affordable_states(problem))
         elif count_states(choices, order, floor, MAX_STATES) > MAX_STATES:
             raise InputError(
                 f"method: this enumeration has more than {MAX_STATES:,} states. Lower order, raise min_probability, "
@@ -94,29 +102,75 @@ class Enumeration(AnalyticMethod):
         return list_states(choices, order, floor, MAX_STATES)
 
 
-def affordable_states(problem: Problem) -> int:
-    levels = len(problem.timeline.hour_of_level)
-    per_state = min(levels, 40) if is_convex(problem.evaluator, problem.timeline) else levels
-    return max(100, int(400_000 / problem.evaluator.effort**0.5 / per_state / max(1, len(problem.grid.buses) / 24)))
-
-
 def _bounded(problem: Problem, states: States, listing: Listing, means: Floats) -> dict[str, Estimate]:
-    """The indices, with the most that the omitted states can add to them."""
-    omitted, timeline, outages = listing.omitted, problem.timeline, problem.grid.outages
-    most = [omitted, omitted * float(timeline.total_mw @ timeline.weight), 0.0]
-    if omitted and len(means) > ENTRIES:
-        repair_rate = relevant(
-            problem, np.fmax(outages.repair_rate, outages.return_rate if outages.return_rate is not None else 0)
-        )
-        unlisted_repairs = repair_rate @ outages.probability - listing.probability @ states.total(repair_rate)
-        most[ENTRIES] = max(float(unlisted_repairs), 0.0) + omitted * (len(timeline) > 1) / 2
-    estimates = {
-        measure: Estimate(mean, 0.0, "", "lower bound", mean, mean + most[measure])
-        if omitted
-        else Estimate(mean, 0.0, "", "exact")
-        for measure, mean in enumerate(means.tolist())
-    }
-    if ENTRIES in estimates and not (problem.evaluator.coherent or is_convex(problem.evaluator, timeline)):
+    """Step 3: the indices, with the most that the omitted states can add to them."""
+    timeline = problem.timeline
+    has_frequency = len(means) > ENTRIES
+    estimates = {measure: Estimate(mean, 0.0, "", "exact") for measure, mean in enumerate(means.tolist())}
+    if listing.omitted:
+        mean_load = float(timeline.total_mw @ timeline.weight)
+        most = {LOSS: listing.omitted, POWER: listing.omitted * mean_load}
+        if has_frequency:
+            most[ENTRIES] = _most_omitted_entries(problem, states, listing)
+        for measure, addition in most.items():
+            mean = estimates[measure].value
+            estimates[measure] = Estimate(mean, 0.0, "", "lower bound", mean, mean + addition)
+    if has_frequency and not (problem.evaluator.coherent or is_convex(problem.evaluator, timeline)):
         # A repair may help in some hours and harm in others, and means over the hours net the two.
         estimates[ENTRIES] = replace(estimates[ENTRIES], kind="lower bound", lower=float(means[ENTRIES]), upper=None)
     return standard_indices(estimates, problem.period_h)
+
+
+def _most_omitted_entries(problem: Problem, states: States, listing: Listing) -> float:
+    """Every repair from an omitted state might end a loss of load, and the load might begin one every other hour."""
+    outages = problem.grid.outages
+    return_rate = 0.0 if outages.return_rate is None else outages.return_rate
+    repair_rate = relevant(problem, np.fmax(outages.repair_rate, return_rate))
+    all_repairs = repair_rate @ outages.probability
+    listed_repairs = listing.probability @ states.total(repair_rate)
+    by_load_steps = listing.omitted / 2 if len(problem.timeline) > 1 else 0.0
+    return max(float(all_repairs - listed_repairs), 0.0) + by_load_steps
+
+
+def _by_bus(problem: Problem, sums: Sums) -> TableMaker:
+    n_buses = len(problem.grid.buses)
+    means = dict(enumerate(sums.means[:, 1 : 1 + n_buses]))
+    errors = dict.fromkeys(means, np.zeros(n_buses))
+    return partial(bus_table, problem.grid, problem.period_h, means, errors)
+
+
+def _ranking(problem: Problem, sums: Sums) -> TableMaker:
+    """The listed states put the first of some twins out for all of them, so twins share their blame equally."""
+    twins = problem.twins
+    mw_of_group = np.bincount(twins, sums.while_out)[twins]
+    size_of_group = np.bincount(twins)[twins]
+    epns = sums.means[POWER, 0] or np.nan
+    share = risk_share(problem.grid, mw_of_group / size_of_group / epns)
+    return partial(ranking_table, problem.grid, share, np.zeros(len(twins)), problem.matters)
+
+
+# The limit where none is given
+
+
+def affordable_states(problem: Problem) -> int:
+    """How many states can be evaluated over all hours in about a second."""
+    evaluations_a_state = len(problem.timeline.hour_of_level)
+    if is_convex(problem.evaluator, problem.timeline):
+        evaluations_a_state = min(evaluations_a_state, _EVALUATIONS_A_SWEEP)
+    evaluations = _EVALUATIONS_A_SECOND / problem.evaluator.effort**0.5
+    network_size = max(1, len(problem.grid.buses) / _BUSES_OF_RTS79)
+    return max(_FEWEST_STATES, int(evaluations / evaluations_a_state / network_size))
+
+
+def _floor_for(choices: Choices, order: int, n_states: int) -> float:
+    """A least probability, as low as lists no more than `n_states`."""
+
+    def fits(floor: float) -> bool:
+        return count_states(choices, order, floor, n_states) <= n_states
+
+    if fits(0.0):
+        return 0.0
+    floor = 1.0
+    while floor > _LOWEST_FLOOR and fits(floor / _FLOOR_RATIO):
+        floor /= _FLOOR_RATIO
+    return floor
