@@ -1,17 +1,67 @@
-"""Averages each state over all hours of the load, with few evaluations."""
+"""Averages each state over all hours of the load, with few evaluations.
+
+Equal hours are one *level* of the load. In general each state is evaluated at every level. But where all loads move
+together and the network model is linear, the curtailment is convex and piecewise linear in the load, and less will do:
+
+1. Evaluate each state at the peak. One that serves the peak serves every hour.
+2. Evaluate the others at the lowest and the highest level, and then in the middle of each interval, until the
+   curtailment is straight between the levels evaluated. Those are the *knots*.
+3. Interpolate between the knots, and average over the hours.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from reltoolkit.evaluators.base import Evaluator
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.interrupts import checkpoint
+from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.scoring import Scored
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
 from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
-_STRAIGHT = 1e-7  # MW
-_CELLS = 4_000_000
+_STRAIGHT_MW = 1e-7  # a tenth of the least curtailment that counts as a loss of load
+_CHUNK_CELLS = 4_000_000  # the curtailments that are held at once: 32 MB
+_KNOTS_A_STATE = 50  # what a chunk allows for
+_STEPS_A_CALL = 100_000_000  # of step 3, at worst, between two checkpoints: about 0.2 s
+
+
+class _Knots(NamedTuple):
+    """The evaluations, sorted by state and then by level."""
+
+    state: Ints
+    level: Ints
+    mw: Floats  # [knot, place]
+
+
+class _Intervals(NamedTuple):
+    """Ranges of levels, each of one state, with the curtailments at their ends."""
+
+    state: Ints
+    low: Ints
+    high: Ints
+    mw_at_low: Floats
+    mw_at_high: Floats
+
+    def where(self, kept: Bools) -> "_Intervals":
+        return _Intervals._make(column[kept] for column in self)
+
+    def followed_by(self, other: "_Intervals") -> "_Intervals":
+        return _Intervals._make(np.concatenate(columns) for columns in zip(self, other, strict=True))
+
+
+class _Levels(NamedTuple):
+    load: Floats  # in MW
+    probability: Floats
+    entries: Floats  # the steps an hour from below each level to it or above
+
+
+class _Hours(NamedTuple):
+    level: Ints
+    level_before: Ints
+    probability: Floats
 
 
 def is_convex(evaluator: Evaluator, timeline: Timeline) -> bool:
@@ -21,100 +71,164 @@ def is_convex(evaluator: Evaluator, timeline: Timeline) -> bool:
 
 def sweep(evaluator: Evaluator, states: States) -> Scored:
     """The exact means over the hours for each state that ever loses load. ENTRIES counts the steps of the load only."""
-    timeline, convex = states.timeline, is_convex(evaluator, states.timeline)
-    n_levels, width = len(timeline.hour_of_level), evaluator.places
-    if convex:
-        rows, mw = evaluator.shed(states.at(np.full(len(states), timeline.peak_hour)))
-        if len(timeline) == 1:
-            lost = mw > LOSS_OF_LOAD_MW
-            return Scored(rows, states.take(rows), np.stack([lost, lost * mw, 0 * mw], axis=1), len(states))
-        evaluations, size = len(states), 1 + _CELLS // (50 * width)
-    else:
-        rows, evaluations, size = np.arange(len(states)), 0, 1 + _CELLS // (n_levels * width)
+    timeline = states.timeline
+    if len(timeline) == 1:
+        return _at_constant_load(evaluator, states)
+    hours = _Hours(timeline.level, timeline.level[timeline.previous], timeline.weight)
+    levels = _levels(timeline.total_mw[timeline.hour_of_level], hours)
 
-    load = timeline.total_mw[timeline.hour_of_level]
-    before = timeline.level[timeline.previous]
-    parts = [np.zeros((0, 3, width))]
-    for first in range(0, len(rows), size):
-        some = states.take(rows[first : first + size])
-        state, level, mw = _corners(evaluator, some, load) if convex else _all_levels(evaluator, some, n_levels)
-        starts = np.searchsorted(state, np.arange(len(some) + 1))
-        parts.append(_integrate(starts, level, mw, load, timeline.level, before, timeline.weight))
-        evaluations += len(state)
-    scores = np.concatenate(parts)
+    if is_convex(evaluator, timeline):
+        rows = evaluator.shed(states.at(np.full(len(states), timeline.peak_hour))).failed  # step 1
+        evaluations = len(states)
+        find_knots = _corners
+        knots_a_state = _KNOTS_A_STATE
+    else:
+        rows = np.arange(len(states))
+        evaluations = 0
+        find_knots = _all_levels
+        knots_a_state = len(levels.load)
+
+    scores = np.zeros((len(rows), 3, evaluator.places))
+    chunk = 1 + _CHUNK_CELLS // (knots_a_state * evaluator.places)
+    for first in range(0, len(rows), chunk):
+        knots = find_knots(evaluator, states.take(rows[first : first + chunk]), levels.load)  # step 2
+        _average(knots, levels, hours, scores[first : first + chunk])  # step 3
+        evaluations += len(knots.state)
     failing = scores[:, LOSS, 0] > 0
     return Scored(rows[failing], states.take(rows[failing]), scores[failing], evaluations)
 
 
-def _curtailment(evaluator: Evaluator, states: States, state: Ints, level: Ints) -> Floats:
-    return evaluator.shed(states.take(state).at(states.timeline.hour_of_level[level])).dense(len(state))
-
-
-def _all_levels(evaluator: Evaluator, states: States, n_levels: int) -> tuple[Ints, Ints, Floats]:
-    state, level = np.repeat(np.arange(len(states)), n_levels), np.tile(np.arange(n_levels), len(states))
-    return state, level, _curtailment(evaluator, states, state, level)
-
-
-def _corners(evaluator: Evaluator, states: States, load: Floats) -> tuple[Ints, Ints, Floats]:
-    """Evaluate levels of the load until the curtailment is straight between them.
-
-    It is convex in the load, so where the middle of a stretch lies on the chord, the whole stretch does.
-    """
+def _corners(evaluator: Evaluator, states: States, load: Floats) -> _Knots:
+    """Step 2. The curtailment is convex, so where the middle of an interval lies on the chord, all of it does."""
     state = np.arange(len(states))
-    low, high = np.zeros(len(state), np.int64), np.full(len(state), len(load) - 1)
-    at_low, at_high = (_curtailment(evaluator, states, state, level) for level in (low, high))
-    found = [(state, low, at_low), (state, high, at_high)]
-    while (open_ := (high - low > 1) & (at_high[:, 0] > 0)).any():
-        state, low, high, at_low, at_high = (values[open_] for values in (state, low, high, at_low, at_high))
-        middle = np.clip(np.searchsorted(load, (load[low] + load[high]) / 2), low + 1, high - 1)
-        at_middle = _curtailment(evaluator, states, state, middle)
-        found.append((state, middle, at_middle))
-        along = ((load[middle] - load[low]) / np.maximum(load[high] - load[low], 1e-300))[:, None]
-        off_chord = np.abs(at_low + along * (at_high - at_low) - at_middle).max(axis=1)
-        bent = off_chord >= 2 * _STRAIGHT * np.minimum(along, 1 - along)[:, 0]
-        halves = [(state, state), (low, middle), (middle, high), (at_low, at_middle), (at_middle, at_high)]
-        state, low, high, at_low, at_high = (np.concatenate([a[bent], b[bent]]) for a, b in halves)
-    state, level, mw = (np.concatenate(column) for column in zip(*found, strict=True))
-    order = np.lexsort((level, state))
-    return state[order], level[order], mw[order]
+    lowest = _evaluate(evaluator, states, state, np.zeros(len(state), np.int64))
+    highest = _evaluate(evaluator, states, state, np.full(len(state), len(load) - 1))
+    found = [lowest, highest]
+    intervals = _Intervals(state, lowest.level, highest.level, lowest.mw, highest.mw)
+    while True:
+        has_middle = intervals.high - intervals.low > 1
+        loses_load = intervals.mw_at_high[:, 0] > 0
+        intervals = intervals.where(has_middle & loses_load)
+        if not len(intervals.state):
+            break
+        nearest = np.searchsorted(load, (load[intervals.low] + load[intervals.high]) / 2)
+        middle = _evaluate(evaluator, states, intervals.state, np.clip(nearest, intervals.low + 1, intervals.high - 1))
+        found.append(middle)
+        bent = _is_off_the_chord(middle, intervals, load)
+        lower_halves = intervals._replace(high=middle.level, mw_at_high=middle.mw).where(bent)
+        upper_halves = intervals._replace(low=middle.level, mw_at_low=middle.mw).where(bent)
+        intervals = lower_halves.followed_by(upper_halves)
+    knots = _Knots._make(np.concatenate(column) for column in zip(*found, strict=True))
+    order = np.lexsort((knots.level, knots.state))
+    return _Knots._make(column[order] for column in knots)
+
+
+def _is_off_the_chord(middle: _Knots, intervals: _Intervals, load: Floats) -> Bools:
+    """The nearer that the middle level is to an end, the less of a bend it shows, and the less is allowed."""
+    length = np.maximum(load[intervals.high] - load[intervals.low], 1e-300)
+    along = (load[middle.level] - load[intervals.low]) / length
+    chord = intervals.mw_at_low + along[:, None] * (intervals.mw_at_high - intervals.mw_at_low)
+    distance = np.abs(chord - middle.mw).max(axis=1)
+    return distance >= 2 * _STRAIGHT_MW * np.minimum(along, 1 - along)
+
+
+def _all_levels(evaluator: Evaluator, states: States, load: Floats) -> _Knots:
+    """Step 2 where nothing is known of the curtailment's shape."""
+    state = np.repeat(np.arange(len(states)), len(load))
+    level = np.tile(np.arange(len(load)), len(states))
+    return _evaluate(evaluator, states, state, level)
+
+
+def _evaluate(evaluator: Evaluator, states: States, state: Ints, level: Ints) -> _Knots:
+    checkpoint()
+    at_levels = states.take(state).at(states.timeline.hour_of_level[level])
+    return _Knots(state, level, evaluator.shed(at_levels).dense(len(state)))
+
+
+def _average(knots: _Knots, levels: _Levels, hours: _Hours, scores: Floats) -> None:
+    """Step 3, into `scores` [state, measure, place]."""
+    n_states, _, n_places = scores.shape
+    first_knot = np.searchsorted(knots.state, np.arange(n_states + 1))
+    size = 1 + _STEPS_A_CALL // (n_places * len(hours.level))
+    for first in range(0, n_states, size):
+        checkpoint()
+        _integrate(first_knot[first : first + size + 1], knots, levels, hours, scores[first : first + size])
 
 
 @kernel
-def _integrate(starts: Ints, knot: Ints, mw: Floats, load: Floats, level: Ints, before: Ints, weight: Floats) -> Floats:
-    """Interpolate each state's curtailment between its knots, and average it over the hours."""
+def _integrate(first_knot: Ints, knots: _Knots, levels: _Levels, hours: _Hours, scores: Floats) -> None:
+    """State i has the knots ``first_knot[i]:first_knot[i + 1]``."""
+    _, knot_level, mw = knots
+    load, probability, entries_from_below = levels
     n_levels = len(load)
-    share, upward = np.zeros(n_levels), np.zeros(n_levels + 1)  # upward[k]: steps from below level k to k or above
-    for h in range(len(level)):
-        share[level[h]] += weight[h]
-        if before[h] < level[h]:
-            upward[before[h] + 1] += weight[h]
-            upward[level[h] + 1] -= weight[h]
-    for k in range(n_levels):
-        upward[k + 1] += upward[k]
-
-    scores, lost = np.zeros((len(starts) - 1, 3, mw.shape[1])), np.zeros(n_levels, np.bool_)
+    lost = np.zeros(n_levels, np.bool_)
     for i in range(len(scores)):
         for place in range(mw.shape[1]):
-            lowest, count, loss, power = n_levels, 0, 0.0, 0.0
-            for k in range(starts[i], starts[i + 1]):
-                last = k + 1 == starts[i + 1]
-                if mw[k, place] <= LOSS_OF_LOAD_MW and (last or mw[k + 1, place] <= LOSS_OF_LOAD_MW):
+            loss = 0.0
+            power = 0.0
+            n_lost = 0
+            lowest_lost = n_levels
+            for k in range(first_knot[i], first_knot[i + 1]):
+                is_last = k + 1 == first_knot[i + 1]
+                if mw[k, place] <= LOSS_OF_LOAD_MW and (is_last or mw[k + 1, place] <= LOSS_OF_LOAD_MW):
                     continue
-                stop = knot[k] + 1 if last else knot[k + 1]
-                rise = 0.0 if stop - knot[k] < 2 else load[stop] - load[knot[k]]
-                slope = (mw[k + 1, place] - mw[k, place]) / rise if rise > 0 else 0.0
-                for j in range(knot[k], stop):
-                    shed = mw[k, place] + slope * (load[j] - load[knot[k]])
+                start = knot_level[k]
+                stop = start + 1 if is_last else knot_level[k + 1]
+                slope = 0.0
+                if stop - start > 1 and load[stop] > load[start]:
+                    slope = (mw[k + 1, place] - mw[k, place]) / (load[stop] - load[start])
+                for level in range(start, stop):
+                    shed = mw[k, place] + slope * (load[level] - load[start])
                     if shed > LOSS_OF_LOAD_MW:
-                        lost[j], lowest, count = True, min(lowest, j), count + 1
-                        loss += share[j]
-                        power += share[j] * shed
-            entries = max(upward[lowest], 0.0) if count else 0.0
-            if count < n_levels - lowest:  # Some higher level is served, so count the entries hour by hour.
-                entries = 0.0
-                for h in range(len(level)):
-                    entries += weight[h] * (lost[level[h]] & ~lost[before[h]])
-            for j in range(lowest, n_levels):
-                lost[j] = False
-            scores[i, LOSS, place], scores[i, POWER, place], scores[i, ENTRIES, place] = loss, power, entries
-    return scores
+                        loss += probability[level]
+                        power += probability[level] * shed
+                        lost[level] = True
+                        n_lost += 1
+                        lowest_lost = min(lowest_lost, level)
+            if n_lost == 0:
+                continue
+            scores[i, LOSS, place] = loss
+            scores[i, POWER, place] = power
+            if n_lost == n_levels - lowest_lost:  # No higher level is served.
+                scores[i, ENTRIES, place] = max(entries_from_below[lowest_lost], 0.0)
+            else:
+                scores[i, ENTRIES, place] = _entries_hour_by_hour(lost, hours)
+            for level in range(lowest_lost, n_levels):
+                lost[level] = False
+
+
+@inner_kernel
+def _entries_hour_by_hour(lost: Bools, hours: _Hours) -> float:
+    """The probability that an hour's level is `lost`, and that of the hour before is not."""
+    entries = 0.0
+    for h in range(len(hours.level)):
+        is_entry = lost[hours.level[h]] & ~lost[hours.level_before[h]]
+        entries += hours.probability[h] if is_entry else 0.0
+    return entries
+
+
+@kernel
+def _levels(load: Floats, hours: _Hours) -> _Levels:
+    """A step up crosses into a range of levels. It is marked at the two ends, and a running sum fills in the rest."""
+    probability = np.zeros(len(load))
+    entries = np.zeros(len(load) + 1)
+    for h in range(len(hours.level)):
+        level = hours.level[h]
+        before = hours.level_before[h]
+        probability[level] += hours.probability[h]
+        if before < level:
+            entries[before + 1] += hours.probability[h]
+            entries[level + 1] -= hours.probability[h]
+    for level in range(len(load)):
+        entries[level + 1] += entries[level]
+    return _Levels(load, probability, entries)
+
+
+def _at_constant_load(evaluator: Evaluator, states: States) -> Scored:
+    """A fast path: one hour needs step 1 alone."""
+    rows, mw = evaluator.shed(states.at(np.zeros(len(states), np.int64)))
+    lost = mw > LOSS_OF_LOAD_MW
+    scores = np.zeros((len(rows), 3, mw.shape[1]))
+    scores[:, LOSS] = lost
+    scores[:, POWER] = np.where(lost, mw, 0.0)
+    return Scored(rows, states.take(rows), scores, len(states))
