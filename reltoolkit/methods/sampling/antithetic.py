@@ -1,4 +1,10 @@
-"""Antithetic variates: each sample has a mirror image."""
+"""Antithetic variates: each sample has a mirror image. Section 4.1 of Kadhem et al. (2017).
+
+1. Draw one uniform number u for the hour, and one for each component.
+2. Make a state from them. The hours are ranked by risk, and a component is out if u is below its unavailability U.
+3. Make a second state from the numbers 1 - u.
+4. The pair is one replicate, and scores the mean of the two (eq. 7).
+"""
 
 from dataclasses import dataclass
 
@@ -26,34 +32,47 @@ class Antithetic(SamplingMethod):
 
 class _Sampler(StateSampler):
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, block=2)
+        super().__init__(problem, block=2)  # step 4
         self.hours = HoursByRisk(problem)
 
     def choose(self, rng: np.random.Generator, size: int) -> States:
-        grid, u = self.problem.grid, rng.random(size // 2)
+        grid = self.problem.grid
+        n_pairs = size // 2
+        u = rng.random(n_pairs)
         hour = self.hours(np.column_stack([u, 1 - u]).ravel())
-        return States(grid, self.problem.timeline, *_draw(rng, size // 2, grid.outages.first, self.probability), hour)
+        start, outage = _draw_outages(rng, n_pairs, grid.outages.first, self.probability)
+        return States(grid, self.problem.timeline, start, outage, hour)
 
 
 @kernel
-def _draw(rng: np.random.Generator, pairs: int, first: Ints, probability: Floats) -> tuple[Ints, Ints]:
-    """Only a u within U of 0 or of 1 puts a component out, so skip from one such pair to the next."""
-    state, outage, count = np.empty(0, np.int32), np.empty(0, np.int32), 0
+def _draw_outages(rng: np.random.Generator, n_pairs: int, first: Ints, probability: Floats) -> tuple[Ints, Ints]:
+    """Steps 1 to 3 for the components.
+
+    Only a u within U of 0 or of 1 puts a component out in either state. So only the pairs with such a u are visited.
+    """
+    state = np.empty(0, np.int32)
+    outage = np.empty(0, np.int32)
+    count = 0
     for c in range(len(first) - 1):
-        either = min(2 * probability[first[c] : first[c + 1]].sum(), 1.0)
-        if either <= 0:
+        unavailability = probability[first[c] : first[c + 1]].sum()
+        out_in_either = min(2 * unavailability, 1.0)
+        if out_in_either <= 0:
             continue
-        if count + 2 * pairs > len(state):
-            state, outage = grown(state, 2 * (count + pairs)), grown(outage, 2 * (count + pairs))
-        spacing, pair = -1 / np.log1p(-either) if either < 1 else 0.0, -1
+        if count + 2 * n_pairs > len(state):
+            state = grown(state, 2 * (count + n_pairs))
+            outage = grown(outage, 2 * (count + n_pairs))
+        # The gaps between those pairs are geometric: the whole part of an exponential number with this mean.
+        mean_gap = -1 / np.log1p(-out_in_either) if out_in_either < 1 else 0.0
+        pair = -1
         while True:
-            pair += 1 + int(min(rng.standard_exponential() * spacing, pairs))
-            if pair >= pairs:
+            pair += 1 + int(min(rng.standard_exponential() * mean_gap, n_pairs))
+            if pair >= n_pairs:
                 break
-            u = (rng.random() - 0.5) * either % 1.0
-            for side in range(2):
-                picked = pick_outage(1 - u if side else u, probability, first[c], first[c + 1])
+            u = (rng.random() - 0.5) * out_in_either % 1.0  # from -U to U, wrapped around
+            for side, number in enumerate((u, 1 - u)):
+                picked = pick_outage(number, probability, first[c], first[c + 1])
                 if picked >= 0:
-                    state[count], outage[count] = 2 * pair + side, picked
+                    state[count] = 2 * pair + side
+                    outage[count] = picked
                     count += 1
-    return by_state(2 * pairs, state[:count], outage[:count])
+    return by_state(2 * n_pairs, state[:count], outage[:count])

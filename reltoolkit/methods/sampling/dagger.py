@@ -1,4 +1,13 @@
-"""Dagger sampling: one random number decides a component's state in several samples."""
+"""Dagger sampling: one random number decides a component's state in several samples.
+
+For each component, of unavailability U:
+
+1. Cut a block of samples into cycles of S = ⌊1/U⌋ samples. The block's last cycle may be cut short.
+2. Draw one uniform number u for each cycle.
+3. If k U ≤ u < (k + 1) U and the cycle has a sample k, put the component out in that one. It is up in all others.
+
+The samples of a block are not independent, so the block is one replicate.
+"""
 
 from dataclasses import dataclass
 
@@ -36,27 +45,42 @@ class Dagger(SamplingMethod):
 
 class _Sampler(StateSampler):
     def choose(self, rng: np.random.Generator, size: int) -> States:
-        grid, timeline = self.problem.grid, self.problem.timeline
+        grid = self.problem.grid
+        timeline = self.problem.timeline
         hour = timeline.draw_hours(rng, size)
-        return States(grid, timeline, *_draw(rng, size, self.block, grid.outages.first, self.probability), hour)
+        start, outage = _draw_outages(rng, size, self.block, grid.outages.first, self.probability)
+        return States(grid, timeline, start, outage, hour)
 
 
 @kernel
-def _draw(rng: np.random.Generator, n: int, block: int, first: Ints, probability: Floats) -> tuple[Ints, Ints]:
-    room = 0
+def _draw_outages(rng: np.random.Generator, n: int, block: int, first: Ints, probability: Floats) -> tuple[Ints, Ints]:
+    room = _most_outages(n, block, first, probability)
+    state = np.empty(room, np.int32)
+    outage = np.empty(room, np.int32)
+    count = 0
     for c in range(len(first) - 1):
-        room += n // block * (2 + int(2 * block * probability[first[c] : first[c + 1]].sum()))
-    state, outage, count = np.empty(room, np.int32), np.empty(room, np.int32), 0
-    for c in range(len(first) - 1):
-        out = probability[first[c] : first[c + 1]].sum()
-        if out <= 0:
+        unavailability = probability[first[c] : first[c + 1]].sum()
+        if unavailability <= 0:
             continue
-        cycle = int(min(1 / out, block))
-        for stop in range(block, n + 1, block):
-            for start in range(stop - block, stop, cycle):
-                position = rng.random() / out
-                if position < min(cycle, stop - start):
-                    picked = pick_outage(position % 1 * out, probability, first[c], first[c + 1])
-                    state[count], outage[count] = start + int(position), max(picked, first[c])
+        cycle = int(min(1 / unavailability, block))  # step 1
+        for block_end in range(block, n + 1, block):
+            for cycle_start in range(block_end - block, block_end, cycle):
+                position = rng.random() / unavailability  # step 2: its whole part is k
+                if position < min(cycle, block_end - cycle_start):  # step 3
+                    # Where u lies within its interval decides between a full outage and a derated state.
+                    picked = pick_outage(position % 1 * unavailability, probability, first[c], first[c + 1])
+                    state[count] = cycle_start + int(position)
+                    outage[count] = max(picked, first[c])  # Rounding may have left none picked.
                     count += 1
     return by_state(n, state[:count], outage[:count])
+
+
+@kernel
+def _most_outages(n: int, block: int, first: Ints, probability: Floats) -> int:
+    """A cycle has at most one outage, and ⌊1/U⌋ is at least half of 1/U."""
+    most = 0
+    for c in range(len(first) - 1):
+        unavailability = probability[first[c] : first[c + 1]].sum()
+        cycles_a_block = 2 + int(2 * block * unavailability)
+        most += n // block * cycles_a_block
+    return most

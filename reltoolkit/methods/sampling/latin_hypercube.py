@@ -1,4 +1,14 @@
-"""Latin hypercube sampling: each component, and the load, is stratified on its own."""
+"""Latin hypercube sampling: each component, and the load, is stratified on its own.
+
+Section 4.7 of Kadhem et al. (2017). For a block of m samples:
+
+1. Cut the range from 0 to 1 into m equal strata, and for each variable draw one number in each: (k + u) / m.
+2. Deal each component's numbers out to the m samples, in a random order of its own. The hours need no shuffle.
+3. A component is out where its number is below its unavailability U. The hours are ranked by risk.
+4. The block is one replicate, and scores the mean of its samples (eq. 26).
+
+The discrete form rounds each U to whole strata, and weights each sample to undo that.
+"""
 
 from dataclasses import dataclass
 
@@ -10,6 +20,7 @@ from reltoolkit.methods.base import Problem, Sampler, SamplingMethod
 from reltoolkit.methods.drawing import HoursByRisk, by_state, log_ratio, pick_outage
 from reltoolkit.methods.sampling.monte_carlo import StateSampler
 from reltoolkit.methods.scoring import Scored
+from reltoolkit.model.grid import Outages
 from reltoolkit.model.states import States
 from reltoolkit.results.tally import Tally
 
@@ -42,42 +53,61 @@ class LatinHypercube(SamplingMethod):
 
 class _Sampler(StateSampler):
     def __init__(self, problem: Problem, method: LatinHypercube) -> None:
-        super().__init__(problem, method.block)
-        self.hours, self.discrete, natural = HoursByRisk(problem), method.discrete, self.probability
+        super().__init__(problem, method.block)  # step 4
+        self.hours = HoursByRisk(problem)
+        self.discrete = method.discrete
         if self.discrete:
-            uncertain, outages = (natural > 0) & (natural < 1), problem.grid.outages
-            self.probability = np.where(uncertain, np.maximum(np.rint(natural * self.block), 1) / self.block, natural)
-            if (outages.by_component(self.probability * uncertain) > 1 - 1e-9).any():
-                raise InputError(f"block: {self.block} samples leave none with some component in service. Raise it.")
-            self.ratio, self.heaviest = log_ratio(outages, natural, self.probability), np.nan
+            outages = problem.grid.outages
+            natural = self.probability
+            self.probability = _in_whole_strata(outages, natural, self.block)
+            self.log_ratio_all_up, self.log_ratio_by_outage = log_ratio(outages, natural, self.probability)
+            self.heaviest = np.nan
 
     def choose(self, rng: np.random.Generator, size: int) -> States:
-        grid, m = self.problem.grid, self.block
-        hour = self.hours((np.arange(size) % m + rng.random(size)) / m)
-        start, outage = _draw(rng, size, m, grid.outages.first, self.probability, self.discrete)
+        grid = self.problem.grid
+        m = self.block
+        stratum = np.arange(size) % m
+        hour = self.hours((stratum + rng.random(size)) / m)
+        start, outage = _draw_outages(rng, size, m, grid.outages.first, self.probability, self.discrete)
         return States(grid, self.problem.timeline, start, outage, hour)
 
     def tally(self, failures: Scored, size: int) -> Tally:
         if self.discrete:
-            failures.scores[:] *= np.exp(-self.ratio[0] - failures.states.total(self.ratio[1]))[:, None, None]
+            rounded_over_natural = self.log_ratio_all_up + failures.states.total(self.log_ratio_by_outage)
+            failures.scores[:] *= np.exp(-rounded_over_natural)[:, None, None]
         return super().tally(failures, size)
 
 
 @kernel
-def _draw(
+def _draw_outages(
     rng: np.random.Generator, n: int, m: int, first: Ints, probability: Floats, discrete: bool
 ) -> tuple[Ints, Ints]:
-    """Only the strata below U put a component out, so only their places in the random order are drawn."""
-    room = n // m * (int(m * probability.sum()) + 2 * len(first))
-    state, outage, count, place = np.empty(room, np.int32), np.empty(room, np.int32), 0, np.arange(m)
+    """Steps 1 to 3 for the components. Only the strata below U can put one out, so only those are drawn and dealt."""
+    most_a_block = int(m * probability.sum()) + 2 * len(first)
+    state = np.empty(n // m * most_a_block, np.int32)
+    outage = np.empty(n // m * most_a_block, np.int32)
+    count = 0
+    sample = np.arange(m)  # the one that each stratum is dealt to
     for c in range(len(first) - 1):
-        strata = min(int(np.ceil(m * probability[first[c] : first[c + 1]].sum())), m)
-        for start in range(0, n, m):
-            for k in range(strata):
-                picked = pick_outage((k + (0.5 if discrete else rng.random())) / m, probability, first[c], first[c + 1])
+        unavailability = probability[first[c] : first[c + 1]].sum()
+        strata_below = min(int(np.ceil(m * unavailability)), m)
+        for block_start in range(0, n, m):
+            for k in range(strata_below):
+                u = 0.5 if discrete else rng.random()
+                picked = pick_outage((k + u) / m, probability, first[c], first[c + 1])
                 if picked >= 0:
-                    other = k + int(rng.random() * (m - k))
-                    place[k], place[other] = place[other], place[k]
-                    state[count], outage[count] = start + place[k], picked
+                    other = k + int(rng.random() * (m - k))  # one step of a Fisher-Yates shuffle
+                    sample[k], sample[other] = sample[other], sample[k]
+                    state[count] = block_start + sample[k]
+                    outage[count] = picked
                     count += 1
     return by_state(n, state[:count], outage[:count])
+
+
+def _in_whole_strata(outages: Outages, natural: Floats, m: int) -> Floats:
+    """The probabilities of the discrete form. An outage that can happen keeps at least one stratum."""
+    uncertain = (natural > 0) & (natural < 1)
+    n_strata = np.maximum(np.rint(natural * m), 1)
+    if (outages.by_component(np.where(uncertain, n_strata, 0)) >= m).any():
+        raise InputError(f"block: {m} samples leave none with some component in service. Raise it.")
+    return np.where(uncertain, n_strata / m, natural)
