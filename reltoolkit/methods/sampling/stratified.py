@@ -1,23 +1,42 @@
-"""Stratified sampling: split the states by how much is out, and sample the risky strata more."""
+"""Stratified sampling: split the states by how much is out, and sample the risky strata more.
+
+1. Give each outage a whole-number size. A state's *level* is the sum of its outages' sizes, and a stratum is one level
+   in one band of the load. Find each stratum's probability Pₛ exactly, by convolution.
+2. Draw a pilot run from every stratum, for the standard deviation σₛ of its scores.
+3. Give each stratum a share aₛ of the samples. Neyman's share is in proportion to Pₛ σₛ.
+4. Draw each sample's stratum by those shares, and a state from that stratum. Weight its score by Pₛ / aₛ.
+"""
 
 from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from reltoolkit.errors import check_count, unknown
+from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.methods.analytic.pieces import pieces
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.drawing import HoursByRisk, grown
 from reltoolkit.methods.sampling.monte_carlo import StateSampler
+from reltoolkit.model.grid import Outages
 from reltoolkit.model.states import States
-from reltoolkit.results.indices import ENTRIES
+from reltoolkit.results.indices import LOSS, POWER
 from reltoolkit.results.tally import Tally
 
-_STEPS = 8  # in the largest unit
-_BANDS = np.array([0, 0.5, 0.8, 0.93, 0.98, 0.995, 1])  # of the hours, from the safest
-_SHARES = (0.25, 0.25, 0.5)  # of the samples, allocated by Pₛ, by √Pₛ and by the pilot, which may miss rare failures
-_TAIL = 1e-12
-_MAX_LEVELS = 200
+_SIZE_OF_LARGEST_UNIT = 8  # Finer sizes make more strata, and each stratum costs a pilot run.
+_SIZE_OF_BRANCH = 4  # A branch takes no capacity away, but must not share the level of the intact system.
+_MAX_LEVELS = 200  # bounds the number of strata, and so the pilot run
+_RAREST_LEVEL = 1e-12  # Levels that are reached less often than this are merged into the top one.
+
+_BAND_EDGES = np.array([0, 0.5, 0.8, 0.93, 0.98, 0.995, 1])
+"""The bands, as shares of the hours from the safest. They narrow toward the peak, where the risk changes fastest."""
+
+# The pilot may miss rare failures, so only half of the samples follow it.
+_SHARE_BY_NEYMAN = 0.5
+_SHARE_BY_PROBABILITY = 0.25  # in proportion to Pₛ, which keeps every weight at or below 4
+_SHARE_BY_ROOT = 0.25  # in proportion to √Pₛ, which reaches the rare strata
 
 
 @dataclass(frozen=True)
@@ -54,49 +73,53 @@ class Stratified(SamplingMethod):
         return _Sampler(problem, self, rng)
 
 
+class _Levels(NamedTuple):
+    """The distribution of the level. The top level stands for itself and all above it."""
+
+    size: Ints  # of each outage
+    up: Floats  # the probability that each component is up
+    exactly: Floats  # [c, k]: the probability that the outages of the components from c on add up to k
+    at_least: Floats  # [c, k]: that they add up to k or more
+
+
 class _Sampler(StateSampler):
-    heaviest = 1 / _SHARES[0]
+    heaviest = 1 / _SHARE_BY_PROBABILITY
 
     def __init__(self, problem: Problem, method: Stratified, rng: np.random.Generator) -> None:
         super().__init__(problem, method.block)
-        outages, self.hours = problem.grid.outages, HoursByRisk(problem)
-        self.size = np.ones(len(self.probability), np.int64)
-        if method.by == "capacity":
-            steps = np.rint(_STEPS * outages.lost_ticks / max(outages.lost_ticks.max(), 1)).astype(np.int64)
-            self.size = np.where(outages.branches[:, 0] >= 0, _STEPS // 2, steps)
-        # The last level holds itself and all above it.
-        tail = np.cumsum(_remaining(outages.first, self.probability, self.size, _MAX_LEVELS)[0, 0, ::-1])[::-1]
-        self.remaining = _remaining(outages.first, self.probability, self.size, max(int((tail > _TAIL).sum()), 2))
-        self.bands = _BANDS if len(problem.timeline) > 1 else _BANDS[[0, -1]]
-        chance = np.outer(self.remaining[0, 0], np.diff(self.bands)).ravel()
-        self.strata = np.flatnonzero(chance)
-        chance = chance[self.strata]
+        self.hours = HoursByRisk(problem)
 
-        pilot = self.score(self._draw(rng, np.repeat(self.strata, method.pilot)))
-        scores: Floats = np.zeros((len(chance) * method.pilot, ENTRIES))
-        scores[pilot.rows] = pilot.scores[:, :ENTRIES, 0]
-        scores = scores.reshape(len(chance), method.pilot, ENTRIES)
-        relative = scores / np.maximum(chance @ scores.mean(axis=1), 1e-300)
-        # A stratum that always lost load in the pilot may not always do so, and keeps a share.
-        neyman = chance * np.sqrt((relative.var(axis=1) + relative.mean(axis=1) ** 2 / method.pilot).sum(axis=1))
-        parts = [chance, np.sqrt(chance), neyman if neyman.any() else chance]
-        allocation = sum(share * part / part.sum() for share, part in zip(_SHARES, parts, strict=True))
-        self.cumulative, self.weight, self.pilot_evaluations = (
-            np.cumsum(allocation),
-            chance / allocation,
-            pilot.evaluations,
-        )
+        # Step 1
+        self.levels = _levels(problem.grid.outages, self.probability, method.by)
+        self.band_edges = _BAND_EDGES if len(problem.timeline) > 1 else np.array([0.0, 1.0])
+        by_level_and_band = np.outer(self.levels.exactly[0], np.diff(self.band_edges)).ravel()
+        self.strata = np.flatnonzero(by_level_and_band)
+        probability = by_level_and_band[self.strata]
 
-    def _draw(self, rng: np.random.Generator, stratum: Ints) -> States:
-        grid, (level, band) = self.problem.grid, np.divmod(stratum, len(self.bands) - 1)
-        hour = self.hours(self.bands[band] + rng.random(len(band)) * np.diff(self.bands)[band])
-        start, outage = _draw(rng, level, grid.outages.first, self.probability, self.size, self.remaining)
-        return States(grid, self.problem.timeline, start, outage, hour)
+        doing("the pilot run")
+        scores, self.pilot_evaluations = self._pilot(rng, method.pilot)  # step 2
+        allocation = _allocation(probability, scores)  # step 3
+        self.cumulative_allocation = np.cumsum(allocation)
+        self.weight = probability / allocation
+
+    def _pilot(self, rng: np.random.Generator, samples_each: int) -> tuple[Floats, int]:
+        """The system's LOSS and POWER by [stratum, sample, measure], and the evaluations that they took."""
+        level, hour = self._levels_and_hours(rng, np.repeat(self.strata, samples_each))
+        scores = np.zeros((len(level), 2))
+        evaluations = 0
+        for first in range(0, len(level), self.largest_batch):  # Scores come for every bus, and would fill the memory.
+            some = slice(first, first + self.largest_batch)
+            failures = self.score(self._states(rng, level[some], hour[some]))
+            scores[first + failures.rows] = failures.scores[:, [LOSS, POWER], 0]
+            evaluations += failures.evaluations
+        return scores.reshape(len(self.strata), samples_each, 2), evaluations
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+        """Step 4. The samples of a block are spread evenly over the allocation."""
         points = (np.arange(size) % self.block + rng.random(size)) / self.block
-        which = np.minimum(np.searchsorted(self.cumulative, points), len(self.strata) - 1)
-        failures = self.score(self._draw(rng, self.strata[which]))
+        which = np.minimum(np.searchsorted(self.cumulative_allocation, points), len(self.strata) - 1)
+        level, hour = self._levels_and_hours(rng, self.strata[which])
+        failures = self.score(self._states(rng, level, hour))
         failures.scores[:] *= self.weight[which[failures.rows], None, None]
         return self.tally(failures, size)
 
@@ -105,52 +128,108 @@ class _Sampler(StateSampler):
         findings.evaluations = self.pilot_evaluations
         return findings
 
+    def _levels_and_hours(self, rng: np.random.Generator, stratum: Ints) -> tuple[Ints, Ints]:
+        """Each stratum's level, and an hour drawn from its band."""
+        widths = np.diff(self.band_edges)
+        level, band = np.divmod(stratum, len(widths))
+        return level, self.hours(self.band_edges[band] + rng.random(len(band)) * widths[band])
+
+    def _states(self, rng: np.random.Generator, level: Ints, hour: Ints) -> States:
+        """A state drawn from each `level`."""
+        grid = self.problem.grid
+        parts = []
+        for piece in pieces(len(level), steps_each=len(self.probability)):
+            start, outage = _draw_outages(rng, level[piece], grid.outages.first, self.probability, self.levels)
+            parts.append(States(grid, self.problem.timeline, start, outage, hour[piece]))
+        return reduce(States.followed_by, parts)
+
+
+def _levels(outages: Outages, probability: Floats, by: str) -> _Levels:
+    """Step 1. A first convolution finds how many levels are likely enough to keep apart."""
+    size = np.ones(len(probability), np.int64)
+    if by == "capacity":
+        largest = max(outages.lost_ticks.max(), 1)
+        of_unit = np.rint(_SIZE_OF_LARGEST_UNIT * outages.lost_ticks / largest).astype(np.int64)
+        size = np.where(outages.branches[:, 0] >= 0, _SIZE_OF_BRANCH, of_unit)
+    reached = _convolve(outages.first, probability, size, _MAX_LEVELS).at_least[0]
+    n_levels = max(int(np.count_nonzero(reached > _RAREST_LEVEL)), 2)
+    return _convolve(outages.first, probability, size, n_levels)
+
 
 @kernel
-def _remaining(first: Ints, probability: Floats, size: Ints, levels: int) -> Floats:
-    """For the components from c on: [0, c, k] is the probability that their outages add up to level k, and [1, c, k]
-    that they reach it. In both, the last level stands for itself and all above."""
-    n = len(first) - 1
-    table = np.zeros((2, n + 1, levels))
-    table[0, n, 0] = table[1, n, 0] = 1.0
-    for c in range(n - 1, -1, -1):
-        up = max(1 - probability[first[c] : first[c + 1]].sum(), 0.0)
-        for k in range(levels):
-            table[0, c, k] += up * table[0, c + 1, k]
-            for out in range(first[c], first[c + 1]):
-                table[0, c, min(k + size[out], levels - 1)] += probability[out] * table[0, c + 1, k]
-        for k in range(levels - 1, -1, -1):
-            table[1, c, k] = table[0, c, k] + (table[1, c, k + 1] if k + 1 < levels else 0.0)
-    return table
+def _convolve(first: Ints, probability: Floats, size: Ints, n_levels: int) -> _Levels:
+    """Add the components one at a time, from the last."""
+    n_components = len(first) - 1
+    top = n_levels - 1
+    up = np.empty(n_components)
+    exactly = np.zeros((n_components + 1, n_levels))
+    at_least = np.zeros((n_components + 1, n_levels))
+    exactly[n_components, 0] = at_least[n_components, 0] = 1.0
+    for c in range(n_components - 1, -1, -1):
+        up[c] = max(1 - probability[first[c] : first[c + 1]].sum(), 0.0)
+        for k in range(n_levels):
+            exactly[c, k] += up[c] * exactly[c + 1, k]
+            for outage in range(first[c], first[c + 1]):
+                exactly[c, min(k + size[outage], top)] += probability[outage] * exactly[c + 1, k]
+        tail = 0.0
+        for k in range(top, -1, -1):
+            tail += exactly[c, k]
+            at_least[c, k] = tail
+    return _Levels(size, up, exactly, at_least)
+
+
+def _allocation(probability: Floats, scores: Floats) -> Floats:
+    """Step 3, from the pilot's `scores`. Each measure is taken relative to its mean, so that both count alike."""
+    samples_each = scores.shape[1]
+    overall_mean = probability @ scores.mean(axis=1)
+    relative = scores / np.maximum(overall_mean, 1e-300)
+    # A stratum that always lost load in the pilot may not always do so, and keeps the variance of one exception.
+    variance = relative.var(axis=1) + relative.mean(axis=1) ** 2 / samples_each
+    neyman = probability * np.sqrt(variance.sum(axis=1))
+    if not neyman.any():
+        neyman = probability
+    root = np.sqrt(probability)
+    return (
+        _SHARE_BY_PROBABILITY * probability / probability.sum()
+        + _SHARE_BY_ROOT * root / root.sum()
+        + _SHARE_BY_NEYMAN * neyman / neyman.sum()
+    )
 
 
 @kernel
-def _draw(
-    rng: np.random.Generator, level: Ints, first: Ints, probability: Floats, size: Ints, remaining: Floats
+def _draw_outages(
+    rng: np.random.Generator, level: Ints, first: Ints, probability: Floats, levels: _Levels
 ) -> tuple[Ints, Ints]:
     """Go through the components, and put each out with its probability given the level that is still to be reached.
 
-    One random number serves until a component is out: the chance of each outcome is laid against it in turn.
+    One random number serves until a component is out: the probability of each next outage is laid against it in turn.
     """
-    n_components, up = len(first) - 1, np.empty(len(first) - 1)
-    for c in range(n_components):
-        up[c] = max(1 - probability[first[c] : first[c + 1]].sum(), 0.0)
-    start, listed, count = np.zeros(len(level) + 1, np.int64), np.empty(0, np.int32), 0
+    size, up, exactly, at_least = levels
+    n_components = len(first) - 1
+    top = exactly.shape[1] - 1
+    start = np.zeros(len(level) + 1, np.int64)
+    listed = np.empty(0, np.int32)
+    count = 0
     for i in range(len(level)):
         if count + n_components > len(listed):
             listed = grown(listed, 2 * (count + n_components) + 4 * len(level))
-        at_least, need = int(level[i] == remaining.shape[2] - 1), level[i]
-        pick, all_up = rng.random() * remaining[at_least, 0, need], 1.0
+        may_exceed = level[i] == top
+        reach = at_least if may_exceed else exactly
+        needed = level[i]
+        pick = rng.random() * reach[0, needed]
+        all_up = 1.0  # the probability that the components since the last outage are up
         for c in range(n_components):
             chosen = -1
-            for out in range(first[c], first[c + 1]):
-                if chosen < 0 and (at_least or size[out] <= need):
-                    pick -= all_up * probability[out] * remaining[at_least, c + 1, max(need - size[out], 0)]
-                    chosen = out if pick < 0 else -1
+            for outage in range(first[c], first[c + 1]):
+                if chosen < 0 and (may_exceed or size[outage] <= needed):
+                    pick -= all_up * probability[outage] * reach[c + 1, max(needed - size[outage], 0)]
+                    chosen = outage if pick < 0 else -1
             all_up *= up[c]
             if chosen >= 0:
-                listed[count], need, all_up = chosen, max(need - size[chosen], 0), 1.0
+                listed[count] = chosen
                 count += 1
-                pick = rng.random() * remaining[at_least, c + 1, need]
+                needed = max(needed - size[chosen], 0)
+                pick = rng.random() * reach[c + 1, needed]
+                all_up = 1.0
         start[i + 1] = count
-    return start, listed
+    return start, listed[:count]
