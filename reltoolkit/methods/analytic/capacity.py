@@ -36,10 +36,48 @@ _STEPS_A_SUM = 10  # A row of step 3 writes to fresh memory, which takes as long
 
 
 def capacity_table(system: System) -> pd.DataFrame:
-    """The capacity outage probability table of the system's units, with one row for each outage that can occur.
+    """The capacity outage probability table of a system's units.
 
-    `cumulative_probability` is that of this much capacity out or more, and `cumulative_frequency_per_yr` is how
-    often the system enters that condition. The frequency is left out if a unit has no transition rates.
+    The units are added one at a time. One whose states have the capacities cᵢ and the probabilities pᵢ turns the
+    distribution P of the available capacity C into::
+
+        P'(C) = Σᵢ pᵢ P(C - cᵢ)
+
+    Parameters
+    ----------
+    system : System
+        Its branches and its load play no part.
+
+    Returns
+    -------
+    DataFrame
+        One row for each outage that can occur, by `capacity_out_mw`. The columns are `available_mw`; `probability`;
+        `cumulative_probability`, that of this much capacity out or more; and `cumulative_frequency_per_yr`, how often
+        the system enters that condition. The frequency is left out if a unit has no transition rates.
+
+    Raises
+    ------
+    InputError
+        If the system has series, maintenance or storage, and so no single table.
+
+    References
+    ----------
+    R. Billinton and R. N. Allan, Reliability Evaluation of Power Systems, 2nd edition, Plenum Press, 1996.
+
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 3.1.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> table = rt.capacity_table(rt.load_system("rbts"))
+    >>> table[["available_mw", "probability", "cumulative_probability"]].head(3).round(4)
+                     available_mw  probability  cumulative_probability
+    capacity_out_mw
+    0.0                     240.0       0.8129                  1.0000
+    5.0                     235.0       0.0164                  0.1871
+    10.0                    230.0       0.0167                  0.1707
     """
     grid = grid_of(system)
     if grid.timeline.varying_supply or len(grid.storage.bus):

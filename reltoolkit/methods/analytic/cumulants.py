@@ -26,14 +26,36 @@ from reltoolkit.results.indices import LOSS, POWER, standard_indices
 
 @dataclass(frozen=True)
 class Cumulants(AnalyticMethod):
-    """The cumulants of independent units add up, and an Edgeworth series turns them into a distribution.
+    """The method ``"cumulants"``: a smooth curve in place of the capacity table, on a copper plate.
 
-    It suits many small units. It is poor far in the tail, and where a few units are large.
+    The cumulants κₙ of independent units add up, and an Edgeworth series turns them into a distribution of the
+    available capacity C. With σ = √κ₂, z = (L - κ₁) / σ and λₙ = κₙ / σⁿ, the series of order 4 is::
+
+        P(C < L) ≈ Φ(z) - φ(z) (λ₃ He₂(z) / 6 + λ₄ He₃(z) / 24 + λ₃² He₅(z) / 72)
+
+    Φ and φ are the normal distribution and density, and the Heₙ are the Hermite polynomials. It suits many small units.
+    It is poor far in the tail, and where a few units are large. Its error is unknown, and it gives no LOLF.
 
     Parameters
     ----------
-    order : int
+    order : int, default 4
         The highest cumulant used, from 2 (the normal distribution) to 8.
+
+    References
+    ----------
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 3.1, on approximate methods.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rts79")
+    >>> for method in (rt.Cumulants(order=2), rt.Cumulants(order=4), "exact"):
+    ...     print(round(rt.assess(system, method, load="peak")["LOLP"].value, 4))
+    0.0679
+    0.0845
+    0.0846
     """
 
     order: int = 4

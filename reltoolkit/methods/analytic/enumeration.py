@@ -38,10 +38,14 @@ _LOWEST_FLOOR = 1e-300  # near the smallest float
 
 @dataclass(frozen=True)
 class Enumeration(AnalyticMethod):
-    """E[F] = Σ P(x) F(x) over the listed states. That is a lower bound, and counting every state left out as a
-    total blackout gives an upper one.
+    """The method ``"enumeration"``: evaluate the likely states on any network, and bound what the rest can add.
 
-    With neither limit, it takes the likeliest states that it can evaluate in about a second.
+    With P(x) the probability of a listed state x, and F(x) its score for an index::
+
+        Σ P(x) F(x)  ≤  E[F]  ≤  Σ P(x) F(x) + (1 - Σ P(x)) F(blackout)
+
+    The value given is the lower bound. With neither limit, it takes the likeliest states that it can evaluate in about
+    a second. It may list 10 million.
 
     Parameters
     ----------
@@ -49,6 +53,22 @@ class Enumeration(AnalyticMethod):
         The most components out at once.
     min_probability : float, optional
         The least probability of a listed state. States that only swap identical components count as one.
+
+    References
+    ----------
+    R. Billinton and R. N. Allan, Reliability Evaluation of Power Systems, 2nd edition, Plenum Press, 1996.
+
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 3.1.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> lolp = rt.assess(system, rt.Enumeration(order=3), network="dc", load="peak")["LOLP"]
+    >>> lolp.kind, round(lolp.lower, 5), round(lolp.upper, 5)
+    ('lower bound', 0.00971, 0.00977)
     """
 
     order: int | None = None

@@ -49,16 +49,42 @@ class _Supply(NamedTuple):
 
 @dataclass(frozen=True)
 class Exact(AnalyticMethod):
-    """LOLE = Σₕ P(C < Lₕ) and EENS = Σₕ E[max(Lₕ - C, 0)], with frequency and duration, on a copper plate.
+    """The method ``"exact"``: the capacity table, convolved with the load, on a copper plate.
+
+    With the available capacity C, and the load Lₕ of hour h::
+
+        LOLE = Σₕ P(C < Lₕ)
+        EENS = Σₕ E[max(Lₕ - C, 0)]
+
+    LOLF counts the entries into C < Lₕ, by a failure or by a step of the load. Use it for any generation study
+    without storage.
 
     Parameters
     ----------
-    load_uncertainty : float
-        The standard deviation of the load forecast, as a fraction of the load. One error, in seven steps, scales the
-        whole period.
-    well_being : bool
+    load_uncertainty : float, default 0
+        The standard deviation of the load forecast, as a fraction of the load, up to 1/3. One error, in seven steps,
+        scales the whole period.
+    well_being : bool, default False
         Also give the probabilities that the system is healthy (it could lose its largest available unit),
         marginal (it could not) and at risk (it sheds load).
+
+    References
+    ----------
+    R. Billinton and R. N. Allan, Reliability Evaluation of Power Systems, 2nd edition, Plenum Press, 1996.
+
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, sections 2 and 3.1.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> lole = rt.assess(system, "exact")["LOLE"]
+    >>> round(lole.value, 3), lole.unit
+    (1.092, 'h/8736 h')
+    >>> round(rt.assess(system, rt.Exact(load_uncertainty=0.04))["LOLE"].value, 3)
+    1.328
     """
 
     load_uncertainty: float = 0.0

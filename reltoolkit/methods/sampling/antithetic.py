@@ -19,9 +19,29 @@ from reltoolkit.model.states import States
 
 @dataclass(frozen=True)
 class Antithetic(SamplingMethod):
-    """Samples come in pairs, drawn with u and with 1 - u: eq. 7 and 8 of Kadhem et al. (2017).
+    """The method ``"antithetic"``: samples come in pairs, drawn with the random numbers u and with 1 - u.
 
+    A pair whose states score θ₁ and θ₂ gives the estimate θ, which gains from a negative covariance::
+
+        θ = (θ₁ + θ₂) / 2
+        V(θ) = V(θ₁) / 4 + V(θ₂) / 4 + cov(θ₁, θ₂) / 2
+
+    Outages are rare, so the covariance is small, and the gain is a few percent. The method has no parameters.
     For whole years, use ``Sequential(variates="antithetic")``.
+
+    References
+    ----------
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 4.1, eq. 7 and 8.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> result = rt.assess(system, rt.Antithetic(), network="copperplate", load="peak", samples=100_000, rng=1)
+    >>> print(result["LOLP"])
+    0.00801 ± 0.00028 probability
     """
 
     name = "antithetic"

@@ -33,9 +33,28 @@ _INDEX_OF_MEASURE = ["LOLP", "EPNS", "LOLF"]
 
 @dataclass(frozen=True)
 class ControlVariate(SamplingMethod):
-    """D = B - A + E[A], eq. 9 of Kadhem et al. (2017), with B a state's score on the network and A on a copper plate.
+    """The method ``"control-variate"``: sample only what the network adds to the exact copper plate.
 
-    It pays where the network seldom matters.
+    With B a state's score on the network, and A its score on a copper plate, whose mean E[A] is known exactly::
+
+        D = B - A + E[A]
+        V(D) = V(B) + V(A) - 2 cov(B, A)
+
+    D has the mean of B. It pays where the network seldom matters. The method has no parameters, and needs a network.
+
+    References
+    ----------
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 4.3, eq. 9 to 11.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> result = rt.assess(system, rt.ControlVariate(), network="dc", load="peak", samples=100_000, rng=1)
+    >>> print(result["LOLP"])
+    0.00980 ± 0.00012 probability
     """
 
     name = "control-variate"

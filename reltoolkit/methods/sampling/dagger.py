@@ -23,13 +23,34 @@ from reltoolkit.model.states import States
 
 @dataclass(frozen=True)
 class Dagger(SamplingMethod):
-    """S = ⌊1/U⌋ intervals of length U fit between 0 and 1. A random number that falls in the k-th puts the component
-    out in the k-th of S samples, and in service in the others.
+    """The method ``"dagger"``: one random number decides a component's state in several samples.
+
+    For an unavailability U, S = ⌊1/U⌋ intervals of length U fit between 0 and 1. One uniform number u serves S samples,
+    k = 0 to S - 1::
+
+        the component is out in sample k  if  k U ≤ u < (k + 1) U
+
+    Each sample still has it out with the probability U, but the number of its outages varies less.
 
     Parameters
     ----------
-    block : int
-        Every component starts afresh after this many samples. The spread of the blocks gives the standard error.
+    block : int, default 100
+        Every component starts afresh after this many samples, from 2 to 100,000. The spread of the blocks gives the
+        standard error.
+
+    References
+    ----------
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 4.2.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> result = rt.assess(system, rt.Dagger(block=100), network="copperplate", load="peak", samples=100_000, rng=1)
+    >>> print(result["LOLP"])
+    0.00817 ± 0.00026 probability
     """
 
     block: int = 100

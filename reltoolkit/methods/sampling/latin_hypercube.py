@@ -27,16 +27,37 @@ from reltoolkit.results.tally import Tally
 
 @dataclass(frozen=True)
 class LatinHypercube(SamplingMethod):
-    """In a block of m samples, each variable takes one random number from each of m equal strata, in a random order.
+    """The method ``"latin-hypercube"``: each component's random numbers, and the load's, are spread evenly.
+
+    In a block of m samples, each variable takes one number from each of m equal strata. With its own random order π of
+    0 to m - 1, and uniform numbers uⱼ, sample j gets::
+
+        Xⱼ = (πⱼ + uⱼ) / m
 
     For whole years, use ``Sequential(variates="latin-hypercube")``.
 
     Parameters
     ----------
-    block : int
-        m. The spread of the blocks gives the standard error.
-    discrete : bool
-        Put each outage in a fixed number of the m samples: m U, rounded, and at least one. Weights undo the rounding.
+    block : int, default 200
+        m, in samples, from 2 to 100,000. The spread of the blocks gives the standard error.
+    discrete : bool, default False
+        Put each outage of probability U in a fixed number of the m samples: m U, rounded, and at least one. Weights
+        undo the rounding.
+
+    References
+    ----------
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 4.7, eq. 25 and 26.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> method = rt.LatinHypercube(block=200)
+    >>> result = rt.assess(system, method, network="copperplate", load="peak", samples=100_000, rng=1)
+    >>> print(result["LOLP"])
+    0.00789 ± 0.00026 probability
     """
 
     block: int = 200

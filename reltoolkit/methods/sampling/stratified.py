@@ -41,20 +41,40 @@ _SHARE_BY_ROOT = 0.25  # in proportion to √Pₛ, which reaches the rare strata
 
 @dataclass(frozen=True)
 class Stratified(SamplingMethod):
-    """E[F] = Σₛ Pₛ E[F | s], with the strata's probabilities Pₛ known exactly.
+    """The method ``"stratified"``: split the states by how much is out, and sample the risky strata more.
 
-    A stratum is a level of outage and a band of the load. A pilot run finds each stratum's standard deviation σₛ, and
-    half of the samples are then allocated in proportion to Pₛ σₛ (Neyman).
+    A stratum s is a level of outage and a band of the load. Its probability Pₛ is known exactly, so for a score F::
+
+        E[F] = Σₛ Pₛ E[F | s]
+
+    A pilot run finds each stratum's standard deviation σₛ, and half of the samples are then allocated in proportion to
+    Pₛ σₛ (Neyman). A quarter go by Pₛ and a quarter by √Pₛ, since the pilot may miss rare failures.
 
     Parameters
     ----------
-    by : {"capacity", "order"}
+    by : {"capacity", "order"}, default "capacity"
         The level is the capacity out, in eighths of the largest unit and with a branch as half of that unit; or the
         number of components out.
-    pilot : int
-        The pilot's samples in each stratum.
-    block : int
-        Each block of samples follows the allocation. The spread of the blocks gives the standard error.
+    pilot : int, default 100
+        The pilot's samples in each stratum, from 2 to 10,000. They count as evaluations, and not as samples.
+    block : int, default 200
+        Each block of this many samples, from 2 to 100,000, follows the allocation. The spread of the blocks gives the
+        standard error.
+
+    References
+    ----------
+    A. A. Kadhem, N. I. Abdul Wahab, I. Aris, J. Jasni and A. N. Abdalla, "Computational techniques for assessing the
+    reliability and sustainability of electrical power systems: a review", Renewable and Sustainable Energy Reviews,
+    2017, section 4.6.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> method = rt.Stratified(by="capacity")
+    >>> result = rt.assess(system, method, network="copperplate", load="peak", samples=100_000, rng=1)
+    >>> print(result["LOLP"])
+    0.0083410 ± 0.0000020 probability
     """
 
     by: str = "capacity"
