@@ -8,7 +8,17 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, row and column, or the argument."""
+    """Bad input. The message names the file, row and column, or the argument.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> try:
+    ...     rt.load_system("rbts").scaled(load=-1)
+    ... except rt.InputError as error:
+    ...     print(error)
+    load must be a number of at least 0, not -1.
+    """
 
 
 def unknown(argument: str, given: object, known: Iterable[object]) -> InputError:

@@ -11,7 +11,30 @@ from reltoolkit.model.system import System, grid_of
 
 
 def export_system(system: System, destination: str | os.PathLike[str]) -> None:
-    """Write a new folder of CSV tables, or a new workbook if the name ends in ``.xlsx``. Nothing is overwritten."""
+    """Write a system as tables that `load_system` reads back equal.
+
+    Parameters
+    ----------
+    system : System
+        The system to write.
+    destination : path
+        A new or empty folder, for CSV tables; or a new workbook, if the name ends in ``.xlsx``.
+
+    Raises
+    ------
+    InputError
+        If the destination exists already, or cannot be written. Nothing is overwritten.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> import tempfile
+    >>> system = rt.load_system("rbts")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rt.export_system(system, f"{folder}/mine")
+    ...     rt.load_system(f"{folder}/mine") == system
+    True
+    """
     grid_of(system)
     path = Path(destination).expanduser()
     if path.is_file() or (path.is_dir() and any(path.iterdir())):

@@ -53,10 +53,23 @@ def load_system(
     encoding : str, optional
         The code page of text that is not Unicode.
 
+    Returns
+    -------
+    System
+        Checked, and named after its source.
+
     Raises
     ------
     InputError
         With the file, row and column of every problem. Rows are numbered as a spreadsheet shows them.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> rt.load_system("rbts")
+    <System rbts: 11 units, 240 MW; 6 buses, 9 branches; peak load 185 MW, 8736 h>
+    >>> round(rt.load_system("rbts", peak_load=200).peak_load_mw, 1)
+    200.0
     """
     if decimal not in (None, ".", ","):
         raise unknown("decimal", decimal, ".,")

@@ -24,7 +24,8 @@ class System:
     Parameters
     ----------
     units, buses, branches : DataFrame
-        The tables of ``docs/systems.md``. Only `units` is required, with a load from `buses` or `load`.
+        The tables of ``docs/systems.md``, whose column names give their units. Only `units` is required, with a load
+        from `buses` or `load`.
     load : DataFrame or sequence of float
         One row an hour. A plain sequence is the system's load in MW.
     name : str
@@ -36,6 +37,17 @@ class System:
     ------
     InputError
         With the table, row and column of every problem.
+
+    Examples
+    --------
+    Two units of 50 MW fail to serve 60 MW unless both are up, so LOLP is 1 - 0.9².
+
+    >>> import reltoolkit as rt
+    >>> import pandas as pd
+    >>> units = pd.DataFrame({"name": ["A", "B"], "capacity_mw": 50, "forced_outage_rate": 0.1})
+    >>> system = rt.System(units, load=[60], name="two units")
+    >>> round(rt.assess(system, "exact")["LOLP"].value, 6)
+    0.19
     """
 
     __slots__ = ("_grid", "_hash", "_name", "_tables")
@@ -64,6 +76,7 @@ class System:
 
     @property
     def name(self) -> str:
+        """What results call the system."""
         return self._name
 
     @property
@@ -93,7 +106,7 @@ class System:
 
     @property
     def components(self) -> pd.DataFrame:
-        """The outage model of every component, whichever figures their tables gave."""
+        """Each component's unavailability, and its failure and repair rates a year, whichever figures were given."""
         grid = self._grid
         outages, full = grid.outages, grid.outages.first[:-1]
         return pd.DataFrame(
@@ -108,19 +121,22 @@ class System:
 
     @property
     def hourly_load_mw(self) -> np.ndarray:
-        """The system's load in each hour of the study period."""
+        """The system's load in each hour of the study period, in MW."""
         return np.resize(self._grid.timeline.total_mw, self.period_h)
 
     @property
     def peak_load_mw(self) -> float:
+        """The highest total load of any hour, in MW."""
         return float(self._grid.timeline.total_mw.max())
 
     @property
     def installed_mw(self) -> float:
+        """The capacity of all units, in MW. Storage is not counted."""
         return float(self._grid.capacity_mw.sum())
 
     @property
     def period_h(self) -> int:
+        """The length of the study period, in hours."""
         return self._grid.timeline.period_h
 
     def scaled(
@@ -128,8 +144,27 @@ class System:
     ) -> "System":
         """The system with every load, every branch rating, or failure rates multiplied by a factor.
 
-        `failure_rates` is one factor, or a dict by component or table, such as ``{"branches": 20}`` for a storm.
-        Repair times stay, and the unavailabilities follow.
+        Parameters
+        ----------
+        load : float, default 1
+            The factor on every load, active and reactive.
+        ratings : float, default 1
+            The factor on every branch rating.
+        failure_rates : float or dict, default 1
+            One factor, or a dict by component or table, such as ``{"branches": 20}`` for a storm. Repair times stay,
+            and the unavailabilities follow.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts")
+        >>> round(system.peak_load_mw, 1), round(system.scaled(load=1.1).peak_load_mw, 1)
+        (185.0, 203.5)
         """
         load, ratings = check_number("load", load), check_number("ratings", ratings, above=True)
         if ratings != 1 and "branches" not in self._tables:
@@ -153,19 +188,103 @@ class System:
         return self.replace(**changed)
 
     def with_unit(self, name: str, **columns: Any) -> "System":
-        """The system with one more row of units. The keywords are that table's columns."""
+        """The system with one more row of units.
+
+        Parameters
+        ----------
+        name : str
+            The unit's name, which no other component may have.
+        **columns
+            The columns of the units table: `capacity_mw`, `bus` if there are several, and outage data such as
+            `forced_outage_rate` (a probability) and `mttr_h`. `count` makes that many identical units.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts")
+        >>> system.with_unit("New", bus=3, capacity_mw=20, forced_outage_rate=0.02, mttr_h=45).installed_mw
+        260.0
+        """
         return self._with_row("units", name, columns)
 
     def with_branch(self, name: str, **columns: Any) -> "System":
-        """The system with one more branch. The keywords are that table's columns."""
+        """The system with one more branch.
+
+        Parameters
+        ----------
+        name : str
+            The branch's name, which no other component may have.
+        **columns
+            The columns of the branches table: `from_bus`, `to_bus`, `x_pu`, `rating_mva`, and outage data such as
+            `failure_rate_per_yr` and `mttr_h`.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts")
+        >>> stronger = system.with_branch(
+        ...     "L10", from_bus=5, to_bus=6, x_pu=0.12, rating_mva=71, failure_rate_per_yr=1, mttr_h=10
+        ... )
+        >>> [round(rt.evaluate(s, ["L9"]).curtailment_mw, 3) for s in (system, stronger)]
+        [20.0, 0.0]
+        """
         return self._with_row("branches", name, columns)
 
     def with_storage(self, name: str, **columns: Any) -> "System":
-        """The system with one more store. The keywords are that table's columns."""
+        """The system with one more store. Only the methods that simulate whole years can study it.
+
+        Parameters
+        ----------
+        name : str
+            The store's name, which no other component may have.
+        **columns
+            The columns of the storage table: `bus`, `power_mw` and `energy_mwh`; and optionally `efficiency`, as a
+            fraction for a round trip, and outage data.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts")
+        >>> system.with_storage("B", bus=3, power_mw=10, energy_mwh=40).components.loc["B", "kind"]
+        'storage'
+        """
         return self._with_row("storage", name, columns)
 
     def without(self, *names: str) -> "System":
-        """The system without the named components. A name that `count` copied stands for all its copies."""
+        """The system without the named components.
+
+        Parameters
+        ----------
+        *names : str
+            Units, branches, common-mode events or stores. A name that `count` copied stands for all its copies.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts")
+        >>> system.installed_mw, system.without("G1", "L1").installed_mw
+        (240.0, 200.0)
+        """
         gone = {self._grid.names[component] for component in find_components(self._grid, "without", names)}
         left = [name for name in self._grid.names if name not in gone]
         changed = {}
@@ -180,7 +299,26 @@ class System:
         return self.replace(**changed)
 
     def between(self, start: int, stop: int) -> "System":
-        """The system over the hours from `start` up to `stop`, counted from 0 as in a slice."""
+        """The system over a part of its period.
+
+        Parameters
+        ----------
+        start, stop : int
+            The hours from `start` up to `stop`, counted from 0 as in a slice.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts")
+        >>> week_51 = system.between(50 * 168, 51 * 168)
+        >>> week_51.period_h, round(week_51.peak_load_mw, 1)
+        (168, 185.0)
+        """
         start = check_count("start", start, 0, self.period_h - 1)
         stop = check_count("stop", stop, start + 1, self.period_h)
         load = self._tables.get("load", pd.DataFrame({"load_pu": np.ones(self.period_h)}))
@@ -188,7 +326,25 @@ class System:
         return self.replace(**{kind: table.iloc[start:stop] for kind, table in hourly.items() if table is not None})
 
     def replace(self, **changes: Any) -> "System":
-        """The system with other tables, or another name. None removes an optional table."""
+        """The system with other tables, or another name.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `System`. None removes an optional table.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts")
+        >>> system.replace(branches=None, name="generation only")
+        <System generation only: 11 units, 240 MW; 6 buses, 0 branches; peak load 185 MW, 8736 h>
+        """
         arguments: dict[str, Any] = {**self._tables, "name": self._name, **changes}
         return System(**arguments)
 

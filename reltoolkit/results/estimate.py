@@ -15,13 +15,24 @@ class Estimate:
     Attributes
     ----------
     value, std_error : float
-        The standard error is 0 where nothing was sampled, and NaN where an approximation's error is unknown.
+        Both in `unit`. The standard error is 0 where nothing was sampled, and NaN where an approximation's error is
+        unknown.
     unit : str
+        It names the period, as in ``"h/8736 h"``.
     kind : str
         ``"exact"``, ``"sampled"``, ``"approximation"``, ``"lower bound"``, or ``"unobserved"`` when a sample held no
         such event.
     lower, upper : float or None
         Bounds on the true value, where the method gives them. For ``"unobserved"`` they hold with 95% confidence.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> eens = rt.assess(rt.load_system("rbts"), "exact")["EENS"]
+    >>> round(eens.value, 2), eens.std_error, eens.unit, eens.kind
+    (9.86, 0.0, 'MWh/8736 h', 'exact')
+    >>> print(rt.Estimate(9.8765, 0.123, "MW"))
+    9.88 ± 0.12 MW
     """
 
     value: float
@@ -33,11 +44,29 @@ class Estimate:
 
     @property
     def cv(self) -> float:
-        """The coefficient of variation: the standard error over the value."""
+        """The coefficient of variation: the standard error as a fraction of the value."""
         return self.std_error / abs(self.value) if self.value else math.inf if self.std_error else 0.0
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The normal interval of a sampled value, cut off at zero, or the method's own bounds."""
+        """The normal interval of a sampled value, cut off at zero, or the method's own bounds.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the interval holds the true value. A method's own bounds do not depend on it.
+
+        Returns
+        -------
+        lower, upper : float
+            In `unit`. The upper end is infinite where only a lower bound is known.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> lower, upper = rt.Estimate(10.0, 1.0, "MW").confidence_interval(0.95)
+        >>> round(lower, 2), round(upper, 2)
+        (8.04, 11.96)
+        """
         level = check_number("level", level, 0, 1, above=True, below=True)
         if self.kind == "unobserved" and self.upper is not None:
             return 0.0, self.upper * math.log(1 - level) / math.log(0.05)

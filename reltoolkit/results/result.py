@@ -29,6 +29,16 @@ class Result:
 
     Attributes
     ----------
+    indices : mapping of str to Estimate
+        The indices by name, as ``docs/definitions.md`` defines them. Each carries its unit.
+    system, method, network, load : str
+        The names of what was run.
+    parameters : mapping
+        The method's parameters.
+    lead_time : float or None
+        The hours ahead, in a short-term study.
+    seconds : float
+        The time that the study took, by the clock.
     samples, evaluations : int
         The samples drawn, and the states put to the evaluator, including those that the state store answered.
     converged : bool
@@ -39,6 +49,17 @@ class Result:
         Assumptions and warnings that bear on these figures.
     diagnostics : mapping
         A method's own figures, such as the effective sample size of importance sampling.
+    system_hash, version : str
+        A hash of the system's tables, and the release of reltoolkit.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> result = rt.assess(rt.load_system("rbts"), "exact")
+    >>> round(result["LOLE"].value, 3), result["LOLE"].unit
+    (1.092, 'h/8736 h')
+    >>> round(float(result.by_bus["EENS"].sum()), 2)
+    9.86
     """
 
     indices: Mapping[str, Estimate]
@@ -74,24 +95,42 @@ class Result:
 
     @stoppable
     def table(self, name: str) -> pd.DataFrame:
-        """One of `tables`."""
+        """One of the further tables that the method gives.
+
+        Parameters
+        ----------
+        name : str
+            One of `tables`.
+
+        Returns
+        -------
+        DataFrame
+            An index has the same unit in a table as in `indices`.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> result = rt.assess(rt.load_system("rbts"), "exact")
+        >>> int(result.table("by_month")["LOLE"].idxmax())
+        12
+        """
         if name not in self._tables:
             raise unknown(f"table of {self.method}", name, self._tables)
         return self._tables[name]()
 
     @property
     def by_bus(self) -> pd.DataFrame:
-        """The indices of each bus that has load, each followed by its standard error."""
+        """The indices of each bus that has load, each with its standard error. ``attrs["units"]`` has the units."""
         return self._attribute("by_bus")
 
     @property
     def history(self) -> pd.DataFrame:
-        """The estimates and their standard errors as the samples grew."""
+        """The estimates and their standard errors as the samples grew, in the units of `indices`."""
         return self._attribute("history")
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """For each component, the share of EENS that would go if it never failed. Shares overlap."""
+        """For each component, the fraction of EENS that would go if it never failed. These shares overlap."""
         return self._attribute("ranking")
 
     def _attribute(self, name: str) -> pd.DataFrame:
@@ -100,13 +139,44 @@ class Result:
         return self.table(name)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row an index. `lower` and `upper` are the 95% interval, or the method's bounds."""
+        """The indices as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row an index, with `value`, `std_error`, `unit` and `kind`. `lower` and `upper` are the 95% interval, or
+            the method's bounds.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> result = rt.assess(rt.load_system("rbts"), "exact")
+        >>> result.to_frame().loc[["LOLE", "EENS"], ["value", "unit", "kind"]].round(2)
+               value        unit   kind
+        index
+        LOLE    1.09    h/8736 h  exact
+        EENS    9.86  MWh/8736 h  exact
+        """
         rows = [(e.value, e.std_error, e.unit, e.kind, *e.confidence_interval()) for e in self.indices.values()]
         columns = ["value", "std_error", "unit", "kind", "lower", "upper"]
         return pd.DataFrame(rows, index=pd.Index(list(self.indices), name="index"), columns=columns)
 
     def to_json(self) -> str:
-        """The indices and the effort, as ``reltoolkit assess --json`` prints them. An undefined number is null."""
+        """The indices and the effort, as ``reltoolkit assess --json`` prints them.
+
+        Returns
+        -------
+        str
+            JSON, in which each index has its unit. An undefined number is null.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> import json
+        >>> result = rt.assess(rt.load_system("rbts"), "exact")
+        >>> round(json.loads(result.to_json())["indices"]["LOLE"]["value"], 3)
+        1.092
+        """
         indices = {}
         for name, e in self.indices.items():
             indices[name] = {"value": finite(e.value), "std_error": finite(e.std_error), "unit": e.unit}
@@ -116,7 +186,25 @@ class Result:
         return json.dumps({"indices": indices, **effort}, allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write ``.json`` for `load_result`, an ``.xlsx`` workbook, an ``.html`` report, or the indices as ``.csv``."""
+        """Write the result to a file.
+
+        Parameters
+        ----------
+        path : path
+            Its ending gives the format: ``.json`` for `load_result`, an ``.xlsx`` workbook, an ``.html`` report, or the
+            indices as ``.csv``.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> import tempfile
+        >>> result = rt.assess(rt.load_system("rbts"), "exact")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/study.json")
+        ...     saved = rt.load_result(f"{folder}/study.json")
+        >>> saved["LOLE"] == result["LOLE"]
+        True
+        """
         destination = check_destination(path)
         write_atomically(destination, self._content(destination.suffix.lower()))
 
@@ -169,7 +257,29 @@ class Result:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that was saved as JSON, with all its tables."""
+    """Read a result that was saved as JSON.
+
+    Parameters
+    ----------
+    path : path
+        A ``.json`` file from `Result.save`.
+
+    Returns
+    -------
+    Result
+        With all its tables.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> import tempfile
+    >>> result = rt.assess(rt.load_system("rbts"), "exact")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/study.json")
+    ...     saved = rt.load_result(f"{folder}/study.json")
+    >>> saved["LOLE"] == result["LOLE"]
+    True
+    """
     return Result(**read_json(path))
 
 

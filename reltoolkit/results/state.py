@@ -17,18 +17,31 @@ class StateResult:
 
     Attributes
     ----------
+    network : str
+        The network model's name.
+    down, derated : tuple of str
+        The components that are out, and the units in their derated state.
+    curtailment_mw : float
+        The least load that must be shed, in MW.
     by_bus : DataFrame
         Load, available capacity, generation and curtailment, in MW.
     dispatch : DataFrame
-        Each unit's available capacity and output. Units at one bus are loaded equally.
+        Each unit's available capacity and output, in MW. Units at one bus are loaded equally.
     flows : DataFrame
-        Each branch's flow from `from_bus` to `to_bus`, and its loading as a fraction of the rating.
+        Each branch's flow in MW from `from_bus` to `to_bus`, and its loading as a fraction of the rating.
         NaN where the network model has no flows. Under AC the loading is that of the fuller end, in MVA.
     limits : tuple of str
         Under AC, the voltage and reactive limits that bind. `by_bus` then has `voltage_pu`, `angle_deg` and
         `generation_mvar` too, and `flows` has `flow_mvar` and `loss_mw`.
     solved : bool
         False if an island had no AC solution, and was taken to lose all its load.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> state = rt.evaluate(rt.load_system("rbts"), down=["L9"])
+    >>> round(state.curtailment_mw, 3), int(state.by_bus["curtailment_mw"].idxmax())
+    (20.0, 6)
     """
 
     network: str
@@ -43,6 +56,7 @@ class StateResult:
 
     @property
     def losses_mw(self) -> float:
+        """The losses of all branches, in MW. They are 0 except under AC."""
         return float(self.flows["loss_mw"].sum()) if "loss_mw" in self.flows else 0.0
 
     def __repr__(self) -> str:

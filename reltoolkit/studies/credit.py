@@ -41,12 +41,19 @@ def capacity_credit(
 ) -> Estimate:
     """The capacity credit, in MW, of some of the system's units or stores.
 
+    With R(supply, load) the risk, the credit x of a resource r that joins the other supply G under the load L solves::
+
+        ELCC:  R(G + r, L + x) = R(G, L)
+        EFC:   R(G + x, L) = R(G + r, L)
+
     Every trial of a sampled method uses the same random numbers, so the error is that of a paired difference.
 
     Parameters
     ----------
+    system : System
+        It includes the resource.
     resource : names
-        A name that `count` copied stands for all its copies.
+        Units or stores. A name that `count` copied stands for all its copies.
     kind : {"elcc", "efc"}
         The effective load-carrying capability is the constant load that can be added, with the resource, at the
         risk that the system had without it. The equivalent firm capacity is the size of a perfect unit that gives
@@ -56,6 +63,22 @@ def capacity_credit(
     method, network, load, samples, rng, threads
         As for `assess`. The default method is ``"exact"`` where it applies, and otherwise ``"sequential"``.
         By default each trial has 10,000 years or a million states.
+
+    Returns
+    -------
+    Estimate
+        The credit in MW, with a standard error if the method samples.
+
+    Examples
+    --------
+    A unit of 40 MW that is out 3% of the time is worth less than its size.
+
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> system = system.with_unit("New", bus=3, capacity_mw=40, forced_outage_rate=0.03, mttr_h=45)
+    >>> credit = rt.capacity_credit(system, "New", "elcc")
+    >>> round(credit.value, 1), credit.unit
+    (31.3, 'MW')
     """
     if kind not in ("elcc", "efc"):
         raise unknown("kind", kind, ("elcc", "efc"))

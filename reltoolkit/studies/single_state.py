@@ -31,12 +31,31 @@ def evaluate(
 
     Parameters
     ----------
+    system : System
+        The system to evaluate.
     down, derated : names
         The units and branches that are out, and the units that are in their derated state.
     network : str or evaluator object, optional
         As for `assess`.
     hour : int, optional
         The hour of the load series, from 0. The default is the peak.
+
+    Returns
+    -------
+    StateResult
+        The curtailment in MW, and tables of the buses, the units and the branches.
+
+    Examples
+    --------
+    Bus 6 of the RBTS hangs on a single line.
+
+    >>> import reltoolkit as rt
+    >>> system = rt.load_system("rbts")
+    >>> rt.evaluate(system, down=["L9"])
+    dc network, L9 out: 20 MW of 185 MW shed
+      bus 6: 20 MW
+    >>> rt.evaluate(system, down=["L9"], network="copperplate").curtailment_mw
+    0.0
     """
     grid = grid_of(system)
     timeline, first = grid.timeline, grid.outages.first
