@@ -27,7 +27,13 @@ STYLE: dict[Any, Any] = {
 
 
 def use_style() -> None:
-    """Give all later figures the course's look."""
+    """Give all later figures the course's look, by changing matplotlib's `rcParams`.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import plots
+    >>> plots.use_style()
+    """
     mpl.rcParams.update(STYLE)
 
 

@@ -10,7 +10,26 @@ from reltoolkit.errors import unknown
 
 
 def assignment(name: str, student: str | int) -> rt.System:
-    """The system of the assignment ``"expansion"``, ``"network"`` or ``"wind"``. One `student` always gets the same."""
+    """The synthetic system of an assignment, varied by student.
+
+    Parameters
+    ----------
+    name : {"expansion", "network", "wind"}
+        The assignment.
+    student : str or int
+        A name or a number. One student always gets the same system.
+
+    Returns
+    -------
+    System
+        A variant of RTS-79, of the RBTS, or of RTS-79 with wind, in that order.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import assignment
+    >>> assignment("network", "Ada").name
+    'network, Ada (synthetic)'
+    """
     if name not in _BUILDERS:
         raise unknown("assignment", name, _BUILDERS)
     digest = hashlib.sha256(f"{name} {student}".encode()).digest()

@@ -25,6 +25,26 @@ def one_line(system: System, state: StateResult | None = None, ax: Axes | None =
     """The network in one state from `evaluate`: what is out, how the branches are loaded, and where load is shed.
 
     Buses stand at the columns `diagram_x` and `diagram_y` if the buses table has them.
+
+    Parameters
+    ----------
+    system : System
+        One with branches.
+    state : StateResult, optional
+        The default is the peak, with nothing out.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> system = rt.load_system("rbts")
+    >>> ax = plots.one_line(system, rt.evaluate(system, down=["L1", "L6"]))
     """
     grid = grid_of(system)
     n = len(grid.buses)

@@ -14,7 +14,28 @@ _PALE = ("#CDE5F5", "#F6CFB3")  # success and failure
 
 
 def efficiency(table: pd.DataFrame, index: str = "EPNS", ax: Axes | None = None) -> Axes:
-    """The gains in a table from `compare`: by evaluations, and by time."""
+    """The gains in a table from `compare`: by evaluations, and by time.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `compare`. The gains are factors over its first method.
+    index : str, default "EPNS"
+        One of the indices that were compared.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> table = rt.compare(rt.load_system("rbts"), ["monte-carlo", "dagger"], load="peak", samples=20_000, rng=1)
+    >>> ax = plots.efficiency(table)
+    """
     if f"{index}_gain" not in table:
         raise unknown("index", index, table.attrs.get("units", ()))
     table = table.dropna(subset=f"{index}_gain").iloc[::-1]
@@ -30,7 +51,28 @@ def efficiency(table: pd.DataFrame, index: str = "EPNS", ax: Axes | None = None)
 
 
 def distortion(result: Result, top: int = 6, ax: Axes | None = None) -> Axes:
-    """How the unavailabilities, or with a lead time the failure rates, were learnt. One of each kind is named."""
+    """How the unavailabilities, or with a lead time the failure rates, were learnt. One of each kind is named.
+
+    Parameters
+    ----------
+    result : Result
+        From a cross-entropy method or "tssis".
+    top : int, default 6
+        How many components to name.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> result = rt.assess(rt.load_system("rbts"), "cross-entropy", load="peak", samples=5000, rng=1)
+    >>> ax = plots.distortion(result)
+    """
     table = result.table("distortion")
     ax, last = axes(ax), table.iloc[:, -1]
     leading = (
@@ -46,7 +88,26 @@ def distortion(result: Result, top: int = 6, ax: Axes | None = None) -> Axes:
 
 
 def weights(result: Result, ax: Axes | None = None) -> Axes:
-    """The failures of an importance sampler by their weight: how many there are, and what they add to LOLP."""
+    """The failures of an importance sampler by their weight: how many there are, and what they add to LOLP.
+
+    Parameters
+    ----------
+    result : Result
+        From "importance", a cross-entropy method or "tssis".
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> result = rt.assess(rt.load_system("rbts"), "cross-entropy", load="peak", samples=5000, rng=1)
+    >>> ax = plots.weights(result)
+    """
     ax, table = axes(ax), result.table("weights")
     for column, text in (("failures", "of the failures"), ("share", "of LOLP")):
         percent = 100 * table[column] / table[column].sum()
@@ -59,7 +120,28 @@ def weights(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def population(result: Result, ax: Axes | None = None, label: str | None = None) -> Axes:
-    """The probability that a search has found, or a pruning has removed, by generation."""
+    """The probability that a search has found, or a pruning has removed, by generation.
+
+    Parameters
+    ----------
+    result : Result
+        From a search or a pruning method.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+    label : str, optional
+        For the legend. The default is the method's name.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> result = rt.assess(rt.load_system("rbts"), rt.SearchGa(population=30, generations=20), load="peak", rng=1)
+    >>> ax = plots.population(result)
+    """
     ax, table = axes(ax), result.table("generations")
     ax.plot(table.index, table["probability"], label=plain(label or result.method))
     what = "pruned" if "pruned_states" in table else "of the failure states found"
@@ -69,7 +151,27 @@ def population(result: Result, ax: Axes | None = None, label: str | None = None)
 
 
 def som_map(result: Result, ax: Axes | None = None) -> Axes:
-    """The labelled map. A dot's area follows the neuron's hits, and a neuron without any has no label."""
+    """The labelled map. A dot's area follows the neuron's hits, and a neuron without any has no label.
+
+    Parameters
+    ----------
+    result : Result
+        From "som-a" or "som-b".
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> method = rt.SomA(patterns=300, size=8, steps=(200, 800))
+    >>> result = rt.assess(rt.load_system("rbts"), method, load="peak", samples=2000, rng=1)
+    >>> ax = plots.som_map(result)
+    """
     ax, table = axes(ax, (5.2, 4.6)), result.table("map")
     failed = (table["curtailment_mw"] > 0).where(table["hits"] > 0).astype(float).to_numpy()
     ax.imshow(failed.reshape(table["row"].max() + 1, -1), cmap=ListedColormap(_PALE), vmin=0, vmax=1, origin="lower")
@@ -82,7 +184,26 @@ def som_map(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def decision_boundary(result: Result, ax: Axes | None = None) -> Axes:
-    """What a classifier says at the peak with all branches in, and the training states of that kind."""
+    """What a classifier says at the peak with all branches in, and the training states of that kind.
+
+    Parameters
+    ----------
+    result : Result
+        From "svm".
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> result = rt.assess(rt.load_system("rbts"), rt.Svm(training_samples=100), load="peak", samples=2000, rng=1)
+    >>> ax = plots.decision_boundary(result)
+    """
     ax, plane, training = axes(ax, (6.0, 4.2)), result.table("boundary"), result.table("training")
     x, y, failed = (
         plane[c].to_numpy().reshape(round(len(plane) ** 0.5), -1)
@@ -102,7 +223,25 @@ def decision_boundary(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def race(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The projected times in a table from `teaching.race`, for the methods that have one."""
+    """The projected times in a table from `teaching.race`, for the methods that have one.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `teaching.race`. Its `seconds_to_cv` are drawn.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots, race
+    >>> ax = plots.race(race(rt.load_system("rbts"), ["monte-carlo", "dagger"], seconds=0.05, load="peak"))
+    """
     seconds = table["seconds_to_cv"].dropna()[::-1]
     ax = axes(ax, (7.0, 1.2 + 0.22 * len(seconds)))
     ax.plot(seconds.to_numpy(), seconds.index.tolist(), "o")

@@ -41,7 +41,25 @@ __all__ = [
 
 
 def capacity_table(system: System, ax: Axes | None = None) -> Axes:
-    """The probability of each capacity outage or a larger one, with the reserve at the peak."""
+    """The probability of each capacity outage or a larger one, with the reserve at the peak.
+
+    Parameters
+    ----------
+    system : System
+        One without series, maintenance or storage.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> ax = plots.capacity_table(rt.load_system("rbts"))
+    """
     ax, table = axes(ax), capacity.capacity_table(system)
     table = table[table["cumulative_probability"] >= 1e-9]
     ax.step(table.index, table["cumulative_probability"], where="pre", color=BLUE)
@@ -53,7 +71,25 @@ def capacity_table(system: System, ax: Axes | None = None) -> Axes:
 
 
 def load_duration(system: System, ax: Axes | None = None) -> Axes:
-    """The hours for which each load is reached, under the installed capacity."""
+    """The hours for which each load is reached, under the installed capacity.
+
+    Parameters
+    ----------
+    system : System
+        Its load is drawn in MW.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> ax = plots.load_duration(rt.load_system("rbts"))
+    """
     ax, load = axes(ax), np.sort(system.hourly_load_mw)[::-1]
     ax.plot(np.append(load, load[-1]), drawstyle="steps-post", color=BLUE, label="load")  # stairs() is far slower.
     ax.axhline(system.installed_mw, color=GREY, ls="--", label="installed capacity")
@@ -64,7 +100,25 @@ def load_duration(system: System, ax: Axes | None = None) -> Axes:
 
 
 def blocks(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """An interruption as its numbered blocks, from `energy_blocks`."""
+    """An interruption as its numbered blocks, from `energy_blocks`.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `energy_blocks`.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> ax = plots.blocks(rt.energy_blocks(rt.load_system("rts79"), [1, 2, 1], [50, 120, 30]))
+    """
     ax, depth = axes(ax), table["to_mw"] - table["from_mw"]
     colours = [PALETTE[k % 7] for k in range(len(table))]
     bars = ax.bar(

@@ -19,10 +19,35 @@ _LONG_S = 10
 def race(
     system: rt.System, methods: Iterable[str] = (), *, cv: float = 0.02, seconds: float = 0.3, **study: Any
 ) -> pd.DataFrame:
-    """Let each method sample for about `seconds` after its training, and project its time to an error of `cv` on EENS.
+    """Run methods on one study against the clock, and project each one's time to a given error on EENS.
 
-    The default is every method. `study` holds further keywords of `assess`. The rows are sorted by ``seconds_to_cv``,
-    which is NaN for a result that has no trustworthy error. ``attrs["refused"]`` says why a method did not run.
+    Parameters
+    ----------
+    system : System
+        The system to study.
+    methods : names, optional
+        The default is every method.
+    cv : float, default 0.02
+        The wanted standard error, as a fraction of EENS.
+    seconds : float, default 0.3
+        About how long each method may sample after its training.
+    **study
+        Further keywords of `assess`.
+
+    Returns
+    -------
+    DataFrame
+        One row a method: `EENS` and its `std_error` in MWh a period, `kind`, `evaluations`, `seconds`, and
+        `seconds_to_cv`. The rows are sorted by that, which is NaN for a result that has no trustworthy error.
+        ``attrs["refused"]`` says why a method did not run.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import race
+    >>> table = race(rt.load_system("rbts"), ["exact", "monte-carlo", "tssis"], seconds=0.05, network="copperplate")
+    >>> sorted(table.index), list(table.attrs["refused"])
+    (['exact', 'monte-carlo'], ['tssis'])
     """
     seconds, rows, refused = check_number("seconds", seconds), {}, {}
     options = {"cv": cv, "rng": 1, "threads": 1} | study

@@ -12,7 +12,22 @@ __all__ = ["basics", "check", "choosing", "chronology", "rare_events", "search",
 
 
 def check(number: str, answer: Any) -> None:
-    """Say whether `answer` solves the exercise, and give a hint if it does not."""
+    """Print whether an answer solves an exercise, and give a hint if it does not.
+
+    Parameters
+    ----------
+    number : str
+        The exercise, such as ``"1.1"``.
+    answer : number, Estimate, pair or names
+        In the unit that the exercise asks for. A sampled answer is an Estimate, or a pair (value, standard error).
+        None is no answer yet.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import check
+    >>> check("1.1", 0.5)
+    Exercise 1.1: Not yet. Load is lost when two or more of the four units are out. Use the binomial distribution.
+    """
     if number not in KEYS:
         raise unknown("exercise", number, KEYS)
     said = UNANSWERED if answer is None else verdict(_key(number), answer)

@@ -12,7 +12,15 @@ from reltoolkit.teaching.panels.base import Panel, bundled, choice, several, sli
 
 
 def adequacy() -> Panel:
-    """The capacity table and the load duration curve, as the load grows and the units age."""
+    """The capacity table and the load duration curve, as the load grows and the units age.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.adequacy()
+    >>> list(panel.controls)
+    ['name', 'load', 'outages', 'uncertainty']
+    """
 
     def draw(figure: Figure, name: str, load: float, outages: float, uncertainty: float) -> str:
         system = bundled(name).scaled(load=load)
@@ -35,7 +43,15 @@ def adequacy() -> Panel:
 
 
 def sampling() -> Panel:
-    """One Monte Carlo run as it converges, and the intervals of twenty more."""
+    """One Monte Carlo run as it converges, and the intervals of twenty more.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.sampling()
+    >>> list(panel.controls)
+    ['name', 'load', 'samples', 'seed']
+    """
 
     def draw(figure: Figure, name: str, load: float, samples: int, seed: int) -> str:
         system = bundled(name).scaled(load=load)
@@ -65,7 +81,21 @@ def sampling() -> Panel:
 
 
 def outages(system: rt.System | None = None, networks: Sequence[str] = ("dc", "transport", "copperplate")) -> Panel:
-    """Trip units and branches on the one-line diagram of `system`; RBTS by default."""
+    """Trip units and branches on a one-line diagram.
+
+    Parameters
+    ----------
+    system : System, optional
+        One with branches. The default is the RBTS.
+    networks : names, optional
+        The network models to offer. The first is chosen at the start.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.outages()
+    >>> panel.controls["branches"].value = ["L9"]
+    """
     base = bundled("rbts") if system is None else system
     kinds = base.components["kind"]
 
@@ -86,7 +116,15 @@ def outages(system: rt.System | None = None, networks: Sequence[str] = ("dc", "t
 
 
 def composite() -> Panel:
-    """A whole composite study at peak for each position of the sliders."""
+    """A whole composite study at peak for each position of the sliders.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.composite()
+    >>> list(panel.controls)
+    ['name', 'network', 'load', 'ratings']
+    """
 
     def draw(figure: Figure, name: str, network: str, load: float, ratings: float) -> str:
         system = bundled(name).scaled(load=load, ratings=ratings)

@@ -9,7 +9,15 @@ _FIELD = ("monte-carlo", "stratified", "cross-entropy", "issp-eda", "sequential"
 
 
 def race() -> Panel:
-    """Methods against the clock, on a study of the reader's choice."""
+    """Methods against the clock, on a study of the reader's choice.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.race()
+    >>> list(panel.controls)
+    ['name', 'network', 'load', 'field']
+    """
 
     def draw(figure: Figure, name: str, network: str, load: str, field: tuple[str, ...]) -> str:
         study = {"lead_time": 1} if load == "next hour" else {"load": load}

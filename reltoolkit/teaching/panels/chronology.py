@@ -10,7 +10,15 @@ from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider
 
 
 def years() -> Panel:
-    """The spread of the years of RTS-79, as repairs change but unavailabilities do not."""
+    """The spread of the years of RTS-79, as repairs change but unavailabilities do not.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.years()
+    >>> list(panel.controls)
+    ['repairs', 'pace', 'load']
+    """
     shapes = {"exponential": None, "nearly fixed": rt.Weibull(5), "erratic": rt.Lognormal(1.5)}
 
     def draw(figure: Figure, repairs: str, pace: float, load: float) -> str:
@@ -33,7 +41,15 @@ def years() -> Panel:
 
 
 def interruption() -> Panel:
-    """One shortage of energy in RTS-79, in different shapes."""
+    """One shortage of energy in RTS-79, in different shapes.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.interruption()
+    >>> list(panel.controls)
+    ['shape', 'energy', 'hours']
+    """
 
     def draw(figure: Figure, energy: int, hours: float, shape: str) -> str:
         heights = np.array({"flat": [1], "one peak": [1, 2, 3, 4, 3, 2, 1], "two peaks": [1, 4, 2, 1, 2, 3, 1]}[shape])
@@ -60,7 +76,15 @@ def interruption() -> Panel:
 
 
 def wind() -> Panel:
-    """The capacity credit of a wind farm in RTS-79, as it grows and as its windy hours move."""
+    """The capacity credit of a wind farm in RTS-79, as it grows and as its windy hours move.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.wind()
+    >>> list(panel.controls)
+    ['size', 'shift']
+    """
 
     def draw(figure: Figure, size: int, shift: int) -> str:
         base, output = bundled("rts79"), bundled("rts79-wind").tables["series"]
@@ -83,7 +107,15 @@ def wind() -> Panel:
 
 
 def storage() -> Panel:
-    """The capacity credit of a battery in RTS-79."""
+    """The capacity credit of a battery in RTS-79.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.storage()
+    >>> list(panel.controls)
+    ['power', 'hours', 'efficiency']
+    """
 
     def draw(figure: Figure, power: int, hours: float, efficiency: float) -> str:
         base = bundled("rts79")

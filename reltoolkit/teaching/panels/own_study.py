@@ -131,5 +131,13 @@ def _links(result: rt.Result) -> str:
 
 
 def workbench() -> Workbench:
-    """Pick or upload a system, choose a study, run or stop it, and download its report."""
+    """Pick or upload a system, choose a study, run or stop it, and download its report.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.workbench()
+    >>> list(panel.controls)
+    ['system', 'method', 'network', 'load', 'cv', 'peak']
+    """
     return Workbench()

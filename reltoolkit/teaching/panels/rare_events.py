@@ -15,7 +15,15 @@ def _verdict(result: rt.Result, index: str, exact: float) -> str:
 
 
 def importance() -> Panel:
-    """One factor on every unit's unavailability, and the weights that it leads to."""
+    """One factor on every unit's unavailability, and the weights that it leads to.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.importance()
+    >>> list(panel.controls)
+    ['name', 'distortion', 'load']
+    """
 
     def draw(figure: Figure, name: str, distortion: float, load: float) -> str:
         system = bundled(name).scaled(load=load)
@@ -35,7 +43,15 @@ def importance() -> Panel:
 
 
 def cross_entropy() -> Panel:
-    """The distortion as it is learnt, for the hourly load on a copper plate."""
+    """The distortion as it is learnt, for the hourly load on a copper plate.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.cross_entropy()
+    >>> list(panel.controls)
+    ['name', 'rho', 'training', 'defensive']
+    """
 
     def draw(figure: Figure, name: str, rho: float, training: int, defensive: float) -> str:
         system, method = bundled(name), rt.CrossEntropy(rho=rho, training_samples=training, defensive=defensive)
@@ -55,7 +71,15 @@ def cross_entropy() -> Panel:
 
 
 def three_stages() -> Panel:
-    """The stages of TSSIS on the reinforced RBTS."""
+    """The stages of TSSIS on the reinforced RBTS.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.three_stages()
+    >>> list(panel.controls)
+    ['form', 'iterations', 'n1', 'n2', 'seed']
+    """
     system = bundled("rbts-reinforced")
     exact = rt.assess(system, rt.Enumeration(order=4), lead_time=1)["EENS"].value
 
@@ -85,7 +109,15 @@ def three_stages() -> Panel:
 
 
 def next_hour() -> Panel:
-    """The short-term risk of RTS-79 at peak, for an operator who knows what is out and what the weather is."""
+    """The short-term risk of RTS-79 at peak, for an operator who knows what is out and what the weather is.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.next_hour()
+    >>> list(panel.controls)
+    ['down', 'lead_time', 'weather']
+    """
     base = bundled("rts79")
 
     def draw(figure: Figure, down: tuple[str, ...], lead_time: float, weather: int) -> str:

@@ -10,7 +10,15 @@ from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider, step
 
 
 def search() -> Panel:
-    """A lower bound for RTS-79 at peak, as the population climbs."""
+    """A lower bound for RTS-79 at peak, as the population climbs.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.search()
+    >>> list(panel.controls)
+    ['kind', 'size', 'generations', 'load']
+    """
     kinds = {"genetic": rt.SearchGa, "swarm": rt.SearchPso, "ants": rt.SearchAcs, "immune": rt.SearchAis}
 
     def draw(figure: Figure, kind: str, size: int, generations: int, load: float) -> str:
@@ -37,7 +45,15 @@ def search() -> Panel:
 
 
 def pruning() -> Panel:
-    """The effort of pruning against that of sampling, for RTS-79 at peak."""
+    """The effort of pruning against that of sampling, for RTS-79 at peak.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.pruning()
+    >>> list(panel.controls)
+    ['kind', 'size', 'cv']
+    """
     kinds = {"improved EDA": rt.IsspEda, "PBIL": rt.IsspPbil, "genetic": rt.IsspGa, "swarm": rt.IsspPso}
 
     def draw(figure: Figure, kind: str, size: int, cv: float) -> str:
@@ -64,7 +80,15 @@ def pruning() -> Panel:
 
 
 def classifier() -> Panel:
-    """An SVM's boundary for RTS-79 at peak, and the estimate with and without the audit."""
+    """An SVM's boundary for RTS-79 at peak, and the estimate with and without the audit.
+
+    Examples
+    --------
+    >>> from reltoolkit.teaching import panels
+    >>> panel = panels.classifier()
+    >>> list(panel.controls)
+    ['training', 'audit', 'ratings']
+    """
 
     def draw(figure: Figure, training: int, audit: float, ratings: float) -> str:
         system = bundled("rts79").scaled(ratings=ratings)
