@@ -86,7 +86,9 @@ def choices_of(outages: Outages, twins: Ints, probability: Floats) -> Choices:
     for k, choice in enumerate(with_checkpoints(choices)):
         kinds = np.repeat(np.arange(len(choice.counts)), choice.counts)
         outage[start[k] : start[k + 1]] = choice.full_outages[: len(kinds)] + kinds  # The first twins stand for all.
-    return Choices(np.array(first), np.array([choice.probability for choice in choices]), start, outage)
+    of_each_choice = np.array([choice.probability for choice in with_checkpoints(choices)])
+    checkpoint()
+    return Choices(np.array(first), of_each_choice, start, outage)
 
 
 def _choices_of_group(full_outages: Ints, out_probabilities: list[float]) -> list[_Choice]:

@@ -18,7 +18,6 @@ import pandas as pd
 
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.methods.analytic.pieces import with_checkpoints
 from reltoolkit.methods.base import Findings, Problem
 from reltoolkit.model.grid import Grid, Outages
 from reltoolkit.results.estimate import Estimate
@@ -80,7 +79,8 @@ def outages_at(problem: Problem, hours: float) -> Outages:
     at_start[initial_outages(problem)] = 1.0
     probability = at_start - (outages.probability - at_start) * np.expm1(-(failure_rate + repair_rate) * hours)
     with_derated_state = np.flatnonzero(np.diff(outages.first) > 1)
-    for unit in with_checkpoints(with_derated_state):
+    for unit in with_derated_state:
+        checkpoint()
         own = slice(outages.first[unit], outages.first[unit + 1])
         probability[own] = _by_matrix_exponential(at_start[own], failure_rate[own], repair_rate[own], hours)
 

@@ -10,7 +10,7 @@ T = TypeVar("T")
 STEPS_A_PIECE = 20_000_000
 """A step is one pass through a kernel's innermost loop. That takes a few nanoseconds, and a piece about 0.1 s."""
 
-_ITEMS_A_PIECE = 500  # A pass through a loop in Python takes up to 0.2 ms here.
+_ITEMS_A_PIECE = 500  # for a loop whose passes take microseconds, so that the checkpoints cost nothing
 
 
 def pieces(count: int, steps_each: int) -> Iterator[slice]:
