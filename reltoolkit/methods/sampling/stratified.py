@@ -38,6 +38,8 @@ _SHARE_BY_NEYMAN = 0.5
 _SHARE_BY_PROBABILITY = 0.25  # in proportion to Pₛ, which keeps every weight at or below 4
 _SHARE_BY_ROOT = 0.25  # in proportion to √Pₛ, which reaches the rare strata
 
+_EXACTLY, _AT_LEAST = range(2)
+
 
 @dataclass(frozen=True)
 class Stratified(SamplingMethod):
@@ -98,8 +100,7 @@ class _Levels(NamedTuple):
 
     size: Ints  # of each outage
     up: Floats  # the probability that each component is up
-    exactly: Floats  # [c, k]: the probability that the outages of the components from c on add up to k
-    at_least: Floats  # [c, k]: that they add up to k or more
+    reach: Floats  # [_EXACTLY or _AT_LEAST, c, k]: the probability that the components from c on add up to level k
 
 
 class _Sampler(StateSampler):
@@ -112,7 +113,7 @@ class _Sampler(StateSampler):
         # Step 1
         self.levels = _levels(problem.grid.outages, self.probability, method.by)
         self.band_edges = _BAND_EDGES if len(problem.timeline) > 1 else np.array([0.0, 1.0])
-        by_level_and_band = np.outer(self.levels.exactly[0], np.diff(self.band_edges)).ravel()
+        by_level_and_band = np.outer(self.levels.reach[_EXACTLY, 0], np.diff(self.band_edges)).ravel()
         self.strata = np.flatnonzero(by_level_and_band)
         probability = by_level_and_band[self.strata]
 
@@ -171,7 +172,7 @@ def _levels(outages: Outages, probability: Floats, by: str) -> _Levels:
         largest = max(outages.lost_ticks.max(), 1)
         of_unit = np.rint(_SIZE_OF_LARGEST_UNIT * outages.lost_ticks / largest).astype(np.int64)
         size = np.where(outages.branches[:, 0] >= 0, _SIZE_OF_BRANCH, of_unit)
-    reached = _convolve(outages.first, probability, size, _MAX_LEVELS).at_least[0]
+    reached = _convolve(outages.first, probability, size, _MAX_LEVELS).reach[_AT_LEAST, 0]
     n_levels = max(int(np.count_nonzero(reached > _RAREST_LEVEL)), 2)
     return _convolve(outages.first, probability, size, n_levels)
 
@@ -182,8 +183,9 @@ def _convolve(first: Ints, probability: Floats, size: Ints, n_levels: int) -> _L
     n_components = len(first) - 1
     top = n_levels - 1
     up = np.empty(n_components)
-    exactly = np.zeros((n_components + 1, n_levels))
-    at_least = np.zeros((n_components + 1, n_levels))
+    reach = np.zeros((2, n_components + 1, n_levels))
+    exactly = reach[_EXACTLY]
+    at_least = reach[_AT_LEAST]
     exactly[n_components, 0] = at_least[n_components, 0] = 1.0
     for c in range(n_components - 1, -1, -1):
         up[c] = max(1 - probability[first[c] : first[c + 1]].sum(), 0.0)
@@ -195,7 +197,7 @@ def _convolve(first: Ints, probability: Floats, size: Ints, n_levels: int) -> _L
         for k in range(top, -1, -1):
             tail += exactly[c, k]
             at_least[c, k] = tail
-    return _Levels(size, up, exactly, at_least)
+    return _Levels(size, up, reach)
 
 
 def _allocation(probability: Floats, scores: Floats) -> Floats:
@@ -224,32 +226,31 @@ def _draw_outages(
 
     One random number serves until a component is out: the probability of each next outage is laid against it in turn.
     """
-    size, up, exactly, at_least = levels
+    size, up, reach = levels
     n_components = len(first) - 1
-    top = exactly.shape[1] - 1
+    top = reach.shape[2] - 1
     start = np.zeros(len(level) + 1, np.int64)
     listed = np.empty(0, np.int32)
     count = 0
     for i in range(len(level)):
         if count + n_components > len(listed):
             listed = grown(listed, 2 * (count + n_components) + 4 * len(level))
-        may_exceed = level[i] == top
-        reach = at_least if may_exceed else exactly
+        how = _AT_LEAST if level[i] == top else _EXACTLY
         needed = level[i]
-        pick = rng.random() * reach[0, needed]
+        pick = rng.random() * reach[how, 0, needed]
         all_up = 1.0  # the probability that the components since the last outage are up
         for c in range(n_components):
             chosen = -1
             for outage in range(first[c], first[c + 1]):
-                if chosen < 0 and (may_exceed or size[outage] <= needed):
-                    pick -= all_up * probability[outage] * reach[c + 1, max(needed - size[outage], 0)]
+                if chosen < 0 and (how == _AT_LEAST or size[outage] <= needed):
+                    pick -= all_up * probability[outage] * reach[how, c + 1, max(needed - size[outage], 0)]
                     chosen = outage if pick < 0 else -1
             all_up *= up[c]
             if chosen >= 0:
                 listed[count] = chosen
                 count += 1
                 needed = max(needed - size[chosen], 0)
-                pick = rng.random() * reach[c + 1, needed]
+                pick = rng.random() * reach[how, c + 1, needed]
                 all_up = 1.0
         start[i + 1] = count
     return start, listed[:count]
