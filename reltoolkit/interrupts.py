@@ -39,7 +39,8 @@ class Watch:
         self.exposed = False  # whether Ctrl-C raises at once
         self.activity = ""
         self.solved = 0  # the states that a network model has solved, roughly if threads share the count
-        self.show: Callable[[], None] | None = None  # called at each checkpoint
+        self.show: Callable[[], None] | None = None  # called at each checkpoint of the thread that began the work
+        self.thread = 0
 
     @property
     def stopping(self) -> bool:
@@ -61,7 +62,7 @@ def checkpoint(solved: int = 0) -> None:
     if watch.stopping and time.monotonic() >= watch.stop_at:
         raise KeyboardInterrupt
     watch.solved += solved
-    if watch.show is not None:
+    if watch.show is not None and threading.get_ident() == watch.thread:
         watch.show()
 
 
@@ -87,6 +88,7 @@ def watched(watch: Watch | None = None) -> Iterator[Watch]:
             checkpoint()  # The caller is not ours, and would never look.
         return
     watch = watch or Watch()
+    watch.thread = threading.get_ident()
     token = _watch.set(watch)
     try:
         with _hearing_ctrl_c(watch):

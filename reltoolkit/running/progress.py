@@ -1,7 +1,6 @@
 """A progress bar that appears only when a run turns out to be long."""
 
 import sys
-import threading
 import time
 from collections.abc import Callable
 from typing import Any, Self
@@ -27,7 +26,6 @@ class Progress:
         self._watcher = wanted if callable(wanted) else None
         self._shown = _someone_is_looking() if wanted is None else bool(wanted) and not callable(wanted)
         self._draw_at = time.perf_counter() + (0 if wanted else _PATIENCE_S)
-        self._thread = threading.get_ident()
         self._bar: Any = None
         self._expected: int | None = None  # None before the sampling
         self._done = 0
@@ -62,7 +60,7 @@ class Progress:
 
     def _draw(self) -> None:
         now = time.perf_counter()
-        if now < self._draw_at or threading.get_ident() != self._thread:
+        if now < self._draw_at:
             return
         self._draw_at = now + _REDRAW_S
         if self._bar is None:
