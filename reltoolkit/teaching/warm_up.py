@@ -50,6 +50,8 @@ def warm_up() -> None:
     study(windy, "exact")
     study(rt.load_system("rts96-hw").between(0, 240), "exact")
     study(windy, "monte-carlo", network="copperplate", samples=1000)
+    for variates in ("antithetic", "latin-hypercube"):
+        study(stressed, rt.Sequential(variates=variates), network="copperplate", samples=2)
     for name in METHODS:
         if name == "tssis":
             study(stressed, name, lead_time=1, samples=1000)
