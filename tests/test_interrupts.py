@@ -42,7 +42,7 @@ MOMENTS_S = [0.0, 0.001, 0.004, 0.013, 0.03, 0.07, 0.11, 0.2]
 def child(script, *arguments):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script, *map(str, arguments)], text=True, **pipes) as process:
-        watchdog = threading.Timer(400, process.kill)  # A process that never stops must fail the test, not hang it.
+        watchdog = threading.Timer(300, process.kill)  # A process that never stops must fail the test, not hang it.
         watchdog.start()
         try:
             yield process

@@ -117,12 +117,16 @@ class Sampler(ABC):
     first_batch = 1000  # enough for a first look at the error
     largest_batch = 128_000  # enough to hide Python's overhead, and still done in a moment
     default_cap = 100_000_000
-    stop_on: tuple[str, ...] = ("LOLP", "EPNS")
     block = 1
     """Batch sizes are multiples of this."""
 
     calls_user = False
     """Whether a batch runs a user's code. All then run on the caller's thread, where Ctrl-C can reach that code."""
+
+    @property
+    def stop_on(self) -> tuple[str, ...]:
+        """The indices that `cv` applies to."""
+        return ("LOLP", "EPNS")
 
     def trusts(self, tally: Tally) -> bool:
         """Whether the standard errors rest on enough to stop by them."""

@@ -2,11 +2,12 @@
 
 1. Choose the next state, each in proportion to the rate that leads to it (eq. 3).
 2. Stay in the present one for an exponential time, at the sum of those rates (eq. 4).
-3. Find the cost of the stay: its hours without load, its energy not supplied, and whether an interruption begins.
+3. Find the cost of the stay: its hours of loss of load, its energy not supplied, and whether an interruption begins.
 4. Repeat until the lead time is over, and add up the costs.
 5. Repeat with new paths until the mean cost has converged.
 
-`_draw` does steps 1 and 2, and `PathSampler.judge` steps 3 and 4. TSSIS also needs a path's likelihood (eq. 8).
+`PathSampler.batch` is these steps for many paths at once. The kernel `_draw` takes step 2 before step 1, since a stay
+that outlasts the lead time needs no next state. TSSIS also needs a path's likelihood (eq. 8).
 """
 
 from collections.abc import Sequence
@@ -51,7 +52,7 @@ class Paths:
     first: Ints
     states: States  # of each stay
     hours: Floats  # of each stay
-    change: Ints  # what began each stay but a path's first: a failure into an outage, or ~outage for its repair
+    change: Ints  # what began each stay but a path's first: an outage's number k, or ~k = -1 - k for its repair
     deviation: Floats  # [path, bus]: of the load, in standard deviations
 
     def __len__(self) -> int:
@@ -69,10 +70,10 @@ class Paths:
         return Paths(first, self.states.take(stays), self.hours[stays], self.change[stays], self.deviation[paths])
 
     def losses(self, failed: Ints, mw: Floats) -> tuple[Ints, Floats]:
-        """The paths that lose load, and their hours, energy and entries [path, measure, place].
+        """The paths that lose load, and their hours, energy and interruptions begun [path, measure, place].
 
-        `failed` are the stays that lose load, and `mw` their curtailments. A loss that is there from the start is no
-        entry.
+        `failed` are the stays that lose load, and `mw` their curtailments. A loss that is there from the start
+        does not count as begun.
         """
         path = np.searchsorted(self.first, failed, side="right") - 1
         after_the_start = failed > self.first[path]
@@ -118,8 +119,9 @@ class PathSampler(MeanSampler):
         self.first_batch = min(self.first_batch, self.largest_batch)
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        paths = self.draw(rng, [(self.natural, size)])
-        _, costs = self.judge(paths)
+        """running/batches.py repeats this, for step 5."""
+        paths = self.draw(rng, [(self.natural, size)])  # steps 1 and 2
+        _, costs = self.judge(paths)  # steps 3 and 4
         return Tally.of(costs / self.problem.period_h, size, len(paths.hours))
 
     def draw(self, rng: np.random.Generator, order: Order, for_loads: np.random.Generator | None = None) -> Paths:

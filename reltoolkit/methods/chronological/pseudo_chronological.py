@@ -7,7 +7,7 @@
 4. Score the state with H_LOLF = 1 / E[D], for the expected duration of I: eq. 6.
 5. Score it with H_LOLC = K / E[D], for the cost of I: eq. 7. A success state scores 0 in both.
 
-`Walker` takes these steps, and stays.py has the walks themselves.
+The paper does not number its steps. `Walker` takes them, and stays.py has the walks themselves.
 """
 
 from dataclasses import dataclass
@@ -72,9 +72,8 @@ class Walker:
         transitions_an_hour = 2 * float(problem.grid.outages.probability @ self.chain.rates.repair)
         self.max_steps = int(_LONGEST_WALK_H * (1 + transitions_an_hour))
 
-    def tally(self, sampler: StateSampler, rng: np.random.Generator, samples: int) -> Tally:
-        """Steps 1 to 5 for a batch of the `sampler`'s states."""
-        states = sampler.choose(rng, samples)  # step 1
+    def score(self, rng: np.random.Generator, states: States) -> tuple[Scored, int]:
+        """Steps 1 to 5, once the `states` are drawn: their scores, and the number of walks that were cut off."""
         rows, mw = self.problem.evaluator.shed(states)
         failures = states.take(rows)
         scores = self._loss_scores(mw)
@@ -88,15 +87,13 @@ class Walker:
             evaluations += interruptions.evaluations
             unfinished += interruptions.unfinished
 
-        tally = sampler.tally(Scored(rows, failures, scores, evaluations), samples)
-        tally.extras["unfinished"] = np.array([unfinished], float)
-        return tally
+        return Scored(rows, failures, scores, evaluations), unfinished
 
     def _walk_and_score(self, rng: np.random.Generator, failures: States, scores: Floats) -> Interruptions:
         """Fill in the `scores` of some `failures` for frequency and cost."""
         interruptions = Interruptions(self.problem.evaluator, self.chain, rng, failures, scores[:, POWER])
-        interruptions.walk(FORWARD, self.max_steps)  # eq. 4
-        interruptions.walk(BACKWARD, self.max_steps)  # eq. 5
+        interruptions.walk(FORWARD, self.max_steps)  # eq. 4, which markov.jump draws
+        interruptions.walk(BACKWARD, self.max_steps)  # eq. 5, which equals eq. 4 as the chain is reversible
         expected_duration = interruptions.expected_duration_h
         scores[:, ENTRIES] = scores[:, LOSS] / expected_duration  # eq. 6
         damage = self.problem.grid.damage
@@ -125,7 +122,10 @@ class _Sampler(StateSampler):
         self.walker = Walker(problem)
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        return self.walker.tally(self, rng, size)
+        failures, unfinished = self.walker.score(rng, self.choose(rng, size))
+        tally = self.tally(failures, size)
+        tally.extras["unfinished"] = np.array([unfinished], float)
+        return tally
 
     def notes(self, tally: Tally) -> list[str]:
         return self.walker.notes(tally)

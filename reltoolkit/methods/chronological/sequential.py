@@ -9,7 +9,8 @@
 
        E[G] ≈ (1 / NY) Σ G(yₖ)
 
-`simulate_years` is these steps. Step 1 is at the end of this file, and each of the others has a file of its own.
+The numbers are ours, and `simulate_years` follows them. Step 1 is at the end of this file, and each of the others has a
+file of its own.
 """
 
 from dataclasses import dataclass

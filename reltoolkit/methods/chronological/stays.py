@@ -1,9 +1,11 @@
 """The forward and backward walks that find the interruption around a sampled failure state, stay by stay.
 
-A *stay* ends when a component changes, at the total rate q, or when the hour does, once an hour. Stays in state x
-therefore begin at the rate P(x) (q + 1), and to draw x from P is to pick a stay in proportion to m = 1 / (q + 1).
-Weighting by 1 / Σm over the interruption's stays then counts each interruption once. The chain is reversible, so the
-backward walk (eq. 5) follows the same law as the forward one (eq. 4), with the clock running back.
+A *stay* ends when a component changes, at the total rate q an hour, or when the load does, once an hour. So its mean is
+m = 1 / (q + 1) hours, and E[D] of eq. 6 is Σm over the interruption's stays. Sampling a state by its probability hits
+each stay in proportion to its m, and so each interruption in proportion to Σm. The score 1 / Σm undoes that.
+
+The chain is reversible, so the backward walk (eq. 5) follows the same law as the forward one (eq. 4), with the clock
+running back.
 """
 
 from typing import NamedTuple

@@ -76,7 +76,7 @@ class ClassifiedSampler(StateSampler):
         states = self.choose(rng, size)
         guessed = self.guessed_score(states)  # step 2
         if not self.method.corrected:
-            return Tally.of(guessed.scores, size, evaluations=0)
+            return Tally.of(guessed.scores, size, evaluations=0)  # For a map, the mean is eq. 6 of Singh and Wang.
 
         chance = self._chance_of_audit(states, guessed)  # step 3: π
         audited = np.flatnonzero(rng.random(size) < chance)

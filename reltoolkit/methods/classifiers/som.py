@@ -6,7 +6,7 @@ vector as its weights. Training draws them toward the states, so that each neuro
 Method A evaluates first:
 1. Draw some distinct states as training patterns, and evaluate them.
 2. Train the map on them.
-3. Label each neuron as a loss of load or not, by the majority of the patterns that hit it.
+3. Label each neuron as a loss of load or not, by the majority of the patterns that hit it. A tie is a loss.
 4. Sample as usual, and give each state the label of its nearest neuron.
 
 Method B clusters first:
@@ -16,7 +16,8 @@ Method B clusters first:
 4. Count the sampled states that fall on a neuron with a loss of load.
 5. Their share is the LOLP (eq. 6).
 
-classified.py does the sampling of A4, B4 and B5, with fresh states, so that the estimate has an error bar.
+`Map.guess` is A4 and B4. The rest of them, and B5, is plain Monte Carlo with the map as its evaluator, which
+classified.py runs. Unlike the paper, B4 counts fresh states and not those of B1, so that there is an error bar.
 """
 
 from dataclasses import dataclass
@@ -166,7 +167,7 @@ class SomB(SomA):
 
 
 def _training_states(problem: Problem, rng: np.random.Generator, n: int) -> States:
-    """Natural ones at a constant load, as in the paper. With an hourly load those would hold no failure at all."""
+    """Natural ones at a constant load, as in the paper. With an hourly load too few of those would fail to train on."""
     if len(problem.timeline) == 1:
         return natural_states(problem, rng, n)
     return stressed_states(problem, rng, n)
@@ -229,7 +230,7 @@ class Map(Classifier):
         self.tables["map"] = pd.DataFrame(table).rename_axis("neuron")
 
     def guess(self, features: Floats) -> Floats:
-        """Steps A4 and B4: the label of the nearest labelled neuron."""
+        """Steps A4 and B4: the label of the nearest labelled neuron. The share of losses among these is step B5."""
         return self._labels[_nearest(features, self._labelled_weights)]
 
     def as_states(self, weights: Floats) -> States:
@@ -247,7 +248,7 @@ class Map(Classifier):
 
 
 def _kohonen_layer(weights: Floats, radius: float, learning_rate: float) -> Any:
-    """A MiniSom as Tables II and III describe it: rate and radius fall linearly, and the neighbourhood is a bubble."""
+    """A MiniSom with the linearly falling rate and the bubble of Tables II and III. We let the radius fall likewise."""
     from minisom import MiniSom
 
     size, _, n_features = weights.shape

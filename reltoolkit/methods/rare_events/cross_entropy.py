@@ -21,6 +21,8 @@ Sample with it, in `DistortedSampler`:
 14. Estimate each index by the mean of H W (eq. 11).
 15. Go to step 10, until the coefficients of variation are small enough.
 
+That is "ce-pseudo-chronological". The method "cross-entropy" leaves out the walk of step 12, and so LOLC.
+
 The paper has generation only, and aims at the peak. `Training.refine` carries it over to a network, `_tilted_hours`
 aims at all risky hours, and ce_safeguards.py keeps samples for the ways to fail that training has missed.
 """
@@ -64,8 +66,9 @@ class CrossEntropy(SamplingMethod):
         E[H] ≈ (1/M) Σ H(xᵢ) W(xᵢ),   W(x) = P(x; u) / P(x; v),   vⱼ = Σ W(x) [j is out in x] / Σ W(x)
 
     The last sums run over the elite: the training states with the least spare capacity. The default adds safeguards.
-    The algorithm as printed is ``CrossEntropy(hours="sampled", defensive=0)``. The result has the tables ``levels``,
-    ``distortion`` and ``weights``.
+    The distortion as printed is ``CrossEntropy(hours="sampled", defensive=0)``, and the paper's cases add ``phi=0.05``.
+    Its walks are in `CrossEntropyPseudoChronological`. The result has the tables ``levels``, ``distortion`` and
+    ``weights``.
 
     Parameters
     ----------
@@ -131,7 +134,8 @@ class CrossEntropyPseudoChronological(CrossEntropy):
         LOLF ≈ (1/M) Σ W(xᵢ) / E[Dᵢ],   LOLC ≈ (1/M) Σ W(xᵢ) Kᵢ / E[Dᵢ]
 
     D is the duration in hours of the interruption around a failure state, K its cost in $, and W the likelihood ratio.
-    The walks use the true rates. `cv` applies to LOLP, EPNS, LOLF and LOLC.
+    The walks use the true rates. `cv` applies to LOLP, EPNS, LOLF and LOLC. With ``hours="sampled", defensive=0`` this
+    is the paper's whole algorithm as printed.
 
     Parameters
     ----------
@@ -159,7 +163,7 @@ class CrossEntropyPseudoChronological(CrossEntropy):
         if self.hours == "integrated":
             raise InputError("hours='integrated' leaves no hour to walk from. Use 'tilted'.")
         walker = Walker(problem)
-        return _WalkingSampler(Training(problem, self).run(rng), rng, walker)
+        return DistortedSampler(Training(problem, self).run(rng), rng, walker)
 
 
 class _Iteration(NamedTuple):
@@ -183,7 +187,7 @@ class Training:
         self._hardest_hour = np.argmin(self._spare_by_hour)
 
     def descend(self, rng: np.random.Generator) -> None:
-        """Steps 3 to 8. They add up capacities, and never call the evaluator."""
+        """Steps 3 to 8. They add up capacities, and never call the evaluator. The `level` is the paper's Lₖ less L."""
         level = np.inf
         for k in range(_MAX_LEVELS):
             doing(f"Cross-entropy training, level {k + 1}")
@@ -193,22 +197,28 @@ class Training:
 
             quantile = float(np.quantile(spare, self.method.rho, method="lower"))  # step 5
             arrived = quantile < -LOSS_OF_LOAD_MW
-            # Capacities come in steps. Ties with the quantile are elite, as long as the level still falls.
-            limit = -LOSS_OF_LOAD_MW if arrived else min(quantile + _TIE_MW, level - _TIE_MW)
-            is_elite = spare < limit
+            if arrived:
+                is_elite = spare < -LOSS_OF_LOAD_MW
+            else:
+                is_elite = spare < quantile + _TIE_MW  # Capacities come in steps, so many states tie with the quantile.
+                is_elite &= spare < level - _TIE_MW  # The level must fall, or ties could hold it for ever.
             if not is_elite.any():
                 return  # No state has less spare capacity than the last level.
             level = 0.0 if arrived else float(spare[is_elite].max())
             elite = states.take(np.flatnonzero(is_elite))
 
-            weight = proposal.weights(elite)  # step 6
+            # Step 6, eq. 8: W = Π (u / v) over what is out, times Π (1 - u) / (1 - v) over what is up.
+            weight = proposal.weights(elite)
             self.distortion = self._fitted(elite, weight, self.problem.grid.supplies)  # step 7
             self.iterations.append(_Iteration(level, len(elite), self.distortion))
             if arrived:  # step 8
                 return
 
     def _fitted(self, elite: States, weight: Floats, distortable: Bools) -> Distortion:
-        """Eq. 9. Identical components share one v, as the units of a station do in the paper."""
+        """Eq. 9. Identical components share one v, as the units of a station do in the paper.
+
+        Unlike the paper, we keep every v below 0.95, so that no component is always out.
+        """
         outages = self.problem.grid.outages
         weight = weight / weight.sum()
         state, outage = elite.pairs()
@@ -300,11 +310,12 @@ class Training:
 
 
 class DistortedSampler(ImportanceSampler):
-    """Steps 9 to 15. running/batches.py repeats `batch` until the indices of `stop_on` are precise enough."""
+    """Steps 9 to 15. Without a `walker`, LOLF comes from the transition rates of each state alone."""
 
-    def __init__(self, training: Training, rng: np.random.Generator) -> None:
+    def __init__(self, training: Training, rng: np.random.Generator, walker: Walker | None = None) -> None:
         super().__init__(training.problem, training.safeguards.mixture(training.distortion))  # step 9
         self.method = training.method
+        self.walker = walker
         self.least_load_mw = self._least_load(training.distortion, rng)
         self.training_evaluations = training.evaluations
         self.tables = training.tables()
@@ -316,9 +327,19 @@ class DistortedSampler(ImportanceSampler):
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         states = self.choose(rng, size)  # steps 10 and 11
-        failures = self._scored(states)  # step 12
-        weight = self.mixture.weights(failures.states)  # step 13
-        return self.weighted_tally(failures, weight, size)  # step 14
+        if self.walker is None:  # step 12
+            failures, unfinished_walks = self._scored(states), 0
+        else:
+            failures, unfinished_walks = self.walker.score(rng, states)
+        weight = self.mixture.weights(failures.states)  # step 13: eq. 10, which is eq. 8 unit by unit
+        tally = self.weighted_tally(failures, weight, size)  # step 14: the sums of eq. 11
+        tally.extras["unfinished"] = np.array([unfinished_walks], float)
+        return tally
+
+    @property
+    def stop_on(self) -> tuple[str, ...]:
+        """Step 15: running/batches.py repeats `batch` until these indices are precise enough."""
+        return ("LOLP", "EPNS") if self.walker is None else ("LOLP", "EPNS", "LOLF", "LOLC")
 
     def choose(self, rng: np.random.Generator, size: int) -> States:
         """The samples to evaluate. Those that Φ skips still count, as successes."""
@@ -357,6 +378,9 @@ class DistortedSampler(ImportanceSampler):
             )
         return warnings
 
+    def notes(self, tally: Tally) -> list[str]:
+        return super().notes(tally) if self.walker is None else self.walker.notes(tally)
+
     def indices(self, tally: Tally) -> dict[str, Estimate]:
         indices = super().indices(tally)
         return as_approximations(indices) if self.method.phi else indices
@@ -365,19 +389,3 @@ class DistortedSampler(ImportanceSampler):
         findings = super().findings(tally)
         findings.tables |= {name: partial(pd.DataFrame.copy, table) for name, table in self.tables.items()}
         return findings
-
-
-class _WalkingSampler(DistortedSampler):
-    """Step 12 in full: from each failure, a walk forward and backward to the ends of its interruption."""
-
-    stop_on = ("LOLP", "EPNS", "LOLF", "LOLC")  # step 15
-
-    def __init__(self, training: Training, rng: np.random.Generator, walker: Walker) -> None:
-        super().__init__(training, rng)
-        self.walker = walker
-
-    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        return self.walker.tally(self, rng, size)
-
-    def notes(self, tally: Tally) -> list[str]:
-        return self.walker.notes(tally)

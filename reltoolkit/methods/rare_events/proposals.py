@@ -52,7 +52,7 @@ class Mixture:
         return reduce(States.followed_by, batches)
 
     def weights(self, states: States) -> Floats:
-        """The likelihood ratio of each state."""
+        """The likelihood ratio of each state. With one distortion, eq. 8 of González-Fernández and Leite da Silva."""
         return mixture_weights(self.shares, [part.log_ratio(states) for part in self._parts])
 
 

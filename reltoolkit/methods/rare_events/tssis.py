@@ -15,8 +15,8 @@ Third stage. Sample, and undo the distortion.
 5. Draw paths with those rates. Multiply each one's cost by its likelihood ratio (eq. 8 and 13), until the mean has
    converged.
 
-Uncertain bus loads (eq. 15) are distorted along with the rates (eq. 16 and 17). What the default adds to the paper is
-in tssis_safeguards.py.
+Uncertain bus loads (eq. 15) are distorted along with the rates (eq. 16 and 17). Every call of `safeguards` is our
+addition to the paper, from tssis_safeguards.py, and does nothing with ``defensive=0``.
 """
 
 from dataclasses import dataclass
@@ -64,8 +64,8 @@ class Tssis(SamplingMethod):
     Parameters
     ----------
     iterations : int
-        The updates of stage one. Update R favours paths with at least R components out together. The paper's stage
-        one makes n - 1 of them.
+        The updates of stage one. Update R favours paths with at least R components out together. We read the
+        paper's n as this number; by the letter of its step 2, there are n - 1 updates.
     n1, n2 : int, optional
         The paths of each iteration of stage one, and the failing paths gathered in stage two. With K components the
         defaults are 20 iterations² K and 20 K.
@@ -131,7 +131,7 @@ class _Failures(NamedTuple):
     paths: PathPool
     laws: Laws
     cost: Floats
-    by_the_network: Bools  # whether the path never ran short of capacity
+    by_the_network: Bools  # whether each of its losses had a branch out, and enough capacity
 
 
 class ThreeStages(WeightedSampler, PathSampler):
@@ -146,7 +146,7 @@ class ThreeStages(WeightedSampler, PathSampler):
 
     def train(self, rng: np.random.Generator) -> None:
         law = self.first_stage(rng)
-        self.training_evaluations += self.safeguards.find_cuts(rng, self.method.load_std)
+        self.training_evaluations += self.safeguards.find_cuts(rng, self.method.load_std)  # not in the paper
         for number in range(1, self.method.passes + 1):
             law = self.second_stage(rng, law, f"TSSIS stage two, pass {number} of {self.method.passes}")
         self.learnt = law
@@ -175,6 +175,7 @@ class ThreeStages(WeightedSampler, PathSampler):
         failures = self._draw_until_failures(rng, law, n2, activity)
         ratio = failures.paths.each(partial(self.likelihood_ratio, laws=failures.laws))
         weight = ratio * failures.cost
+        # In the paper all of them are elite. The safeguards take over those that the network alone causes.
         is_elite = ~self.safeguards.leave_to_cuts(failures.by_the_network, weight)
         if is_elite.any():
             law = self.fitted_law(failures.paths.where(is_elite), weight[is_elite])
@@ -209,7 +210,7 @@ class ThreeStages(WeightedSampler, PathSampler):
         failure_rate = np.divide(failures, hours_up, out=natural.failure.copy(), where=hours_up > _NO_TIME * lead_time)
         repair_rate = np.divide(repairs, hours_out, out=natural.repair.copy(), where=hours_out > 0)
 
-        # Eq. 16 and 17. The printed eq. 17 centres on the old mean.
+        # Eq. 16 and 17. The printed eq. 17 centres on the original mean, and this on the new one.
         mean = elite.total(lambda paths, w: w @ paths.deviation, weight)
         variance = elite.total(lambda paths, w: w @ (paths.deviation - mean) ** 2, weight)
         spread = np.maximum(np.sqrt(variance), _LEAST_SPREAD)
@@ -235,15 +236,16 @@ class ThreeStages(WeightedSampler, PathSampler):
         while True:
             laws = self.safeguards.exploring(law)
             paths = PathPool(self, rng, _shared_out(rng, laws, size), activity)
-            cost, short_of_capacity = paths.each(self._cost).T
-            lost = np.flatnonzero(cost)
+            judged = paths.each(self._judged)
+            lost = np.flatnonzero(judged["cost"])
             spent += size
             if len(lost) >= wanted or spent >= most:
                 break
             if self.safeguards.fail_more_blindly(len(lost), size):
                 spent += most // 10  # So there are at most ten such tries.
             else:
-                needed = int(_MARGIN * size * wanted / max(len(lost), size / _PATIENCE))
+                expected = max(len(lost), size / _PATIENCE)  # of `size` paths, even if none failed this time
+                needed = int(_MARGIN * size * wanted / expected)
                 size = min(needed, most, _MOST_PATHS)
         if not len(lost):
             raise InputError(
@@ -252,20 +254,24 @@ class ThreeStages(WeightedSampler, PathSampler):
             )
         kept = np.zeros(size, bool)
         kept[lost[rng.permutation(len(lost))[:wanted]]] = True
-        return _Failures(paths.where(kept), laws, cost[kept], short_of_capacity[kept] == 0)
+        return _Failures(paths.where(kept), laws, judged["cost"][kept], judged["by_the_network"][kept])
 
-    def _cost(self, paths: Paths) -> Floats:
-        """For each path: its cost S_II, and its stays that lose load for lack of capacity or with no branch out."""
+    def _judged(self, paths: Paths) -> np.ndarray:
+        """For each path, its ``cost`` S_II, and whether it loses load only ``by_the_network``."""
         self.training_evaluations += len(paths.hours)
         curtailment = self.problem.evaluator.curtailment(paths.states)
         failed = np.flatnonzero(curtailment)
         lost, totals = paths.losses(failed, curtailment[failed, None])
-        cost = np.zeros(len(paths))
-        cost[lost] = totals[:, _COSTS[self.method.cost], 0]
+        cost = totals[:, _COSTS[self.method.cost], 0]
         if self.method.cost == "outages":
-            cost[lost] = np.maximum(cost[lost], 1)  # A loss of load that is there from the start counts too.
-        short_of_capacity = np.bincount(paths.path[failed], ~by_the_network(paths.states.take(failed)), len(paths))
-        return np.column_stack([cost, short_of_capacity])
+            cost = np.maximum(cost, 1)  # A loss of load that is there from the start counts too.
+        for_other_reasons = failed[~by_the_network(paths.states.take(failed))]
+
+        judged = np.zeros(len(paths), [("cost", float), ("by_the_network", bool)])
+        judged["cost"][lost] = cost
+        judged["by_the_network"][lost] = True
+        judged["by_the_network"][paths.path[for_other_reasons]] = False
+        return judged
 
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)

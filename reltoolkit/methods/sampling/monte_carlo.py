@@ -1,9 +1,10 @@
-"""Non-sequential Monte Carlo: section III of Singh and Wang, and eq. 1 of Kadhem et al. (2017).
+"""Non-sequential Monte Carlo: the four steps in section III of Singh and Wang.
 
 1. Seed the random numbers.
 2. Draw a state: each component up or out by its unavailability, and an hour of the load. Evaluate it, and score it by
-   each index's test function F: for LOLP, 1 if it loses load; for EPNS, the MW that it loses.
-3. Estimate each index by the mean of its scores, and the error by their spread.
+   each index's test function F: for LOLP, 1 if it loses load (eq. 1); for EPNS, the MW that it loses.
+3. Estimate each index by the mean of its k scores (eq. 2), with the variance (mean of F² - mean²) / k, and the
+   coefficient of variation √variance / mean (eq. 3 and 4). The printed eq. 3 lacks the 1/k of the mean of F².
 4. Stop if the coefficient of variation is small enough, or the samples are used up. Otherwise go to step 2.
 
 `StateSampler.batch` does step 2 for thousands of states at once, and adds up the sums of step 3. All sampling methods
@@ -37,6 +38,9 @@ class MonteCarlo(SamplingMethod):
     A. A. Kadhem et al., "Computational techniques for assessing the reliability and sustainability of electrical power
     systems: a review", Renewable and Sustainable Energy Reviews, 2017, eq. 1.
 
+    C. Singh and L. Wang, "Role of artificial intelligence in the reliability evaluation of electric power systems",
+    section III, eq. 1 to 4.
+
     Examples
     --------
     >>> import reltoolkit as rt
@@ -65,7 +69,7 @@ class StateSampler(MeanSampler):
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         states = self.choose(rng, size)
-        failures = self.score(states)
+        failures = self.score(states)  # eq. 1
         return self.tally(failures, size)
 
     def choose(self, rng: np.random.Generator, size: int) -> States:
@@ -73,7 +77,7 @@ class StateSampler(MeanSampler):
         return draw_states(self.problem, rng, size, self.probability)
 
     def tally(self, failures: Scored, size: int) -> Tally:
-        """Step 3: the sums of the scores and of their squares. The states that serve their load add nothing."""
+        """Step 3: the sums of the scores and of their squares, for eq. 2 and 3. A success adds nothing."""
         replicate = failures.rows // self.block
         scores = failures.scores
         if self.block > 1:

@@ -7,7 +7,12 @@
 5. Breed the next generation with one of the operators of operators.py, and go to step 2.
 6. Convolve the failure states with the hourly load, to get the indices.
 
-Whatever was not found is missing from the sum, so every index is a lower bound.
+Whatever was not found is missing from the sum, so LOLP and EPNS are lower bounds. So is LOLF on a network; on a copper
+plate it is an approximation.
+
+We depart from the paper in two steps. In step 1, outages are far likelier than in life, so that there are failures to
+breed from. In step 2 it ranks failures by probability, and drops those below a threshold. We rank them by their share
+of EPNS, penalise repeats, and keep them all.
 """
 
 import math
@@ -39,8 +44,9 @@ from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, standard_indices
 
 _PATIENCE = 100  # generations over which the gain is measured, since a single one often finds nothing new
-_BOREDOM = 4  # the power of its visits that divides a state's fitness. A state is worth finding only once.
-_UNITS_OUT = 6  # about so many more in a random individual than in life, so that many individuals fail
+_REPEAT_PENALTY = 4  # the power of its visits that divides a state's fitness. A state is worth finding only once.
+_UNITS_OUT = 6  # in a random individual, shared out by size, so that many individuals fail
+_OWN_PART = 0.5  # of a component's own unavailability is added, so that unreliable ones still come out more often
 _RESCUE_S = 0.7  # for step 6 after Ctrl-C, which leaves time to stop within two seconds
 _TOP = 100  # rows of the table of states
 
@@ -121,7 +127,7 @@ class Search:
     def fitness(self, numbers: Ints) -> Floats:
         """A state's share of EPNS, which is 0 for a success; and far less each time that it is met again."""
         archive = self.archive
-        return archive.probability[numbers] * archive.curtailment[numbers] / archive.visits[numbers] ** _BOREDOM
+        return archive.probability[numbers] * archive.curtailment[numbers] / archive.visits[numbers] ** _REPEAT_PENALTY
 
     def _has_stalled(self) -> bool:
         if len(self.history) <= _PATIENCE:
@@ -184,7 +190,7 @@ class Search:
         """For each gene of a random individual: large units most, about one branch, and nothing more than half."""
         natural = self.archive.natural
         units, branches = severity(self.problem)
-        raised = np.maximum(natural, 0.5 * natural + _UNITS_OUT * units + branches)
+        raised = np.maximum(natural, _OWN_PART * natural + _UNITS_OUT * units + branches)
         return np.minimum(raised[self.archive.genes], 0.5)
 
     def _generation(self, numbers: Ints, known: int) -> _Generation:
@@ -260,8 +266,8 @@ class SearchGa(_Search):
 
         LOLP ≥ Σ P(x) F(x),   over the distinct states x that were found
 
-    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. Each index is a lower
-    bound, with no error bar. The result has the tables ``generations`` and ``top_states``.
+    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. LOLP and EPNS are
+    lower bounds, with no error bar. The result has the tables ``generations`` and ``top_states``.
 
     Parameters
     ----------
@@ -302,8 +308,8 @@ class SearchPso(_Search):
 
         LOLP ≥ Σ P(x) F(x),   over the distinct states x that were found
 
-    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. Each index is a lower
-    bound, with no error bar. The result has the tables ``generations`` and ``top_states``.
+    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. LOLP and EPNS are
+    lower bounds, with no error bar. The result has the tables ``generations`` and ``top_states``.
 
     Parameters
     ----------
@@ -344,8 +350,8 @@ class SearchAcs(_Search):
 
         LOLP ≥ Σ P(x) F(x),   over the distinct states x that were found
 
-    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. Each index is a lower
-    bound, with no error bar. The result has the tables ``generations`` and ``top_states``.
+    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. LOLP and EPNS are
+    lower bounds, with no error bar. The result has the tables ``generations`` and ``top_states``.
 
     Parameters
     ----------
@@ -386,8 +392,8 @@ class SearchAis(_Search):
 
         LOLP ≥ Σ P(x) F(x),   over the distinct states x that were found
 
-    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. Each index is a lower
-    bound, with no error bar. The result has the tables ``generations`` and ``top_states``.
+    F is the share of the hours in which x loses load; for EPNS, its mean curtailment in MW. LOLP and EPNS are
+    lower bounds, with no error bar. The result has the tables ``generations`` and ``top_states``.
 
     Parameters
     ----------

@@ -10,9 +10,13 @@ Gather likely success states into the set A, in `prune`:
 6. Draw the next population from those probabilities, mutate it, and go to step 2.
 
 Steps 4 to 6 are the estimation of distribution, `Distribution`. A genetic algorithm or a swarm from operators.py can
-take its place. Then sample what is left, in `PrunedSampler`:
+take its place. A holds each state together with its swaps among components that the evaluator cannot tell apart, so its
+Pₖ is eq. 10 times their number.
 
-7. Draw states as usual, and pass over those in A. Evaluate the others, unless the state store knows them (section 3.2).
+Then sample what is left, in `PrunedSampler`. That is section 3.3, whose steps we number on:
+
+7. Draw states as usual, and pass over those in A. Evaluate the others, unless the state store knows them. The
+   paper's double cross linked list (section 3.2) is ``store="linked-list"``, and the default is a hash table.
 8. Multiply each index by the probability that is left: LOLP = LOLP_MCS (1 - Σ Pₖ), eq. 13 and 14.
 """
 
@@ -35,9 +39,9 @@ from reltoolkit.methods.search.population import Archive, check_settings, group_
 from reltoolkit.model.states import States
 from reltoolkit.results.tally import Tally
 
-_LEAST_LEFT = 2e-3  # Each sample takes 1 / (the probability left) draws, so pruning stops here.
+_LEAST_LEFT = 2e-3  # Each sample takes 1 / (the probability left) draws, so A is cut off where this much is left.
 _LEAST_EXCESS_MW = 1.0  # It keeps a success with no capacity to spare above every failure.
-_SMALLEST_BATCH = 200  # Nearly all of these samples fail, so few give a first error bar.
+_SMALLEST_BATCH = 200  # Each sample takes many draws, and at the peak most fail, so a few give a first error bar.
 _MOST_DRAWN = 200_000  # states at once, which bounds the memory
 _COUNTED = 100_000  # the samples among which repeats are counted. Their keys must be kept for that.
 
@@ -94,8 +98,9 @@ def prune(problem: Problem, method: _Pruning, rng: np.random.Generator) -> Prune
 def fitness(archive: Archive, states: States, is_success: Bools) -> Floats:
     """Eq. 8: Copy × P × E, which favours likely successes with much capacity to spare.
 
-    Copy (eq. 9) counts the rearrangements among like components, even at different buses. That suits a fitness, and
-    would be wrong in the pruned probability. Eq. 12 as printed can rank a failure with a success; here it gets 0.
+    Copy (eq. 9) counts the rearrangements among like components, even at different buses. That suits a fitness, but
+    not Pₖ, since a network can tell those apart. P is eq. 10 and E eq. 12. As printed, that can rank a failure with a
+    success; here a failure gets 0.
     """
     copies_times_probability = group_probability(states, archive.natural, states.grid.alike)
     load_mw = archive.timeline.total_mw[archive.hours[0]]
