@@ -9,6 +9,9 @@ Begin with `load_system` and `assess`. ``help()`` of any name gives its units an
 
 import lazy_loader
 
+from reltoolkit.interrupts import stoppable as _stoppable
+
 # The public names are those of __init__.pyi. Each is imported when it is first used, so that `reltoolkit --help` need
 # not wait for numba and pandas. The subpackages, except teaching, are internal.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_import_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _stoppable(_import_name)  # Ctrl-C waits for the import. Half of one would break numba until a restart.

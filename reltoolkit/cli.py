@@ -16,7 +16,7 @@ import click
 import reltoolkit as rt
 from reltoolkit.console import printable
 from reltoolkit.errors import InputError, check_number
-from reltoolkit.interrupts import MESSAGE, checkpoint, grace, interruptible, watched
+from reltoolkit.interrupts import checkpoint, grace, interruptible, watched
 from reltoolkit.version import __version__
 
 _METHODS = (
@@ -47,8 +47,8 @@ class _Commands(click.Group):
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(_BAD_INPUT)
-        except KeyboardInterrupt:
-            click.echo(MESSAGE, err=True)
+        except KeyboardInterrupt as interrupt:
+            click.echo(str(interrupt) or "Interrupted.", err=True)
             ctx.exit(_INTERRUPTED)
 
 
@@ -59,7 +59,12 @@ def main() -> None:
 
 
 def _say(text: str) -> None:
-    click.echo(printable(text))
+    try:
+        click.echo(printable(text))
+    except BrokenPipeError:
+        raise  # The reader has seen enough, and click ends quietly.
+    except OSError as error:
+        raise InputError(f"standard output cannot be written ({error.strerror}).") from None
 
 
 def _reads_a_system(command: Callable[..., None]) -> Callable[..., None]:
@@ -78,9 +83,8 @@ def _reads_a_system(command: Callable[..., None]) -> Callable[..., None]:
         how = {name: options.pop(name) for name in ("peak_load", "outages", "decimal", "encoding")}
         renamed = dict(pair.rpartition("=")[::2] for pair in columns)
         with watched():
-            load_system = rt.load_system  # An import that Ctrl-C breaks into can crash, so it waits for this one.
             with interruptible():
-                system = load_system(source, columns=renamed, **how)
+                system = rt.load_system(source, columns=renamed, **how)
             command(system, **options)
 
     return reading

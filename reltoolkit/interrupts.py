@@ -11,6 +11,7 @@ the work looks at the flag:
 
 import contextvars
 import math
+import os
 import signal
 import sys
 import threading
@@ -52,6 +53,8 @@ class Watch:
 
 
 _watch: contextvars.ContextVar[Watch | None] = contextvars.ContextVar("watch", default=None)
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=lambda: _watch.set(None))  # A pool's worker outlives the work that forked it.
 
 
 def checkpoint(solved: int = 0) -> None:
@@ -192,10 +195,14 @@ def _hearing_ctrl_c(watch: Watch) -> Iterator[None]:
         yield
         return
 
+    process = os.getpid()
+
     def handler(number: int, frame: FrameType | None) -> None:
         try:
             usual(number, frame)
         except KeyboardInterrupt:
+            if os.getpid() != process:
+                raise
             overdue = time.monotonic() > watch.stop_at + _OVERDUE_S and not watch.answered
             watch.stop()
             if watch.exposed or overdue:

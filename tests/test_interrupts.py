@@ -189,6 +189,40 @@ def test_a_script_stops_in_one_line_even_while_it_compiles(tmp_path, monkeypatch
     assert process.returncode == -signal.SIGINT
 
 
+@pytest.mark.parametrize("moment", [0.02, 0.15, 0.3])
+def test_ctrl_c_during_the_first_import_leaves_a_working_process(moment):
+    script = """
+import signal, time, reltoolkit as rt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    print("importing", flush=True)
+    rt.assess
+    time.sleep(100)
+except KeyboardInterrupt:
+    print(round(rt.assess(rt.load_system("rbts"), "exact")["LOLE"].value, 4))
+"""
+    with child(script) as process:
+        process.stdout.readline()
+        time.sleep(moment)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate() == ("1.0916\n", "")
+
+
+def test_workers_that_a_stopped_study_forked_serve_the_next_one():
+    script = """
+import multiprocessing, os
+from concurrent.futures import ProcessPoolExecutor
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool, watched() as watch:
+    watch.stop()
+    watch.answered = True
+    pool.submit(os.getpid).result()  # The worker is forked here.
+    watch.stop_at = float("inf")
+    say(rt.assess(rts79, "monte-carlo", load="peak", samples=20_000, executor=pool).samples)
+"""
+    with child(PRELUDE + script) as process:
+        assert hear(process) == [20_000]
+
+
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_jupyters_stop_button():
     manager, client = start_new_kernel()

@@ -6,6 +6,7 @@ The study is sent once, and each worker keeps it. After that a parcel of batches
 import itertools
 import pickle
 import secrets
+import sys
 import time
 import warnings
 from collections import deque
@@ -13,6 +14,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from reltoolkit.console import quiet
 from reltoolkit.errors import InputError
 from reltoolkit.interrupts import checkpoint, interruptible
 
@@ -64,7 +66,10 @@ class _Courier:
         self._sent = 0
         self.workers = threads
         if hasattr(executor, "nthreads"):
-            self.workers = max(sum(executor.nthreads().values()), threads)
+            on_cluster = sum(executor.nthreads().values())
+            self.workers = max(on_cluster, threads)
+            if not on_cluster and not quiet():
+                print("reltoolkit: the cluster has no workers. Waiting for some.", file=sys.stderr, flush=True)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._on_dask = executor.submit(bytes, self._study, key=f"study-{self._token}")
