@@ -1,6 +1,7 @@
 """A method of the user's own, against exact answers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from judges import mesh, plant, seasonal, seasonal_truth, within
 
@@ -107,19 +108,72 @@ def upside_down(space, rng, n):
     return out, 1 / ratios(out, space.probability, 2 * space.probability)
 
 
-@pytest.mark.parametrize(
-    ("function", "named"),
-    [
-        (upside_down, "any state"),
-        (lambda space, rng, n: (doubled(space, rng, n), np.ones(n)), "the outage of"),
-        (lambda space, rng, n: (natural(space, rng, n), 1, np.argmax(space.load_mw)), "highest load"),
-    ],
-)
-def test_wrong_ratios_are_called_wrong(function, named):
-    result = rt.assess(mesh(), Proposing(function), samples=50_000, rng=1)
+def forgotten(space, rng, n):
+    return doubled(space, rng, n), np.ones(n)
+
+
+def identical_units():
+    units = pd.DataFrame({"name": list("ABCDEF"), "capacity_mw": 20, "forced_outage_rate": 0.05})
+    return rt.System(units, load=[95] * 6 + [70] * 10 + [50] * 8)
+
+
+SLIPS = {
+    "upside down": upside_down,
+    "forgotten": forgotten,
+    "always the peak": lambda space, rng, n: (natural(space, rng, n), 1, np.argmax(space.load_mw)),
+    "one random number a state": lambda space, rng, n: (rng.random((n, 1)) < space.probability, 1),
+    "a third": lambda space, rng, n: (natural(space, rng, n), 1 / 3),
+    "normalised": lambda space, rng, n: (natural(space, rng, n), 1 / n),
+}
+
+
+@pytest.mark.parametrize("slip", SLIPS)
+@pytest.mark.parametrize("system", [mesh(), identical_units()], ids=["mesh", "identical units"])
+def test_wrong_ratios_are_called_unsound(system, slip):
+    result = rt.assess(system, Proposing(SLIPS[slip]), samples=200_000, rng=1)
     assert not result.converged
-    assert "ratios are wrong" in result.notes[0]
-    assert named in result.notes[0]
+    assert "unsound" in result.notes[0]
+    assert "unsound" in str(result["LOLP"])
+    assert set(result.to_frame()["kind"]) == {"unsound"}
+
+
+def test_wrong_ratios_of_branches_alone_are_found_too():
+    def branches_doubled(space, rng, n):
+        return rng.random((n, len(space.names))) < space.probability * np.where(space.lost_mw, 1, 2), 1
+
+    assert "unsound" in rt.assess(mesh(), Proposing(branches_doubled), samples=100_000, rng=1).notes[0]
+
+
+def test_no_study_takes_an_unsound_method_for_a_sound_one():
+    methods, options = [Proposing(forgotten), "monte-carlo"], {"load": "peak", "rng": 1}
+    table = rt.compare(mesh(), methods, samples=50_000, **options)
+    assert table["kind"].tolist() == ["unsound", "sampled"]
+    np.testing.assert_array_equal(table["LOLP_gain"], [np.nan, 1])
+    assert np.isnan(race(mesh(), methods, seconds=0.1, cv=0.001, **options).loc["Proposing", "seconds_to_cv"])
+    with pytest.raises(rt.InputError, match="unsound"):
+        rt.capacity_credit(mesh(), "G1", method=methods[0], samples=50_000, **options)
+
+
+def test_a_right_method_is_never_called_unsound(rts79):
+    for seed in range(20):
+        for factor in (1, 2, 3):
+            assert rt.assess(rts79, Distorted(factor), load="peak", samples=3000, rng=seed)["LOLP"].kind == "sampled"
+
+
+def test_identical_units_may_be_drawn_as_a_count():
+    counting = Proposing(lambda space, rng, n: (np.arange(6) < rng.binomial(6, 0.05, n)[:, None], 1))
+    result = rt.assess(identical_units(), counting, cv=0.02, rng=1)
+    assert result.converged
+    assert within(result["LOLP"], rt.assess(identical_units(), "exact")["LOLP"].value)
+    assert "ranking is wrong" in result.notes[0]
+
+
+def test_random_numbers_from_elsewhere_are_noticed():
+    with pytest.raises(rt.InputError, match="the same states in every batch"):
+        rt.assess(mesh(), Proposing(lambda space, _, n: (natural(space, np.random.default_rng(0), n), 1)))
+    own = np.random.default_rng(0)
+    result = rt.assess(mesh(), Proposing(lambda space, _, n: (natural(space, own, n), 1)), samples=50_000)
+    assert "seed will not repeat" in result.notes[0]
 
 
 def test_pruning_is_right_and_says_what_it_assumes(mesh_truth):
@@ -137,7 +191,9 @@ def test_an_outage_that_is_never_proposed_is_named():
     def units_only(space, rng, n):
         return natural(space, rng, n) & (space.lost_mw > 0), 1.0
 
-    assert "No proposed state has" in rt.assess(mesh(), Proposing(units_only), samples=20_000, rng=1).notes[0]
+    for network, named in (("dc", True), ("copperplate", False)):
+        notes = rt.assess(mesh(), Proposing(units_only), network=network, samples=20_000, rng=1).notes
+        assert any("No proposed state has" in note for note in notes) == named
 
 
 @pytest.mark.parametrize(
@@ -146,7 +202,7 @@ def test_an_outage_that_is_never_proposed_is_named():
         (lambda *a: None, r"must return \(states, ratios\)"),
         (natural, r"must return \(states, ratios\)"),
         (lambda *a: (natural(*a).T, 1), "one row a state"),
-        (lambda *a: (natural(*a)[1:], 1), "asked for 100 states, and gave 99"),
+        (lambda *a: (natural(*a)[1:], 1), "asked for 200 states, and gave 199"),
         (lambda *a: (natural(*a) + 0.5, 1), "True for what is out"),
         (lambda *a: (natural(*a), natural(*a)), "Give one for each state"),
         (lambda *a: (natural(*a), np.nan), "negative, infinite or NaN"),

@@ -88,7 +88,11 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     evaluations: int = 0  # beyond those of the batches
     diagnostics: dict[str, float] = field(default_factory=dict)
-    sound: bool = True  # False if the figures are known to be wrong, however small their errors
+
+    @property
+    def sound(self) -> bool:
+        """False if the figures are known to be wrong, however small their errors. The first note says why."""
+        return self.indices["LOLP"].kind != "unsound"
 
     def report_unsolved(self, count: int, what: str, means: Floats) -> None:
         """Say what the evaluator's cautious rule adds. It has the last place of `means` [place, measure]."""

@@ -2,9 +2,9 @@
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,8 @@ from reltoolkit.model.grid import TICKS_PER_MW
 from reltoolkit.model.states import States
 from reltoolkit.results.tally import Tally
 
-_CELLS = 4_000_000  # of a proposal, so that an array of floats of its shape takes 32 MB
+_CELLS = 1_000_000  # of a proposal, so that an array of floats of its shape takes 8 MB
+_TRIAL_SAMPLES = 200  # enough for two random proposals to differ
 _ONE_AT_A_TIME = threading.RLock()  # A cluster's worker may have several threads.
 
 
@@ -45,7 +46,9 @@ class StateSpace:
     Examples
     --------
     A method is any object with ``propose(space, rng, n)``. That returns `n` states, and for each its likelihood ratio:
-    its natural probability, over the probability with which it was drawn.
+    its natural probability, over the probability with which it was drawn. A third part may give each state's hour.
+    The object may also have ``train(space, rng)``, which is called first, and a ``block``: the number of consecutive
+    samples that depend on each other, of which `n` is then a multiple. docs/extending.md has more.
 
     >>> import numpy as np
     >>> import reltoolkit as rt
@@ -148,7 +151,7 @@ class Custom(SamplingMethod):
     def _parameters(self) -> dict[str, Any]:
         """The object's plain settings. What it has learnt may be large, and is left out."""
         attributes = getattr(self.theirs, "__dict__", {})
-        return {key: x for key, x in attributes.items() if key[0] != "_" and isinstance(x, str | int | float)}
+        return {key: x for key, x in attributes.items() if key[0] != "_" and np.isscalar(x)}
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         space = StateSpace(problem)
@@ -157,6 +160,13 @@ class Custom(SamplingMethod):
             with interruptible():
                 self.theirs.train(space, rng)
         return _ProposalSampler(problem, self, space)
+
+
+class _Proposal(NamedTuple):
+    out: Bools
+    ratio: Floats
+    hour: Ints | None
+    evaluations: int  # that it took to make
 
 
 class _ProposalSampler(WeightedStateSampler):
@@ -171,27 +181,28 @@ class _ProposalSampler(WeightedStateSampler):
         self._theirs = method.theirs
         self._source = f"method: {method.name}.propose"
         self._space = space
-        self._check = RatioCheck(problem, space.names, space.probability)
+        self._check = RatioCheck(problem, space._outage, space.probability)
+        self._notes = self._test_the_randomness()
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        space = self._space
-        with _ONE_AT_A_TIME, interruptible():
-            space._evaluations = 0
-            proposal = self._theirs.propose(space, rng, size)
-            their_evaluations = space._evaluations
-        out, ratio, hour = self._checked(proposal, size)
+        out, ratio, hour, their_evaluations = self._propose(rng, size)
         if hour is None:
             hour = self.problem.timeline.draw_hours(rng, size)
+        states = self._space._states(self._source, out, hour)
 
         possible = np.flatnonzero(ratio)  # A state with the ratio 0 adds nothing, and need not be evaluated.
-        failures = self.score(space._states(self._source, out, hour).take(possible))
+        failures = self.score(states.take(possible))
         failures = failures._replace(rows=possible[failures.rows])
         tally = self.weighted_tally(failures, ratio[failures.rows], size)
         tally.evaluations += their_evaluations
-        tally.extras["ratios"] = self._check.sums(out, hour, ratio, self.block)
+        tally.extras["ratios"] = self._check.sums(states, out, ratio, self.block)
         return tally
 
-    def _checked(self, proposal: Any, n: int) -> tuple[Bools, Floats, Ints | None]:
+    def _propose(self, rng: np.random.Generator, n: int) -> _Proposal:
+        with _ONE_AT_A_TIME, interruptible():
+            self._space._evaluations = 0
+            proposal = self._theirs.propose(self._space, rng, n)
+            evaluations = self._space._evaluations
         source = self._source
         if not isinstance(proposal, tuple | list) or len(proposal) not in (2, 3):
             raise InputError(f"{source} must return (states, ratios), or (states, ratios, hours).")
@@ -205,14 +216,29 @@ class _ProposalSampler(WeightedStateSampler):
             raise InputError(f"{source}: a likelihood ratio is negative, infinite or NaN.")
         has_hours = len(proposal) == 3 and proposal[2] is not None
         hour = self._space._checked_hours(source, proposal[2], n) if has_hours else None
-        return out, np.broadcast_to(ratio, n).astype(float), hour
+        return _Proposal(out.copy(), np.broadcast_to(ratio, n).astype(float), hour, evaluations)
+
+    def _test_the_randomness(self) -> list[str]:
+        """Batches that repeat each other would look like independent ones, and give far too small an error."""
+        n = self.whole_blocks(min(_TRIAL_SAMPLES, self.largest_batch))
+        trials = [self._propose(np.random.default_rng(seed), n) for seed in (1, 1, 2, 3)]
+        self.training_evaluations += sum(trial.evaluations for trial in trials)
+        first, again, *others = (trial.out.reshape(n // self.block, -1) for trial in trials)
+        if (first != first[0]).any() and all(np.array_equal(first, other) for other in others):
+            raise InputError(
+                f"{self._source} gives the same states in every batch. Draw from the rng that it is given."
+            )
+        if not np.array_equal(first, again):
+            return ["propose does not draw from its rng alone, so the seed will not repeat this run."]
+        return []
 
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)
-        verdict = self._check.verdict(tally.extras["ratios"], tally.replicates)
+        verdict = self._check.verdict(tally.extras["ratios"], tally.replicates, findings.indices["LOLP"].value)
         findings.diagnostics["mean_ratio"] = verdict.mean_ratio
-        findings.notes[:0] = verdict.notes
-        findings.sound = not verdict.wrong
+        findings.notes[:0] = verdict.notes + self._notes
+        if verdict.wrong:
+            findings.indices = {name: replace(e, kind="unsound") for name, e in findings.indices.items()}
         return findings
 
 

@@ -20,8 +20,8 @@ class Estimate:
     unit : str
         It names the period, as in ``"h/8736 h"``.
     kind : str
-        ``"exact"``, ``"sampled"``, ``"approximation"``, ``"lower bound"``, or ``"unobserved"`` when a sample held no
-        such event.
+        ``"exact"``, ``"sampled"``, ``"approximation"``, ``"lower bound"``; ``"unobserved"`` when a sample held no
+        such event; or ``"unsound"`` when the likelihood ratios of a method of your own fail their test.
     lower, upper : float or None
         Bounds on the true value, where the method gives them. For ``"unobserved"`` they hold with 95% confidence.
 
@@ -97,6 +97,8 @@ def figure(estimate: Estimate) -> str:
     value, error, lower, upper = estimate.value, estimate.std_error, estimate.lower, estimate.upper
     if math.isnan(value):
         return "undefined"
+    if estimate.kind == "unsound":
+        return f"unsound ({value:.3g})"
     if estimate.kind == "unobserved":
         return "none seen" if upper is None or math.isnan(upper) else f"< {upper:.2g} (95%)"
     if error > 1e-9 * abs(value):

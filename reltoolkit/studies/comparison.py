@@ -50,7 +50,8 @@ def compare(
     DataFrame
         Each index with its ``_std_error``, its ``_gain``, and its ``_evaluation_gain``, which counts evaluations in
         place of seconds; then ``samples``, ``evaluations``, ``seconds``, ``converged`` and ``kind``. The indices'
-        units are in ``attrs["units"]``. After Ctrl-C, the methods that were not reached have the kind ``"not run"``.
+        units are in ``attrs["units"]``, and each method's notes in ``attrs["notes"]``. After Ctrl-C, the methods that
+        were not reached have the kind ``"not run"``.
 
     Examples
     --------
@@ -73,10 +74,12 @@ def compare(
         first = next(iter(results.values()))
         raise InputError(f"indices: no method gave {missing[0]!r}. The first gave {', '.join(first.indices)}.")
 
-    baseline = next((result for result in results.values() if result["LOLP"].std_error > 0), None)
+    sampled = (result for result in results.values() if result["LOLP"].std_error > 0 and _is_sound(result))
+    baseline = next(sampled, None)
     rows = [_row(results[label], baseline, names) if label in results else _NOT_RUN for label in labelled]
     table = pd.DataFrame(rows, index=pd.Index(list(labelled), name="method"))
     table.attrs["units"] = units
+    table.attrs["notes"] = {label: result.notes for label, result in results.items()}
     return table
 
 
@@ -111,10 +114,16 @@ def _row(result: Result, baseline: Result | None, names: list[str]) -> dict[str,
 
 def _gain(result: Result, baseline: Result | None, name: str, effort: str) -> float:
     """t₀σ₀² / (tσ²), with the `effort` as t."""
-    if baseline is None or not all(name in each.indices and each[name].value for each in (result, baseline)):
+    if baseline is None or not _is_sound(result):
+        return math.nan
+    if not all(name in each.indices and each[name].value for each in (result, baseline)):
         return math.nan
     spent = result[name].std_error ** 2 * getattr(result, effort)
     return baseline[name].std_error ** 2 * getattr(baseline, effort) / spent if spent else math.nan
+
+
+def _is_sound(result: Result) -> bool:
+    return result["LOLP"].kind != "unsound"
 
 
 def _labelled(methods: Entry | Iterable[Entry] | Mapping[str, Entry]) -> dict[str, Method]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from reltoolkit.methods.chronological.years import YearlyMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.tally import Tally
 from reltoolkit.running.batches import stream
 from reltoolkit.running.threads import in_order
 from reltoolkit.studies.assessment import Seed, pose, seed_of, thread_count
@@ -147,16 +148,19 @@ def _by_group(problem: Problem, method: Method, index: str, samples: int | None,
     )
     step = max(sampler.largest_batch // sampler.block, 1) * sampler.block
 
-    def group(number: int) -> float:
+    def group(number: int) -> Tally:
         rng = stream(seed, number + 1)
         tally = sampler.batch(rng, min(step, size), 0)
         while tally.samples < size:
             tally = tally.add(sampler.batch(rng, min(step, size - tally.samples), tally.samples))
-        return sampler.indices(tally)[index].value
+        return tally
 
-    return np.array(
-        list(in_order((partial(group, number) for number in range(_GROUPS)), 1 if sampler.calls_user else threads))
-    )
+    tasks = (partial(group, number) for number in range(_GROUPS))
+    tallies = list(in_order(tasks, 1 if sampler.calls_user else threads))
+    findings = sampler.findings(reduce(Tally.add, tallies))
+    if not findings.sound:
+        raise InputError(f"method {method.name!r}: {findings.notes[0]}")
+    return np.array([sampler.indices(tally)[index].value for tally in tallies])
 
 
 def _root(rising: Callable[[float], float], nameplate: float, exact: bool) -> float:

@@ -25,8 +25,8 @@ def race(
     ----------
     system : System
         The system to study.
-    methods : names, optional
-        The default is every method.
+    methods : names or method objects, optional
+        The default is every method. One of your own will do.
     cv : float, default 0.02
         The wanted standard error, as a fraction of EENS.
     seconds : float, default 0.3

@@ -38,17 +38,18 @@ class WeightedSampler(MeanSampler):
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)
         effective, behind_error = _effective_sizes(tally)
+        failures = int(tally.extras["weight bins"][0].sum())
         findings.evaluations = self.training_evaluations
         findings.tables["weights"] = partial(_weights_table, tally.extras["weight bins"])
         findings.diagnostics |= {
-            "failures": float(tally.failures),
+            "failures": float(failures),
             "effective_sample_size": effective,
-            "weight_cv": math.sqrt(max(tally.failures / effective - 1, 0.0)) if effective else math.nan,
+            "weight_cv": math.sqrt(max(failures / effective - 1, 0.0)) if effective else math.nan,
         }
-        if tally.failures and not self.trusts(tally):
+        if failures and not self.trusts(tally):
             findings.notes.insert(
                 0,
-                f"The weights cannot be trusted: {tally.failures:,} failures count as {effective:.0f} of equal weight, "
+                f"The weights cannot be trusted: {failures:,} failures count as {effective:.0f} of equal weight, "
                 f"and the error rests on about {behind_error:.0f}. Draw more samples, or distort less.",
             )
         return findings
