@@ -14,4 +14,9 @@ from reltoolkit.interrupts import stoppable as _stoppable
 # The public names are those of __init__.pyi. Each is imported when it is first used, so that `reltoolkit --help` need
 # not wait for numba and pandas. The subpackages, except teaching, are internal.
 _import_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__getattr__ = _stoppable(_import_name)  # Ctrl-C waits for the import. Half of one would break numba until a restart.
+
+
+@_stoppable  # Ctrl-C waits for the import. Half of one would break numba until a restart.
+def __getattr__(name: str) -> object:
+    globals()[name] = value = _import_name(name)
+    return value

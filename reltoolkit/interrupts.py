@@ -214,7 +214,7 @@ def _hearing_ctrl_c(watch: Watch) -> Iterator[None]:
     try:
         yield
     finally:
-        if signal.getsignal(signal.SIGINT) is handler:
+        with suppress(ValueError):
             signal.signal(signal.SIGINT, usual)
 
 

@@ -220,7 +220,7 @@ with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool, watche
     say(rt.assess(rts79, "monte-carlo", load="peak", samples=20_000, executor=pool).samples)
 """
     with child(PRELUDE + script) as process:
-        assert hear(process) == [20_000]
+        assert process.communicate() == ("[20000]\n", "")
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

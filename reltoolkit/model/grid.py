@@ -190,8 +190,11 @@ class Grid:
 
     def without_rates(self, *, copperplate: bool = False) -> list[str]:
         """The components whose transition rates are unknown."""
-        lacking = dict.fromkeys(self.outages.component[np.isnan(self.outages.repair_rate)].tolist())
-        return [self.names[c] for c in lacking if not copperplate or self.supplies[c]]
+        return [self.names[c] for c in self._lacking_rates if not copperplate or self.supplies[c]]
+
+    @cached_property
+    def _lacking_rates(self) -> list[int]:
+        return np.unique(self.outages.component[np.isnan(self.outages.repair_rate)]).tolist()
 
     def resized(self, factor: Floats) -> "Grid":
         """With each unit's capacity times its component's `factor`, and without the stores whose factor is 0.

@@ -76,6 +76,12 @@ class Timeline:
         return int(np.argmax(self.total_mw[: self.span]) + self.span * np.argmax(self.chance))
 
     @cached_property
+    def daily_peak_hours(self) -> Ints:
+        """The hour of each day's highest load. The period must be whole days."""
+        midnights = np.arange(0, len(self), 24)
+        return midnights + self.total_mw.reshape(-1, 24).argmax(axis=1)
+
+    @cached_property
     def _distinct(self) -> tuple[Ints, Ints]:
         rows = self.scale
         if not self.proportional:

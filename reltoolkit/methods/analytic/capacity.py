@@ -125,7 +125,7 @@ class UnitStates:
         capacity = column(full, full[unit] - outages.lost_ticks[:n_outages])
         probability = column(outages.availability, outages.probability)
         net_rate = column(-outages.by_component(outages.failure_rate), outages.repair_rate)
-        return cls(first, capacity, probability, np.nan_to_num(net_rate))
+        return cls(first, capacity, probability, np.where(np.isnan(net_rate), 0.0, net_rate))
 
     def table(self) -> "CapacityTable":
         probability, net_frequency = convolve(self.first, self.levels, self.probability, self.net_rate)

@@ -147,8 +147,7 @@ class Exact(AnalyticMethod):
 
 def _daily_lole(hourly_lolp: Floats, timeline: Timeline, kind: str) -> Estimate:
     """The sum of LOLP over the peak hours of the days."""
-    midnights = np.arange(0, len(timeline), 24)
-    peaks = midnights + timeline.total_mw.reshape(-1, 24).argmax(axis=1)
+    peaks = timeline.daily_peak_hours
     days = timeline.span * hourly_lolp[peaks] @ timeline.weight[peaks]
     return Estimate(float(days), 0.0, f"d/{timeline.span // 24} d", kind)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.interrupts import checkpoint
-from reltoolkit.kernels import Floats
+from reltoolkit.kernels import Floats, kernel
 from reltoolkit.methods.analytic.capacity import CapacityTable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.timeline import Timeline
@@ -30,9 +30,16 @@ CERTAIN: Forecast = ((1.0, 1.0),)
 def with_load_steps(table: CapacityTable, load: Floats) -> Floats:
     """Steps 1 and 2: the Risk of one table. A step up in the load is an entry for the states between the two loads."""
     risk = table.risk(load)
-    risk[ENTRIES, 1:] += np.maximum(risk[LOSS, 1:] - risk[LOSS, :-1], 0.0)
-    risk[ENTRIES, 0] += max(risk[LOSS, 0] - risk[LOSS, -1], 0.0)  # The series wraps around.
+    _add_rises(risk[LOSS], risk[ENTRIES])
     return risk
+
+
+@kernel
+def _add_rises(loss: Floats, entries: Floats) -> None:
+    before = loss[-1]  # The series wraps around.
+    for hour in range(len(loss)):
+        entries[hour] += max(loss[hour] - before, 0.0)
+        before = loss[hour]
 
 
 def hourly_risk(risk: Risk, timeline: Timeline, forecast: Forecast = CERTAIN, shift_mw: float = 0.0) -> Floats:
