@@ -111,6 +111,7 @@ def simulate_years(sampler: YearSampler, rng: np.random.Generator, n_years: int,
             segments = cut(problem, years, suspect, chunk, sampler.screen.spare_mw)  # step 3
             failed, mw = problem.evaluator.shed(segments.states)  # step 4
             losses = Losses(segments.take(failed), mw, evaluations=len(segments.states))
+            del segments  # before the next chunk's are cut
         tallies.append(sampler.add_up(losses, years_done))  # step 6
     return sampler.combine(tallies, n_years, evaluations)
 

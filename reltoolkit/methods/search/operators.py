@@ -77,10 +77,12 @@ def _children(
     for i in range(len(children)):
         mother = _tournament(rng, fitness)
         father = _tournament(rng, fitness)
-        crossed = rng.random() < crossover
         for gene in range(len(chance)):
-            parent = father if crossed and rng.random() < 0.5 else mother
-            children[i, gene] = parents[parent, gene]
+            children[i, gene] = parents[mother, gene]
+        if rng.random() < crossover:
+            for gene in range(len(chance)):
+                parent = father if rng.random() < 0.5 else mother
+                children[i, gene] = parents[parent, gene]
         _mutate(rng, children[i], chance, mutation)
     return children
 
