@@ -3,8 +3,10 @@
 import atexit
 import gc
 import math
+import os
 import subprocess
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -37,7 +39,12 @@ class _Commands(click.Group):
         # Searching numba's and pandas's objects for garbage, while they load and at exit, is a fifth of a short study.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
-        return super().__call__(*arguments, **keywords)
+        try:
+            return super().__call__(*arguments, **keywords)
+        except SystemExit as ending:
+            if ending.code == _INTERRUPTED and threading.active_count() > 1:
+                os._exit(_INTERRUPTED)  # A usual exit would wait for the compiler. All output is flushed by now.
+            raise
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -153,6 +153,27 @@ def interruptible() -> Iterator[None]:
     checkpoint()  # The code may have caught the interrupt, and given half an answer.
 
 
+@contextmanager
+def interruptible_on_any_thread() -> Iterator[None]:
+    """Signals reach only the main thread. On any other, this makes each call of a Python function a checkpoint."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if on_main_thread or sys.gettrace() is not None:  # A debugger keeps its own trace.
+        with interruptible():
+            yield
+        return
+    watch = _watch.get()
+
+    def at_each_call(*_: object) -> None:
+        if watch is not None and watch.stopping:
+            checkpoint()
+
+    sys.settrace(at_each_call)
+    try:
+        yield
+    finally:
+        sys.settrace(None)
+
+
 def aside(function: Callable[..., T], *arguments: Any) -> T:
     """Call `function` on another thread, and wait for it. If the work is stopped, the call is left to end by itself."""
     if _watch.get() is None:

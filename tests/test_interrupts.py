@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from contextlib import contextmanager
 
 import numpy as np
@@ -176,6 +177,29 @@ def test_the_shell_stops_in_one_line_before_there_is_a_result():
         process.send_signal(signal.SIGINT)
         assert process.communicate() == ("", MESSAGE + "\n")
     assert process.returncode == 130
+
+
+def test_pypower_stops_in_the_middle_of_a_state_on_another_thread(rts79):
+    watch, outcome = Watch(), []
+
+    def study():
+        try:
+            with watched(watch):
+                outcome.append(rt.evaluate(rts79, ["G22", "G23"], network="ac-pypower"))
+        except KeyboardInterrupt as interrupt:
+            outcome.append(interrupt.__context__.__traceback__)
+
+    def is_in_pypower():
+        frame = sys._current_frames().get(thread.ident)
+        return frame is not None and any(entry.name == "pips" for entry in traceback.extract_stack(frame))
+
+    thread = threading.Thread(target=study)
+    thread.start()
+    while thread.is_alive() and not is_in_pypower():
+        time.sleep(0.001)
+    watch.stop()
+    thread.join()
+    assert "pips" in [entry.name for entry in traceback.extract_tb(outcome[0])]
 
 
 def test_a_script_stops_in_one_line_even_while_it_compiles(tmp_path, monkeypatch):

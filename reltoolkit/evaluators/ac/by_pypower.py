@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from reltoolkit.evaluators.ac.network import BASE_MVA, Island
+from reltoolkit.interrupts import interruptible_on_any_thread
 from reltoolkit.kernels import Floats
 from reltoolkit.model.grid import Grid
 
@@ -25,7 +26,7 @@ def solve_with_pypower(grid: Grid, island: Island, cost: Floats, patient: bool =
     options = ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_FEASTOL=1e-7, PDIPM_MAX_IT=150 if patient else 40)
     for price in (100.0, 1.0) if patient else (100.0,):
         case, n_sources = _case(grid, island, price * cost)
-        with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), interruptible_on_any_thread():
             try:
                 solved = opf(case, options)
             except (ArithmeticError, ValueError, IndexError, np.linalg.LinAlgError):

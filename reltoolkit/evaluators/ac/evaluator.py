@@ -37,7 +37,7 @@ from reltoolkit.evaluators.ac.power_flow import serves_all
 from reltoolkit.evaluators.ac.workspace import Workspace, new_workspace
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
 from reltoolkit.evaluators.kron import pattern_of
-from reltoolkit.interrupts import aside, checkpoint
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.states import States
@@ -103,7 +103,7 @@ class AC(Evaluator):
         for i, bus in zip(*np.nonzero(status == FAILED), strict=True):
             if islands[i, bus] == bus:
                 island = self._island(inputs, i, islands[i] == bus)
-                rows = aside(solve_with_pypower, self.grid, island, self._cost, not self.compiled)
+                rows = solve_with_pypower(self.grid, island, self._cost, not self.compiled)
                 if rows is not None:
                     trial = points[i].copy()
                     trial[island.inside] = rows

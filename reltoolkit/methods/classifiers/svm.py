@@ -111,7 +111,7 @@ class Learner(Classifier):
     def __init__(self, problem: Problem, template: Any, seed: int) -> None:
         super().__init__(problem)
         grid = problem.grid
-        self.template = aside(_default_classifier) if template is None else template
+        self.template = _default_classifier() if template is None else template
         self.seed = seed
         self.largest_unit_mw = max(float(grid.capacity_mw.max()), 1e-9)
         self.installed_mw: np.ndarray = np.bincount(grid.unit_bus, grid.capacity_mw, len(grid.buses))
@@ -191,7 +191,7 @@ def _shortfall(features: Floats) -> Floats:
 
 def _default_classifier() -> Any:
     """The classes do not overlap, so a mistake is penalised hard. The kernel is about two large units wide."""
-    from sklearn.svm import SVC  # This takes a second or more.
+    from sklearn.svm import SVC
 
     return SVC(C=300, gamma=0.1, class_weight="balanced")
 
