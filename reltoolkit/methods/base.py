@@ -89,11 +89,6 @@ class Findings:
     evaluations: int = 0  # beyond those of the batches
     diagnostics: dict[str, float] = field(default_factory=dict)
 
-    @property
-    def sound(self) -> bool:
-        """False if the figures are known to be wrong, however small their errors. The first note says why."""
-        return self.indices["LOLP"].kind != "unsound"
-
     def report_unsolved(self, count: int, what: str, means: Floats) -> None:
         """Say what the evaluator's cautious rule adds. It has the last place of `means` [place, measure]."""
         shares = {
@@ -125,7 +120,11 @@ class Sampler(ABC):
     """Batch sizes are multiples of this."""
 
     calls_user = False
-    """Whether a batch runs a user's code. All then run on the caller's thread, where Ctrl-C can reach that code."""
+    """Whether a batch runs a user's code."""
+
+    def usable_threads(self, threads: int) -> int:
+        """A user's code stays on the caller's thread, where Ctrl-C can reach it."""
+        return 1 if self.calls_user else threads
 
     @property
     def stop_on(self) -> tuple[str, ...]:

@@ -88,7 +88,7 @@ class StateSpace:
         `out` has one row a state. `hour` has each one's position in `load_mw`, and the default is the peak.
         """
         with watched():
-            states = self._states("space.curtailment", out, hour)
+            states = self._checked_states("space.curtailment", out, hour)
             self._evaluations += len(states)
             return self._problem.evaluator.curtailment(states)
 
@@ -96,7 +96,7 @@ class StateSpace:
         """Each state's available capacity less its load, in MW. It takes `out` and `hour` as `curtailment` does, and
         costs no evaluation."""
         with watched():
-            states = self._states("space.spare_mw", out, hour)
+            states = self._checked_states("space.spare_mw", out, hour)
             return states.capacity_mw() - self.load_mw[states.hour]
 
     @cached_property
@@ -104,11 +104,14 @@ class StateSpace:
         """Of each outage."""
         return np.argsort(self._outage)
 
-    def _states(self, source: str, out: ArrayLike, hour: ArrayLike | None) -> States:
+    def _checked_states(self, source: str, out: ArrayLike, hour: ArrayLike | None) -> States:
         is_out = self._checked_out(source, out)
         timeline = self._problem.timeline
         hours = self._checked_hours(source, timeline.peak_hour if hour is None else hour, len(is_out))
-        return States.from_genes(self._problem.grid, timeline, is_out[:, self._column], hours)
+        return self._states(is_out, hours)
+
+    def _states(self, out: Bools, hour: Ints) -> States:
+        return States.from_genes(self._problem.grid, self._problem.timeline, out[:, self._column], hour)
 
     def _checked_out(self, source: str, out: ArrayLike) -> Bools:
         given = _as_array(source, "the states", out)
@@ -188,7 +191,7 @@ class _ProposalSampler(WeightedStateSampler):
         out, ratio, hour, their_evaluations = self._propose(rng, size)
         if hour is None:
             hour = self.problem.timeline.draw_hours(rng, size)
-        states = self._space._states(self._source, out, hour)
+        states = self._space._states(out, hour)
 
         possible = np.flatnonzero(ratio)  # A state with the ratio 0 adds nothing, and need not be evaluated.
         failures = self.score(states.take(possible))

@@ -1,6 +1,7 @@
 """One index, with its unit and its error."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
@@ -80,6 +81,11 @@ class Estimate:
 
     def __str__(self) -> str:
         return printable(f"{figure(self)} {self.unit}")
+
+
+def are_sound(indices: Mapping[str, Estimate]) -> bool:
+    """False if the figures are known to be wrong, however small their errors. The study's first note says why."""
+    return indices["LOLP"].kind != "unsound"
 
 
 def as_approximations(indices: dict[str, Estimate]) -> dict[str, Estimate]:

@@ -108,7 +108,7 @@ def _tallies(sampler: Sampler, plan: Plan) -> Generator[Tally, None, None]:
     jobs = _jobs(sampler, plan.cap)
     if plan.executor is not None:
         return on_executor(plan.executor, task, jobs, plan.threads)
-    return in_order((partial(task, *job) for job in jobs), 1 if sampler.calls_user else plan.threads)
+    return in_order((partial(task, *job) for job in jobs), sampler.usable_threads(plan.threads))
 
 
 def _jobs(sampler: Sampler, cap: int) -> Iterator[tuple[int, int, int]]:

@@ -22,6 +22,7 @@ from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.custom import UserMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
+from reltoolkit.results.estimate import are_sound
 from reltoolkit.results.result import Result
 from reltoolkit.running.batches import Plan, history_table, run_batches, stream
 from reltoolkit.running.progress import Progress, Watcher
@@ -196,7 +197,7 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
         findings.notes.insert(
             0, f"The cap of {cap:,} samples came before a cv of {request.cv:g}. Raise it with samples."
         )
-    return Outcome(findings, run.tally.samples, run.converged and findings.sound)
+    return Outcome(findings, run.tally.samples, run.converged and are_sound(findings.indices))
 
 
 def pose(

@@ -13,6 +13,7 @@ from reltoolkit.methods.base import Method
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.custom import UserMethod
 from reltoolkit.model.system import System, grid_of
+from reltoolkit.results.estimate import are_sound
 from reltoolkit.results.result import Result
 from reltoolkit.studies.assessment import assess, seed_of
 
@@ -74,7 +75,7 @@ def compare(
         first = next(iter(results.values()))
         raise InputError(f"indices: no method gave {missing[0]!r}. The first gave {', '.join(first.indices)}.")
 
-    sampled = (result for result in results.values() if result["LOLP"].std_error > 0 and _is_sound(result))
+    sampled = (result for result in results.values() if result["LOLP"].std_error > 0 and are_sound(result.indices))
     baseline = next(sampled, None)
     rows = [_row(results[label], baseline, names) if label in results else _NOT_RUN for label in labelled]
     table = pd.DataFrame(rows, index=pd.Index(list(labelled), name="method"))
@@ -114,16 +115,12 @@ def _row(result: Result, baseline: Result | None, names: list[str]) -> dict[str,
 
 def _gain(result: Result, baseline: Result | None, name: str, effort: str) -> float:
     """t₀σ₀² / (tσ²), with the `effort` as t."""
-    if baseline is None or not _is_sound(result):
+    if baseline is None or not are_sound(result.indices):
         return math.nan
     if not all(name in each.indices and each[name].value for each in (result, baseline)):
         return math.nan
     spent = result[name].std_error ** 2 * getattr(result, effort)
     return baseline[name].std_error ** 2 * getattr(baseline, effort) / spent if spent else math.nan
-
-
-def _is_sound(result: Result) -> bool:
-    return result["LOLP"].kind != "unsound"
 
 
 def _labelled(methods: Entry | Iterable[Entry] | Mapping[str, Entry]) -> dict[str, Method]:

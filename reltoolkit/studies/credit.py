@@ -16,7 +16,7 @@ from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.chronological.years import YearlyMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, grid_of
-from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.estimate import Estimate, are_sound
 from reltoolkit.results.tally import Tally
 from reltoolkit.running.batches import stream
 from reltoolkit.running.threads import in_order
@@ -156,9 +156,9 @@ def _by_group(problem: Problem, method: Method, index: str, samples: int | None,
         return tally
 
     tasks = (partial(group, number) for number in range(_GROUPS))
-    tallies = list(in_order(tasks, 1 if sampler.calls_user else threads))
+    tallies = list(in_order(tasks, sampler.usable_threads(threads)))
     findings = sampler.findings(reduce(Tally.add, tallies))
-    if not findings.sound:
+    if not are_sound(findings.indices):
         raise InputError(f"method {method.name!r}: {findings.notes[0]}")
     return np.array([sampler.indices(tally)[index].value for tally in tallies])
 

@@ -116,6 +116,11 @@ class Walker:
         return [f"{count:,} walks were cut off after {self.max_steps:,} steps, so LOLF is too high."] if count else []
 
 
+def record_unfinished(tally: Tally, walks: int) -> None:
+    """Count the `walks` that were cut off, for `Walker.notes`."""
+    tally.extras["unfinished"] = np.array([walks], float)
+
+
 class _Sampler(StateSampler):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -124,7 +129,7 @@ class _Sampler(StateSampler):
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         failures, unfinished = self.walker.score(rng, self.choose(rng, size))
         tally = self.tally(failures, size)
-        tally.extras["unfinished"] = np.array([unfinished], float)
+        record_unfinished(tally, unfinished)
         return tally
 
     def notes(self, tally: Tally) -> list[str]:

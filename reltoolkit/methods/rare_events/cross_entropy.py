@@ -38,7 +38,7 @@ from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
-from reltoolkit.methods.chronological.pseudo_chronological import Walker
+from reltoolkit.methods.chronological.pseudo_chronological import Walker, record_unfinished
 from reltoolkit.methods.drawing import draw_states, relevant
 from reltoolkit.methods.load_sweep import is_convex, sweep
 from reltoolkit.methods.rare_events.ce_safeguards import Safeguards
@@ -333,7 +333,7 @@ class DistortedSampler(ImportanceSampler):
             failures, unfinished_walks = self.walker.score(rng, states)
         weight = self.mixture.weights(failures.states)  # step 13: eq. 10, which is eq. 8 unit by unit
         tally = self.weighted_tally(failures, weight, size)  # step 14: the sums of eq. 11
-        tally.extras["unfinished"] = np.array([unfinished_walks], float)
+        record_unfinished(tally, unfinished_walks)
         return tally
 
     @property

@@ -117,7 +117,7 @@ class _Sampler(StateSampler):
         self.strata = np.flatnonzero(by_level_and_band)
         probability = by_level_and_band[self.strata]
 
-        doing("the pilot run")
+        doing("Running the pilot")
         scores, self.pilot_evaluations = self._pilot(rng, method.pilot)  # step 2
         allocation = _allocation(probability, scores)  # step 3
         self.cumulative_allocation = np.cumsum(allocation)
