@@ -1,13 +1,18 @@
 """The DC problem in HiGHS, for the states whose answer the kernel cannot prove."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.model.grid import Grid
 
+if TYPE_CHECKING:
+    from highspy import Highs
 
-def solve_with_highs(grid: Grid, supply: Floats, demand: Floats, in_service: Bools) -> tuple[Floats, Floats, Floats]:
-    """Curtailment, generation and flows of one state. The variables are those three, then the angles."""
+
+def dc_programme(grid: Grid, supply: Floats, demand: Floats, in_service: Bools) -> tuple["Highs", Floats, Floats]:
+    """One state's constraints, and the bounds of its variables: curtailment, generation, flows, then angles."""
     import highspy
     from scipy import sparse
 
@@ -27,6 +32,15 @@ def solve_with_highs(grid: Grid, supply: Floats, demand: Floats, in_service: Boo
     model.setOptionValue("dual_feasibility_tolerance", 1e-9)
     model.addVars(len(low), low, high)
     model.addRows(len(right), right, right, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    return model, low, high
+
+
+def solve_with_highs(grid: Grid, supply: Floats, demand: Floats, in_service: Bools) -> tuple[Floats, Floats, Floats]:
+    """Curtailment, generation and flows of one state."""
+    import highspy
+
+    model, low, high = dc_programme(grid, supply, demand, in_service)
+    n = len(supply)
     solution = None
     for weights in grid.shedding_priorities:
         model.changeColsCost(n, np.arange(n), weights)
@@ -38,8 +52,18 @@ def solve_with_highs(grid: Grid, supply: Floats, demand: Floats, in_service: Boo
         bound = np.flatnonzero(np.abs(model.getSolution().col_dual) > 1e-9)
         model.changeColsBounds(len(bound), bound, solution[bound], solution[bound])
     if solution is None:
-        out = ", ".join(grid.names[grid.n_units + k] for k in np.flatnonzero(~in_service)) or "no branch"
-        raise ArithmeticError(f"HiGHS could not solve the DC network with {out} out. Check the reactances' range.")
+        raise unsolved(grid, in_service)
+    return read_dispatch(solution, n, in_service)
+
+
+def read_dispatch(solution: Floats, n_buses: int, in_service: Bools) -> tuple[Floats, Floats, Floats]:
+    """Curtailment, generation and flows, from the variables of `dc_programme`."""
+    shed, generation, flows_and_angles = np.split(solution, [n_buses, 2 * n_buses])
     flow = np.zeros(len(in_service))
-    flow[live] = solution[2 * n : 2 * n + len(live)]
-    return solution[:n], solution[n : 2 * n], flow
+    flow[in_service] = flows_and_angles[:-n_buses]
+    return shed, generation, flow
+
+
+def unsolved(grid: Grid, in_service: Bools) -> ArithmeticError:
+    out = ", ".join(grid.names[grid.n_units + k] for k in np.flatnonzero(~in_service)) or "no branch"
+    return ArithmeticError(f"HiGHS could not solve the DC network with {out} out. Check the reactances' range.")
