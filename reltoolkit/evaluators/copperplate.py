@@ -10,7 +10,7 @@ from reltoolkit.model.states import States
 
 
 class CopperPlate(Evaluator):
-    """Curtailment is max(load - capacity, 0). The buses bear it in the shedding order."""
+    """Curtailment is max(load - capacity, 0). The buses bear it in the shedding order, or pro rata."""
 
     name = "copperplate"
     capacity_only = True
@@ -22,9 +22,13 @@ class CopperPlate(Evaluator):
     def shed(self, states: States) -> Shedding:
         checkpoint(solved=len(states))
         line = states.timeline
-        return Shedding(
-            *_shed(states.capacity_mw(), states.hour, line.total_mw, line.scale, line.shape, self.grid.shedding_order)
-        )
+        order = self.grid.shedding_order
+        failed, mw = _shed(states.capacity_mw(), states.hour, line.total_mw, line.scale, line.shape, order)
+        if self.grid.sharing == "proportional":
+            hour = states.hour[failed]
+            fraction_shed = mw[:, 0] / line.total_mw[hour]
+            mw[:, 1:] = fraction_shed[:, None] * line.bus_mw(hour)
+        return Shedding(failed, mw)
 
     def operate(self, state: States) -> OperatingPoint:
         supply, demand, _ = state.at_buses()

@@ -7,6 +7,8 @@ together and the network model is linear, the curtailment is convex and piecewis
 2. Evaluate the others at the lowest and the highest level, and then in the middle of each interval, until the
    curtailment is straight between the levels evaluated. Those are the *knots*.
 3. Interpolate between the knots, and average over the hours.
+
+The curtailment at a bus is piecewise linear too, under either way of sharing, and step 2 looks at every bus.
 """
 
 from typing import NamedTuple
@@ -23,6 +25,7 @@ from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
 _STRAIGHT_MW = 1e-7  # a tenth of the least curtailment that counts as a loss of load
+_SAME_FRACTION = 1e-9  # Two buses whose fractions of load shed differ by less are level, but for rounding.
 _CHUNK_CELLS = 4_000_000  # the curtailments that are held at once: 32 MB
 _KNOTS_A_STATE = 50  # what a chunk allows for
 _STEPS_A_CALL = 100_000_000  # of step 3, at worst, between two checkpoints: about 0.2 s
@@ -115,6 +118,8 @@ def _corners(evaluator: Evaluator, states: States, load: Floats) -> _Knots:
         middle = _evaluate(evaluator, states, intervals.state, np.clip(nearest, intervals.low + 1, intervals.high - 1))
         found.append(middle)
         bent = _is_off_the_chord(middle, intervals, load)
+        if evaluator.grid.sharing == "proportional":
+            bent |= _buses_change_places(intervals, states.timeline)
         lower_halves = intervals._replace(high=middle.level, mw_at_high=middle.mw).where(bent)
         upper_halves = intervals._replace(low=middle.level, mw_at_low=middle.mw).where(bent)
         intervals = lower_halves.followed_by(upper_halves)
@@ -130,6 +135,21 @@ def _is_off_the_chord(middle: _Knots, intervals: _Intervals, load: Floats) -> Bo
     chord = intervals.mw_at_low + along[:, None] * (intervals.mw_at_high - intervals.mw_at_low)
     distance = np.abs(chord - middle.mw).max(axis=1)
     return distance >= 2 * _STRAIGHT_MW * np.minimum(along, 1 - along)
+
+
+def _buses_change_places(intervals: _Intervals, timeline: Timeline) -> Bools:
+    """Whether the ends rank the buses differently by the fraction of load shed.
+
+    Proportional sharing minimises the fractions from the largest down. Only while their ranking stays is that one
+    series of linear objectives, for which a middle on the chord proves that all of the interval is.
+    """
+    buses = np.flatnonzero(timeline.shape[0] > 0)
+    highest_load = timeline.bus_mw(np.array([timeline.peak_hour]))[:, buses]
+    at_low = intervals.mw_at_low[:, 1 + buses] / highest_load
+    at_high = intervals.mw_at_high[:, 1 + buses] / highest_load
+    ranking = np.argsort(at_low + at_high, axis=1)  # If any ranking suits both ends, this one does.
+    steps = np.diff([np.take_along_axis(end, ranking, axis=1) for end in (at_low, at_high)], axis=2)
+    return np.asarray((steps < -_SAME_FRACTION).any(axis=(0, 2)))
 
 
 def _all_levels(evaluator: Evaluator, states: States, load: Floats) -> _Knots:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from reltoolkit.errors import unknown
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.ac_data import AcData
 from reltoolkit.model.damage import Damage
@@ -18,6 +19,9 @@ LOSS_OF_LOAD_MW = 1e-6
 
 TICKS_PER_MW = 1e9
 """Capacities are summed as whole ticks, so that a sum does not depend on the order of its terms."""
+
+SHARINGS = ("priority", "proportional")
+"""How the least total curtailment is split among the buses: in the shedding order, or as evenly as can be."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +102,7 @@ class Grid:
     storage: Storage
     damage: Damage | None
     ac: AcData
+    sharing: str = "priority"  # one of SHARINGS
 
     @property
     def n_units(self) -> int:
@@ -165,6 +170,12 @@ class Grid:
         return np.array([np.ones(len(rank)), self.shedding_cost, np.sqrt((rank + 2.0) / (len(rank) + 1))])
 
     @cached_property
+    def tied_buses(self) -> int:
+        """How many buses with load have the same cost as another, so that their labels set the shedding order."""
+        _, count = np.unique(self.shedding_cost[self.has_load], return_counts=True)
+        return int(count[count > 1].sum())
+
+    @cached_property
     def twins(self) -> Ints:
         """For each component, the first that a linear network model cannot tell from it."""
         out = self.outages
@@ -195,6 +206,11 @@ class Grid:
     @cached_property
     def _lacking_rates(self) -> list[int]:
         return np.unique(self.outages.component[np.isnan(self.outages.repair_rate)]).tolist()
+
+    def with_sharing(self, sharing: str) -> "Grid":
+        if not isinstance(sharing, str) or sharing not in SHARINGS:
+            raise unknown("sharing", sharing, SHARINGS)
+        return self if sharing == self.sharing else replace(self, sharing=sharing)
 
     def resized(self, factor: Floats) -> "Grid":
         """With each unit's capacity times its component's `factor`, and without the stores whose factor is 0.

@@ -6,7 +6,7 @@
 4. Average over the hours.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -62,23 +62,45 @@ def period_means(hourly: Floats, timeline: Timeline) -> Floats:
 def load_points(
     risk: Risk, grid: Grid, timeline: Timeline, measures: Iterable[int], error: float, forecast: Forecast = CERTAIN
 ) -> pd.DataFrame:
-    """The indices by bus, each with the standard error `error`.
+    """The indices by bus, each with the standard error `error`."""
+    risks_by_bus = _pro_rata if grid.sharing == "proportional" else _in_shedding_order
+    means = np.zeros((3, len(grid.buses)))
+    for factor, probability in forecast:
+        for bus, at_bus in risks_by_bus(risk, grid, timeline, factor):
+            checkpoint()
+            means[:, bus] += probability * period_means(at_bus, timeline)
+    kept = {measure: means[measure] for measure in measures}
+    errors = dict.fromkeys(kept, np.full(len(grid.buses), error))
+    return bus_table(grid, timeline.period_h, kept, errors)
+
+
+def _in_shedding_order(risk: Risk, grid: Grid, timeline: Timeline, factor: float) -> Iterator[tuple[int, Floats]]:
+    """Each bus with load, and its hourly risk at `factor` times the load.
 
     A bus sheds once those before it in the shedding order have shed all. So it loses load when the capacity is below
     its own load and that of all later buses, and its shortfall is theirs together, less that of the later ones alone.
     """
-    means = np.zeros((3, len(grid.buses)))
-    buses_with_load = grid.shedding_order[grid.has_load[grid.shedding_order]]
-    for factor, probability in forecast:
-        own_and_later = factor * timeline.total_mw
-        for bus in buses_with_load:
-            checkpoint()
-            own = factor * timeline.scale * timeline.shape[:, bus]
-            later = own_and_later - own
-            at_bus = risk(np.where(own > LOSS_OF_LOAD_MW, own_and_later, 0.0))
-            at_bus[POWER] = np.maximum(at_bus[POWER] - risk(later)[POWER], 0.0)
-            means[:, bus] += probability * period_means(at_bus, timeline)
-            own_and_later = later
-    kept = {measure: means[measure] for measure in measures}
-    errors = dict.fromkeys(kept, np.full(len(grid.buses), error))
-    return bus_table(grid, timeline.period_h, kept, errors)
+    own_and_later = factor * timeline.total_mw
+    for bus in grid.shedding_order[grid.has_load[grid.shedding_order]]:
+        own = factor * timeline.scale * timeline.shape[:, bus]
+        later = own_and_later - own
+        at_bus = risk(np.where(own > LOSS_OF_LOAD_MW, own_and_later, 0.0))
+        at_bus[POWER] = np.maximum(at_bus[POWER] - risk(later)[POWER], 0.0)
+        yield bus, at_bus
+        own_and_later = later
+
+
+def _pro_rata(risk: Risk, grid: Grid, timeline: Timeline, factor: float) -> Iterator[tuple[int, Floats]]:
+    """The same where each bus bears its share of the hour's load in every shortfall.
+
+    Its part counts as a loss of load above LOSS_OF_LOAD_MW, so the system's shortfall must be larger by a margin.
+    """
+    load = factor * timeline.total_mw
+    for bus in np.flatnonzero(grid.has_load).tolist():
+        own = factor * timeline.scale * timeline.shape[:, bus]
+        can_lose_load = own > LOSS_OF_LOAD_MW
+        share = np.divide(own, load, out=np.ones(len(load)), where=can_lose_load)
+        margin = LOSS_OF_LOAD_MW / share - LOSS_OF_LOAD_MW
+        at_bus = risk(np.where(can_lose_load, load - margin, 0.0))
+        at_bus[POWER] = share * (at_bus[POWER] + margin * at_bus[LOSS])
+        yield bus, at_bus
