@@ -121,6 +121,7 @@ def export(system: "rt.System", destination: str) -> None:
 @click.option("--method", metavar="M", help=f"One of: {_METHODS}.  [default: auto]")
 @click.option("--network", metavar="N", help=f"One of: {_NETWORKS}.  [default: dc, if there are branches]")
 @click.option("--load", metavar="peak|hourly", help="The load series, or its peak throughout.  [default: hourly]")
+@click.option("--sharing", metavar="priority|proportional", help="How buses split curtailment.  [default: priority]")
 @click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply every load.")
 @click.option("--rating-scale", type=float, default=1.0, metavar="X", help="Multiply every branch rating.")
 @click.option("--weather", type=float, default=1.0, metavar="X", help="Multiply every branch's failure rate.")

@@ -17,7 +17,7 @@ from reltoolkit.evaluators.key_index import STORES
 from reltoolkit.evaluators.store import Stored
 from reltoolkit.interrupts import doing, watched
 from reltoolkit.methods.auto import Auto
-from reltoolkit.methods.base import AnalyticMethod, Method, Outcome, Problem, SamplingMethod, SearchMethod
+from reltoolkit.methods.base import AnalyticMethod, Findings, Method, Outcome, Problem, SamplingMethod, SearchMethod
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.custom import UserMethod
 from reltoolkit.model.grid import Grid
@@ -40,6 +40,7 @@ def assess(
     *,
     network: str | UserEvaluator | None = None,
     load: str | None = None,
+    sharing: str = "priority",
     lead_time: float | None = None,
     down: Iterable[str] = (),
     cv: float | None = None,
@@ -70,6 +71,11 @@ def assess(
     load : {"hourly", "peak"}
         The system's load series, or its peak held for the same period. The default is the series, and the peak
         with a lead time.
+    sharing : {"priority", "proportional"}
+        How the least total curtailment is split among the buses. ``"priority"`` sheds the cheapest load first, and
+        equal costs in the order of their labels. ``"proportional"`` makes the fractions of load shed as even as the
+        network allows; it needs ``"copperplate"``, ``"transport"`` or ``"dc"``. The system's indices do not depend
+        on it.
     lead_time : float, optional
         Study only this many hours ahead, from a state in which everything is in service.
     down : names
@@ -117,7 +123,7 @@ def assess(
     """
     with watched() as watch, Progress(progress, watch) as bar:
         started = time.perf_counter()
-        grid = grid_of(system)
+        grid = grid_of(system).with_sharing(sharing)
         method = make_method(method)
         request = _checked_request(cv, samples, rng, threads, executor)
         if load is None:
@@ -147,7 +153,7 @@ def assess(
             system_hash=fingerprint(system),
             diagnostics=outcome.findings.diagnostics,
             parameters=method._parameters(),
-            notes=(*notes, *outcome.findings.notes),
+            notes=(*notes, *outcome.findings.notes, *_sharing_notes(problem, outcome.findings)),
             _tables=outcome.findings.tables,
         )
 
@@ -198,6 +204,20 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
             0, f"The cap of {cap:,} samples came before a cv of {request.cv:g}. Raise it with samples."
         )
     return Outcome(findings, run.tally.samples, run.converged and are_sound(findings.indices))
+
+
+def _sharing_notes(problem: Problem, findings: Findings) -> list[str]:
+    """How curtailment was split among the buses, if that was a choice or is arbitrary."""
+    grid = problem.grid
+    if grid.sharing == "proportional":
+        return ["Sharing is proportional: the buses shed as even a fraction of their load as the least total allows."]
+    follows_shedding_order = problem.evaluator.linear  # AC goes by the losses, and a user's evaluator as it likes.
+    if "by_bus" in findings.tables and follows_shedding_order and grid.tied_buses:
+        return [
+            f"{grid.tied_buses} buses have equal or no interruption costs, and shed in label order. "
+            "For an even split, use sharing 'proportional'."
+        ]
+    return []
 
 
 def pose(

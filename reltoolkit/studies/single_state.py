@@ -24,6 +24,7 @@ def evaluate(
     network: str | UserEvaluator | None = None,
     derated: Iterable[str] = (),
     hour: int | None = None,
+    sharing: str = "priority",
 ) -> StateResult:
     """The least curtailment of one state, with a dispatch and the flows that reach it.
 
@@ -39,6 +40,8 @@ def evaluate(
         As for `assess`.
     hour : int, optional
         The hour of the load series, from 0. The default is the peak.
+    sharing : {"priority", "proportional"}
+        How the curtailment is split among the buses, as for `assess`.
 
     Returns
     -------
@@ -56,8 +59,14 @@ def evaluate(
       bus 6: 20 MW
     >>> rt.evaluate(system, down=["L9"], network="copperplate").curtailment_mw
     0.0
+
+    Without two units of 40 MW it is 25 MW short, which the buses can share by their loads.
+
+    >>> shared = rt.evaluate(system, down=["G1", "G2"], sharing="proportional")
+    >>> shared.by_bus["curtailment_mw"].round(1).tolist()
+    [0.0, 2.7, 11.5, 5.4, 2.7, 2.7]
     """
-    grid = grid_of(system)
+    grid = grid_of(system).with_sharing(sharing)
     timeline, first = grid.timeline, grid.outages.first
     evaluator = make_evaluator(grid, network)
     out, partly = find_components(grid, "down", down), find_components(grid, "derated", derated)
