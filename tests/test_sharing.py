@@ -141,6 +141,31 @@ def test_a_state_that_the_kernel_gives_up_goes_to_highs(monkeypatch):
         np.testing.assert_allclose(evaluator.shed(states).mw, mw, atol=1e-6)
 
 
+def test_a_grid_too_large_for_the_kernel_is_shared_by_highs(monkeypatch):
+    """A lattice of 484 buses, in which weak lines keep some of one unit's power in."""
+    rng = np.random.default_rng(0)
+    bus = np.arange(22 * 22).reshape(22, 22)
+    start = np.concatenate([bus[:, :-1].ravel(), bus[:-1].ravel()])
+    end = np.concatenate([bus[:, 1:].ravel(), bus[1:].ravel()])
+    at = rng.choice(bus.size, 96)
+    outage = {"forced_outage_rate": 0.02, "mttr_h": 10}
+    units = {"name": [f"G{k}" for k in range(len(at))], "bus": at, "capacity_mw": 150, **outage}
+    buses = {"bus": bus.ravel(), "peak_load_mw": rng.uniform(10, 56, bus.size)}
+    branches = {"name": [f"L{k}" for k in range(len(start))], "from_bus": start, "to_bus": end, **outage}
+    branches["x_pu"] = rng.uniform(0.05, 0.2, len(start))
+    branches["rating_mva"] = np.where((start == at[0]) | (end == at[0]), 20, 2000)
+    system = rt.System(pd.DataFrame(units), pd.DataFrame(buses), pd.DataFrame(branches))
+    evaluator, states = evaluator_and_states(system, "dc", rng, 2, 0.01)
+    assert not evaluator.share_by_kernel(*states.at_buses())[3].any()
+    mw = evaluator.shed(states).mw
+
+    monkeypatch.setattr(levels, "_MAX_ROWS", 2000)
+    monkeypatch.setattr(levels, "_share_all", levels._share_all.py_func)  # Uncompiled, it sees the new limit.
+    by_kernel, _, _, solved = evaluator.share_by_kernel(*states.at_buses())
+    assert solved.all()
+    np.testing.assert_allclose(mw[:, 1:], by_kernel, atol=1e-6)
+
+
 @pytest.mark.parametrize("network", NETWORKS)
 def test_labels_costs_and_rows_change_nothing(network):
     rng = np.random.default_rng(2)

@@ -30,6 +30,7 @@ def share_with_highs(grid: Grid, supply: Floats, demand: Floats, in_service: Boo
     from highspy import HighsModelStatus
 
     model, low, high = dc_programme(grid, supply, demand, in_service)
+    _fix_reference_angles(model, grid, in_service)
     n_buses = len(demand)
     is_open = demand > 0
     capped = np.zeros(0, np.int64)  # the buses of the latest level, whose rows come last
@@ -46,6 +47,21 @@ def share_with_highs(grid: Grid, supply: Floats, demand: Floats, in_service: Boo
         capped = np.flatnonzero(is_open)
         _add_level(model, capped, demand[capped] / demand.sum())  # step 3
     raise unsolved(grid, in_service)
+
+
+def _fix_reference_angles(model: "Highs", grid: Grid, in_service: Bools) -> None:
+    """One in each island. If all of its angles can drift together, HiGHS breaks down on a few hundred buses."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    n_buses = len(grid.buses)
+    ends = (grid.from_bus[in_service], grid.to_bus[in_service])
+    links = coo_array((np.ones(in_service.sum()), ends), shape=(n_buses, n_buses))
+    _, island = connected_components(links, directed=False)
+    _, references = np.unique(island, return_index=True)
+    first_angle = model.getNumCol() - n_buses
+    zero = np.zeros(len(references))
+    model.changeColsBounds(len(references), first_angle + references, zero, zero)
 
 
 def _keep_to_the_optimum(model: "Highs", n_buses: int, capped: Ints) -> Ints:
