@@ -16,8 +16,8 @@ class Estimate:
     Attributes
     ----------
     value, std_error : float
-        Both in `unit`. The standard error is 0 where nothing was sampled, and NaN where an approximation's error is
-        unknown.
+        Both in `unit`. The standard error is 0 where nothing was sampled, and NaN where it is unknown: for some
+        approximations, and where the samples are too few to tell.
     unit : str
         It names the period, as in ``"h/8736 h"``.
     kind : str
@@ -113,6 +113,8 @@ def figure(estimate: Estimate) -> str:
         return f"≥ {value:.7g}" + ("" if upper is None else f" (≤ {upper:.7g})")
     if estimate.kind == "approximation":
         return f"≈ {value:.4g}" if lower is None else f"≈ {value:.7g} ({lower:.7g} to {upper:.7g})"
+    if math.isnan(error):
+        return f"{value:.4g} ± ?"
     return f"{value:.7g}" + (" ± 0" if estimate.kind == "sampled" else "")
 
 

@@ -1,11 +1,10 @@
 """The distribution of the yearly totals, and the log of one year."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Floats
+from reltoolkit.results import tails
 
 _TOTALS = ("LOLE", "EENS", "LOLF", "LOLC")
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99)
@@ -20,23 +19,49 @@ def years_table(records: list[Floats], years: int) -> pd.DataFrame:
 
 
 def quantiles_table(records: list[Floats], years: int) -> pd.DataFrame:
-    """Each total's quantile, and its CVaR: the mean of the worst 1 - level of the years.
-
-    A quantile's error is a quarter of the distance between the order statistics of its 95% interval.
-    """
+    """Each total's quantile, and its CVaR: the mean of the worst 1 - level of the years. tails.py has the intervals."""
     rows = []
     for name, column in years_table(records, years).items():
-        values = np.sort(column.to_numpy())
+        ordered = np.sort(column.to_numpy())
         for level in LEVELS:
-            spread = 2 * math.sqrt(years * level * (1 - level))
-            ranks = np.ceil(years * level + np.array([-spread, 0, spread]) - 1e-9).astype(int) - 1
-            low, quantile, high = values[np.clip(ranks, 0, years - 1)]
-            excess = np.maximum(values - quantile, 0.0) / (1 - level)
-            known = 1.0 if ranks[2] < years else math.nan  # Too few years lie beyond this level to judge it.
-            errors = known * (high - low) / 4, known * excess.std() / math.sqrt(years)
-            rows.append((name, level, quantile, errors[0], quantile + excess.mean(), errors[1]))
-    columns = ["index", "level", "quantile", "quantile_std_error", "cvar", "cvar_std_error"]
-    return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+            quantile = tails.quantile(ordered, level)
+            cvar = tails.cvar(ordered, level, quantile.value)
+            rows.append(
+                {
+                    "index": name,
+                    "level": level,
+                    "quantile": quantile.value,
+                    "quantile_std_error": quantile.std_error,
+                    "cvar": cvar.value,
+                    "cvar_std_error": cvar.std_error,
+                    "quantile_lower": quantile.lower,
+                    "quantile_upper": quantile.upper,
+                    "cvar_lower": cvar.lower,
+                    "cvar_upper": cvar.upper,
+                }
+            )
+    return pd.DataFrame(rows).set_index(["index", "level"])
+
+
+def quantiles_notes(records: list[Floats], years: int) -> list[str]:
+    """Which intervals of the `quantiles_table` are missing, and the years that they need."""
+    years_with_loss = sum(len(rows) for rows in records)
+    for_quantile = {level: tails.years_for_quantile(level) for level in LEVELS}
+    for_cvar = {level: tails.years_for_cvar(level) for level in LEVELS}
+    if years_with_loss < tails.FEWEST_BAD_YEARS:
+        needed = tails.years_for_losses(tails.FEWEST_BAD_YEARS, years, years_with_loss)
+        reason = f"Only {years_with_loss} of {years:,} years lost load, so no CVaR has an error."
+        notes = [f"{reason} That takes {tails.FEWEST_BAD_YEARS} such years: run {needed:,} years or more."]
+    else:
+        notes = _too_few("CVaR", for_cvar, years)
+    return _too_few("quantile", for_quantile, years) + notes
+
+
+def _too_few(figure: str, needed: dict[float, int], years: int) -> list[str]:
+    lacking = [f"{count:,} years at {level:.0%}" for level, count in needed.items() if count > years]
+    if not lacking:
+        return []
+    return [f"The years are too few for some errors. That of a {figure} needs {', '.join(lacking)}."]
 
 
 def profile_table(records: list[Floats]) -> pd.DataFrame:

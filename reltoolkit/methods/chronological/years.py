@@ -1,8 +1,9 @@
 """What the methods that simulate whole years have in common: the yearly totals, the tables, the batch sizes."""
 
 import itertools
+import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -18,10 +19,12 @@ from reltoolkit.methods.chronological.totals import totals
 from reltoolkit.methods.chronological.worth import Profile, interruption_costs
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.estimating import MeanSampler
+from reltoolkit.results import tails
 from reltoolkit.results.calendar import calendar_cells, calendar_sums, sampled_calendar
-from reltoolkit.results.indices import COST
+from reltoolkit.results.estimate import Estimate
+from reltoolkit.results.indices import COST, POWER
 from reltoolkit.results.tally import Tally, blame, pooled
-from reltoolkit.results.years import interruptions_table, profile_table, quantiles_table, years_table
+from reltoolkit.results.years import interruptions_table, profile_table, quantiles_notes, quantiles_table, years_table
 
 _CHUNK_BYTES = 2e7  # for the segments that are held at once, so that memory does not grow with the batch
 
@@ -115,6 +118,8 @@ class YearSampler(MeanSampler):
         if group > 1:
             means = pooled(means, lost_years // group)
         tally = Tally.of(means, 0, losses.evaluations)
+        if self.problem.grid.damage is not None:
+            tally.extras["cost and power"] = tails.fourth_powers(means[:, COST, 0], means[:, POWER, 0])
 
         replicate = year // group
         hour_of_period = (begin.astype(np.int64) - self.horizon.opens) % len(self.cells)
@@ -153,12 +158,23 @@ class YearSampler(MeanSampler):
         tally.evaluations += evaluations
         return tally
 
+    def indices(self, tally: Tally) -> dict[str, Estimate]:
+        indices = super().indices(tally)
+        if "IEAR" in indices:
+            indices["IEAR"] = replace(indices["IEAR"], std_error=indices["IEAR"].std_error * _iear_widening(tally))
+        return indices
+
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)
+        if "IEAR" in findings.indices and 0 < tally.failures < tails.FEWEST_FOR_A_RATIO:
+            years = tally.replicates * self.years_a_replicate
+            needed = tails.years_for_losses(tails.FEWEST_FOR_A_RATIO, years, tally.failures)
+            findings.notes.append(f"Too few years lost load to give IEAR an error: run {needed:,} years or more.")
         findings.tables |= sampled_calendar(self.problem.timeline, tally.extras["calendar"], tally.replicates)
         if self.keep_years:
             findings.tables["years"] = partial(years_table, tally.records["years"], tally.samples)
             findings.tables["quantiles"] = partial(quantiles_table, tally.records["years"], tally.samples)
+            findings.notes += quantiles_notes(tally.records["years"], tally.samples)
         if self.log_year is not None and self.log_year >= tally.samples:
             findings.notes.append(f"The run ended before year {self.log_year}, so there is no log of it.")
         elif self.log_year is not None:
@@ -192,6 +208,15 @@ class YearSampler(MeanSampler):
             tens_of_buses = 1 if evaluator.capacity_only else max(len(self.problem.grid.buses) / 10, 1)
             years_a_run = _WORK_A_RUN / (work_a_year * tens_of_buses * evaluator.effort)
             self.default_cap = to_one_digit(np.clip(years_a_run, _LOWEST_CAP, YearSampler.default_cap))
+
+
+def _iear_widening(tally: Tally) -> float:
+    """A few deep or long interruptions decide the cost of a kWh, so the delta method's error is too small."""
+    cost, power = tally.sums[0, [COST, POWER]]
+    if tally.failures < tails.FEWEST_FOR_A_RATIO or not power:
+        return math.nan
+    products = tally.products[0][np.ix_([COST, POWER], [COST, POWER])]
+    return tails.ratio_widening(products, tally.extras["cost and power"], cost / power)
 
 
 def to_one_digit(number: float) -> int:
