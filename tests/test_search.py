@@ -127,7 +127,7 @@ def test_the_correction_mends_any_classifier(classifier, mesh_truth):
 
 @pytest.mark.parametrize("kind", [rt.SomA, rt.SomB])
 def test_the_maps_at_the_papers_settings(kind, rts79):
-    result = rt.assess(rts79, kind(), load="peak", samples=20_000, rng=1)
+    result = rt.assess(rts79, kind(as_printed=True), load="peak", samples=20_000, rng=1)
     assert result["LOLP"].kind == "approximation"
     assert "by_bus" not in result.tables
     assert (result.table("confusion_all")["accuracy"] > [0.95, 0.8]).all()
@@ -143,10 +143,55 @@ def test_the_maps_with_hourly_load_and_branches(kind, mesh_truth):
     assert result.table("confusion_all")["accuracy"].sum() > 1.25  # Any blind guess gives 1.
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [rt.SomA, pytest.param(rt.SomB, marks=pytest.mark.xfail(strict=True, reason="som-b finds 45% of these failures"))],
-)
+@pytest.mark.parametrize("kind", [rt.SomA, rt.SomB])
 def test_the_maps_find_most_failures_with_branches(kind):
     method = kind(patterns=2000, size=15, steps=(500, 5000), branches=True, corrected=True)
     assert rt.assess(mesh(), method, samples=1000, rng=1).table("confusion_all")["accuracy"].min() > 0.5
+
+
+@pytest.mark.parametrize(("kind", "printed"), [(rt.SomA, [0.9938, 0.9682]), (rt.SomB, [0.9987, 0.9592])])
+def test_the_maps_reach_the_papers_accuracy(kind, printed, rts79):
+    system = rts79.scaled(failure_rates={"branches": 0})
+    result = rt.assess(system, kind(test_samples=10_000, corrected=True), network="ac", load="peak", samples=10, rng=1)
+    assert (result.table("confusion_all")["accuracy"] >= printed).all()
+
+
+@pytest.mark.parametrize("method", [rt.SomA(), rt.SomB(size=15, steps=(500, 5000))], ids=lambda method: method.name)
+@pytest.mark.parametrize(("name", "lole"), [("rts79", 10.5), ("rbts", 10.9)])  # On RBTS one line causes most of it.
+def test_the_maps_hold_where_failures_are_rare(method, name, lole):
+    result = rt.assess(rt.load_system(name), method, samples=400_000, rng=1)
+    assert within(result["LOLE"], lole)
+    assert not result.table("bias")["biased"].any()
+
+
+class Alarmist(DummyClassifier):
+    """Right by the spare capacity, but for false alarms in one state of 500."""
+
+    def predict(self, features):
+        by_chance = np.round(features[:, 1] * 1e6) % 500 == 0
+        return (features[:, 0] < 0) | by_chance
+
+
+@pytest.mark.parametrize(
+    ("name", "lole", "method"),
+    [
+        ("rts79", 10.5, rt.Svm(classifier=Alarmist(), corrected=False)),
+        ("rbts", 10.9, rt.Svm(classifier=DecisionTreeClassifier(max_depth=1), corrected=False)),
+        ("rts79", 10.5, rt.Svm(classifier=DummyClassifier(strategy="constant", constant=0), corrected=False)),
+        ("rbts", 10.9, rt.SomA(as_printed=True)),
+    ],
+    ids=["false alarms", "blind to a line", "sees nothing", "as printed"],
+)
+def test_an_uncorrected_classifier_says_how_large_its_bias_is(name, lole, method):
+    result = rt.assess(rt.load_system(name), method, samples=300_000, rng=1)
+    bias = result.table("bias").loc["LOLE"]
+    assert bias["biased"]
+    assert abs(bias["ratio"] - result["LOLE"].value / lole) < 4 * bias["ratio_std_error"]
+    assert abs(bias["test"] - lole) < 4 * bias["test_std_error"] < 0.4 * lole
+    assert result.notes[1].startswith("The classifier is biased")
+    assert str(rt.Estimate(bias["ratio"], bias["ratio_std_error"], "for LOLP and LOLE")) in result.notes[1]
+
+
+def test_a_test_that_is_too_small_says_that_the_bias_is_unknown(rbts):
+    result = rt.assess(rbts, rt.Svm(training_samples=50, corrected=False, test_samples=1), samples=1000, rng=1)
+    assert result.notes[1].startswith("The bias is unknown")

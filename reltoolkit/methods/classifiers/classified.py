@@ -1,6 +1,6 @@
 """Monte Carlo in which a trained classifier stands in for the evaluator.
 
-1. Test the classifier on fresh states, for its confusion matrix.
+1. Test the classifier on fresh states, for its confusion matrix. If it is not to be corrected, bias.py tests it too.
 2. Draw states as usual, and score them by the classifier's guess, F̂.
 3. To correct its bias, audit a random share π of them with the true evaluator, and score
 
@@ -21,6 +21,7 @@ from reltoolkit.evaluators.store import Stored
 from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
+from reltoolkit.methods.classifiers.bias import BiasTest
 from reltoolkit.methods.classifiers.classifier import Classifier
 from reltoolkit.methods.sampling.monte_carlo import StateSampler
 from reltoolkit.methods.scoring import Scored, Scorer
@@ -31,6 +32,7 @@ from reltoolkit.results.tally import Tally
 _CLOSER_AUDIT = 5  # times the usual share, for classed failures: they are few, and they carry EPNS
 _RARE = 0.25  # the expected number of branches out, below which such states get the closer audit too
 _LARGEST_BATCH = 32_000  # Classifying is slower than the DC kernel, so batches are smaller.
+_UNCORRECTED_NOTE = "An approximation: the errors leave out the classifier's mistakes. See corrected=True."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,7 @@ class ClassifiedSampler(StateSampler):
         self.method = method
         self.classifier = classifier
         self.guessed_score = Scorer(problem, Stored(classifier, problem.timeline, problem.store))
+        self.bias_test: BiasTest | None = None
         self.heaviest = 1 / method.audit if method.corrected else np.nan
         self.largest_batch = min(self.largest_batch, _LARGEST_BATCH)
 
@@ -71,6 +74,8 @@ class ClassifiedSampler(StateSampler):
         unseen = np.array([fingerprint not in classifier.trained_on for fingerprint in classifier.fingerprints(fresh)])
         classifier.tables["confusion"] = _confusion(fails[unseen], called_failure[unseen])
         classifier.tables["confusion_all"] = _confusion(fails, called_failure)
+        if not self.method.corrected:
+            self.bias_test = BiasTest(self.problem, rng, self.method.test_samples)
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         states = self.choose(rng, size)
@@ -111,11 +116,11 @@ class ClassifiedSampler(StateSampler):
         findings = super().findings(tally)
         findings.evaluations = self.classifier.evaluations
         findings.tables |= {name: partial(pd.DataFrame.copy, table) for name, table in self.classifier.tables.items()}
-        if not self.method.corrected:
+        if self.bias_test is not None:
+            findings.evaluations += self.bias_test.evaluations
             findings.tables.pop("by_bus", None)
-            findings.notes.insert(
-                0, "An approximation: the errors leave out the classifier's mistakes. See corrected=True."
-            )
+            findings.tables["bias"] = partial(self.bias_test.table, findings.indices, tally.samples)
+            findings.notes[:0] = [_UNCORRECTED_NOTE, self.bias_test.note(findings.indices, tally.samples)]
         return findings
 
 

@@ -1,4 +1,4 @@
-"""What a classifier of states is, and the states to train one on."""
+"""What a classifier of states is."""
 
 import hashlib
 from abc import abstractmethod
@@ -11,14 +11,11 @@ import pandas as pd
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding, in_slices
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.drawing import draw_states, relevant
-from reltoolkit.methods.rare_events.cross_entropy import CrossEntropy, Training
 from reltoolkit.model.states import States
 from reltoolkit.model.timeline import Timeline
 
 _SLICE_CELLS = 250_000  # Comparing so many features with a thousand neurons or support vectors takes a moment.
 _MOST_ROWS = 4000  # More at once would be no faster.
-_STRESS = CrossEntropy(training_samples=2000)  # It need only come near the boundary, so a small sample will do.
 
 
 class Classifier(Evaluator):
@@ -77,18 +74,6 @@ class Classifier(Evaluator):
 def _fingerprints(features: Floats) -> np.ndarray:
     unsigned_zeros = np.ascontiguousarray(features + 0.0)
     return np.array([hashlib.sha256(row).digest() for row in unsigned_zeros], object)
-
-
-def natural_states(problem: Problem, rng: np.random.Generator, n: int) -> States:
-    return draw_states(problem, rng, n, relevant(problem, problem.grid.outages.probability))
-
-
-def stressed_states(problem: Problem, rng: np.random.Generator, n: int) -> States:
-    """States of which many lie near a loss of load, found by cross-entropy without the evaluator."""
-    training = Training(problem, _STRESS)
-    training.descend(rng)
-    states = training.safeguards.exploring(training.distortion).draw(rng, n)
-    return states.take(rng.permutation(n))
 
 
 def made_up_states(problem: Problem, supply: Floats, demand: Floats, in_service: Bools) -> States:

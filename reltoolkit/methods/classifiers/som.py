@@ -18,24 +18,22 @@ Method B clusters first:
 
 `Map.guess` is A4 and B4. The rest of them, and B5, is plain Monte Carlo with the map as its evaluator, which
 classified.py runs. Unlike the paper, B4 counts fresh states and not those of B1, so that there is an error bar.
+
+The default departs from the paper in the features, in steps A1 and B1, in the vote of A3, and in the state that B3
+evaluates. guided_map.py says how and why. With `as_printed`, the map is that of maps.py.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from reltoolkit.errors import InputError, check_count, check_number
 from reltoolkit.interrupts import doing
-from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.classifiers.classified import ClassifierMethod
-from reltoolkit.methods.classifiers.classifier import Classifier, made_up_states, natural_states, stressed_states
-from reltoolkit.model.states import States
-
-_DRAWS_A_PATTERN = 40  # Most draws repeat a few likely states, and method A wants distinct ones.
-_WIDEST_RADIUS = 1.4  # times the side of the map: MiniSom warns of one beyond the diagonal
+from reltoolkit.methods.classifiers.classifier import Classifier
+from reltoolkit.methods.classifiers.guided_map import GuidedMap
+from reltoolkit.methods.classifiers.maps import Map, Phase
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +42,8 @@ class SomA(ClassifierMethod):
 
         LOLP ≈ (1/N) Σ label(the neuron nearest to xᵢ)
 
-    That is an approximation, unless it is `corrected`. The result has the tables ``map`` and ``confusion``. The
-    defaults are those of the paper's Table II.
+    That is an approximation, unless it is `corrected`. The result has the tables ``map`` and ``confusion``, and if
+    it is not corrected, ``bias``. The sizes, steps and rates are those of the paper's Table II.
 
     Parameters
     ----------
@@ -59,12 +57,15 @@ class SomA(ClassifierMethod):
     branches : bool
         Add the branches' states to the paper's features, which are the capacity at each bus and, unless it is
         constant, the load.
+    as_printed : bool
+        Use only the paper's features, natural training states, and a plain vote. That suits a constant, high load. The
+        default adds the spare capacity to the features, trains on stressed states, and weights their votes.
     corrected : bool
         Audit some samples with the true evaluator, which makes the estimate unbiased.
     audit : float
         The share of the samples that is audited. Of those classed as failures it is five times as much.
     test_samples : int
-        The fresh states for the confusion matrix.
+        The fresh states for the confusion matrix. Unless it is `corrected`, as many stressed ones measure the bias.
 
     References
     ----------
@@ -86,22 +87,32 @@ class SomA(ClassifierMethod):
     radius: tuple[float, float] = (15, 3)
     learning_rate: tuple[float, float] = (0.8, 0.03)
     branches: bool = False
+    as_printed: bool = False
 
     name = "som-a"
 
     def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
-        som = Map(problem, self)
-        drawn = _training_states(problem, rng, _DRAWS_A_PATTERN * self.patterns)  # step A1
-        patterns = drawn.take(som.distinct(drawn)[: self.patterns])
+        som = self._map(problem)
+        patterns = som.distinct_patterns(rng, self.patterns)  # step A1
         doing("Evaluating the training patterns")
-        curtailment = som.ask(patterns)
+        curtailment = som.ask(patterns.states)
 
-        neuron = som.organise(rng, patterns)  # step A2
+        neuron = som.organise(rng, patterns.states, self._phases())  # step A2
 
-        failures = np.bincount(neuron, curtailment > 0, len(som.hits))  # step A3
-        mean_curtailment = np.bincount(neuron, curtailment, len(som.hits)) / np.maximum(failures, 1)
-        som.label(np.where(2 * failures >= som.hits, mean_curtailment, 0.0))
+        n_neurons = self.size**2  # step A3
+        votes = np.bincount(neuron, patterns.weight, n_neurons)
+        votes_for_loss = np.bincount(neuron, patterns.weight * (curtailment > 0), n_neurons)
+        weighted_mw = np.bincount(neuron, patterns.weight * curtailment, n_neurons)
+        is_loss = (votes_for_loss > 0) & (votes_for_loss >= votes / 2)
+        som.label(np.divide(weighted_mw, votes_for_loss, out=np.zeros(n_neurons), where=is_loss))
         return som
+
+    def _map(self, problem: Problem) -> Map:
+        kind = Map if self.as_printed else GuidedMap
+        return kind(problem, self.size, self.branches)
+
+    def _phases(self) -> list[Phase]:
+        return list(map(Phase, ("ordering", "tuning"), self.steps, self.radius, self.learning_rate))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -120,15 +131,19 @@ class SomA(ClassifierMethod):
 class SomB(SomA):
     """Method B: cluster sampled states with a self-organising map, and evaluate only the neurons.
 
-        LOLP ≈ Σ nᵢ / N,   over the neurons i whose weights lose load
+        LOLP ≈ Σ nᵢ / N,   over the neurons i that lose load
 
     nᵢ of the N samples are nearest to neuron i. That is an approximation, unless it is `corrected`. The result has the
-    tables ``map`` and ``confusion``. The defaults are those of the paper's Table III.
+    tables ``map`` and ``confusion``, and if it is not corrected, ``bias``. The sizes, steps and rates are those of the
+    paper's Table III.
 
     Parameters
     ----------
     patterns, size, steps, radius, learning_rate, branches, corrected, audit, test_samples
         As for `SomA`.
+    as_printed : bool
+        Use only the paper's features and natural states, and evaluate each neuron's weights. The default adds the spare
+        capacity to the features, clusters stressed states, and evaluates the median state of each cluster.
 
     References
     ----------
@@ -153,136 +168,13 @@ class SomB(SomA):
     name = "som-b"
 
     def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
-        som = Map(problem, self)
-        patterns = _training_states(problem, rng, self.patterns)  # step B1
+        som = self._map(problem)
+        patterns = som.sampled_patterns(rng, self.patterns)  # step B1
 
-        som.organise(rng, patterns)  # step B2
+        neuron = som.organise(rng, patterns.states, self._phases())  # step B2
 
         doing("Evaluating the neurons")  # step B3
-        is_hit = som.hits > 0
         curtailment = np.zeros(len(som.hits))
-        curtailment[is_hit] = som.ask(som.as_states(som.weights[is_hit]))
+        curtailment[som.hits > 0] = som.ask(som.representatives(patterns, neuron))
         som.label(curtailment)
         return som
-
-
-def _training_states(problem: Problem, rng: np.random.Generator, n: int) -> States:
-    """Natural ones at a constant load, as in the paper. With an hourly load too few of those would fail to train on."""
-    if len(problem.timeline) == 1:
-        return natural_states(problem, rng, n)
-    return stressed_states(problem, rng, n)
-
-
-class Map(Classifier):
-    """`weights` has a row for each neuron, and `hits` counts the training patterns that are nearest to it."""
-
-    def __init__(self, problem: Problem, method: SomA) -> None:
-        super().__init__(problem)
-        grid = problem.grid
-        self.method = method
-        self.generating_buses = np.unique(grid.unit_bus)
-        self.load_buses = np.flatnonzero(grid.has_load & (len(problem.timeline) > 1))
-        self.n_branches = grid.n_branches if method.branches and not problem.evaluator.capacity_only else 0
-        self.branch_mw = float(grid.capacity_mw.max())  # A branch weighs as much as the largest unit.
-
-    def features(self, states: States) -> Floats:
-        """Eq. 5 and 8, in MW and Mvar."""
-        supply, demand, in_service = states.at_buses()
-        capacity = supply[:, self.generating_buses]
-        load = demand[:, self.load_buses]
-        branches = np.where(in_service[:, : self.n_branches], self.branch_mw, 0.0)
-        reactive_load = load * self.grid.ac.q_per_p[self.load_buses]
-        return np.ascontiguousarray(np.hstack([capacity, load, branches, reactive_load]))
-
-    def organise(self, rng: np.random.Generator, patterns: States) -> Ints:
-        """Train the map in its two phases. The nearest neuron of each pattern."""
-        method = self.method
-        vectors = self.on_features(np.asarray, patterns)
-        weights = vectors[rng.integers(len(vectors), size=(method.size, method.size))]
-        phases = zip(("ordering", "tuning"), method.steps, method.radius, method.learning_rate, strict=True)
-        for phase, steps, radius, learning_rate in phases:
-            som = _kohonen_layer(weights, radius, learning_rate)
-            for step, pattern in enumerate(rng.integers(len(vectors), size=int(steps))):
-                doing(f"Training the map: {phase}, step {step + 1:,} of {int(steps):,}")
-                winner = som.winner(vectors[pattern])
-                som.update(vectors[pattern], winner, step, int(steps))  # The neurons around it move toward the pattern.
-            weights = som.get_weights()
-
-        self.weights = weights.reshape(method.size**2, -1)
-        self.trained_on = set(self.fingerprints(patterns))
-        neuron = self.on_features(lambda some: _nearest(some, self.weights), patterns)
-        self.hits = np.bincount(neuron, minlength=len(self.weights))
-        return neuron
-
-    def label(self, curtailment: Floats) -> None:
-        """Give each neuron the MW that it stands for. One that no pattern hit stays unlabelled."""
-        is_hit = self.hits > 0
-        self._labelled_weights = self.weights[is_hit]
-        self._labels = curtailment[is_hit]
-        row, column = np.divmod(np.arange(len(self.hits)), self.method.size)
-        table = {
-            "row": row,
-            "column": column,
-            "hits": self.hits,
-            "curtailment_mw": np.where(is_hit, curtailment, np.nan),
-            "capacity_mw": self.weights[:, : len(self.generating_buses)].sum(axis=1),
-        }
-        self.tables["map"] = pd.DataFrame(table).rename_axis("neuron")
-
-    def guess(self, features: Floats) -> Floats:
-        """Steps A4 and B4: the label of the nearest labelled neuron. The share of losses among these is step B5."""
-        return self._labels[_nearest(features, self._labelled_weights)]
-
-    def as_states(self, weights: Floats) -> States:
-        """The states that have these `features`."""
-        n = len(weights)
-        ends = np.cumsum([len(self.generating_buses), len(self.load_buses), self.n_branches])
-        capacity, load, branches, _ = np.split(weights, ends, axis=1)
-        supply = np.zeros((n, len(self.grid.buses)))
-        supply[:, self.generating_buses] = capacity
-        demand = self.problem.timeline.bus_mw(np.full(n, self.problem.timeline.peak_hour))
-        demand[:, self.load_buses] = load
-        in_service = np.ones((n, self.grid.n_branches), bool)
-        in_service[:, : self.n_branches] = branches > self.branch_mw / 2
-        return made_up_states(self.problem, supply, demand, in_service)
-
-
-def _kohonen_layer(weights: Floats, radius: float, learning_rate: float) -> Any:
-    """A MiniSom with the linearly falling rate and the bubble of Tables II and III. We let the radius fall likewise."""
-    from minisom import MiniSom
-
-    size, _, n_features = weights.shape
-    som = MiniSom(
-        size,
-        size,
-        n_features,
-        sigma=min(radius, _WIDEST_RADIUS * size),
-        learning_rate=learning_rate,
-        decay_function="linear_decay_to_zero",
-        sigma_decay_function="linear_decay_to_one",
-        random_seed=0,
-    )
-    som.get_weights()[:] = weights
-    row, column = np.indices((size, size))
-
-    def disc(winner: tuple[int, int], reach: float) -> Floats:
-        return ((row - winner[0]) ** 2 + (column - winner[1]) ** 2 <= reach * reach).astype(float)
-
-    som.neighborhood = disc  # MiniSom's own bubble is a square.
-    return som
-
-
-@kernel
-def _nearest(vectors: Floats, weights: Floats) -> Ints:
-    """The winning neuron of each vector. MiniSom finds one a call, and this takes a batch."""
-    nearest = np.zeros(len(vectors), np.int64)
-    for i in range(len(vectors)):
-        least = np.inf
-        for neuron in range(len(weights)):
-            distance = 0.0
-            for k in range(vectors.shape[1]):
-                distance += (vectors[i, k] - weights[neuron, k]) ** 2
-            if distance < least:
-                nearest[i] = neuron
-                least = distance
-    return nearest

@@ -20,7 +20,8 @@ from reltoolkit.interrupts import aside, doing
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.classifiers.classified import ClassifierMethod
-from reltoolkit.methods.classifiers.classifier import Classifier, made_up_states, natural_states, stressed_states
+from reltoolkit.methods.classifiers.classifier import Classifier, made_up_states
+from reltoolkit.methods.classifiers.stress import natural_states, stressed_states
 from reltoolkit.model.states import States
 
 _ROUNDS = 4  # one to find the boundary roughly, and three to sharpen it
@@ -40,7 +41,8 @@ class Svm(ClassifierMethod):
 
     F̂ is the classifier's score and F the true one. aᵢ is 1 if the sample is audited, which it is with the probability
     πᵢ, and otherwise 0. The features are the spare capacity, the load, the capacity out at each bus, and the branches
-    that are out. The result has the tables ``confusion``, ``training`` and ``boundary``.
+    that are out. The result has the tables ``confusion``, ``training`` and ``boundary``, and if it is not corrected,
+    ``bias``.
 
     Parameters
     ----------
@@ -73,7 +75,7 @@ class Svm(ClassifierMethod):
 
     def _train(self, problem: Problem, rng: np.random.Generator) -> Classifier:
         learner = Learner(problem, self.classifier, seed=int(rng.integers(2**31)))
-        stressed = stressed_states(problem, rng, _POOL * self.training_samples)  # step 1
+        stressed, _ = stressed_states(problem, rng, _POOL * self.training_samples)  # step 1
         natural = natural_states(problem, rng, _POOL * self.training_samples)
         pool = stressed.followed_by(natural)
         doing("Choosing the classifier's candidates")
