@@ -1,10 +1,18 @@
-"""Search, pruning and classifiers on RTS-79: what they reach, and whether they pay."""
+"""Search, pruning and classifiers: what they reach, and whether they pay."""
 
 from functools import partial
 
 import numpy as np
 
 import reltoolkit as rt
+from benchmarks.systems import mesh
+from reltoolkit.evaluators import make_evaluator
+from reltoolkit.methods.base import Problem
+from reltoolkit.methods.classifiers.stress import stressed_states
+from reltoolkit.model.system import grid_of
+
+SEEDS = range(5)
+STRESSED_STATES = 50_000
 
 
 def main() -> None:
@@ -34,17 +42,47 @@ def main() -> None:
         )
         print(f"300,000 samples with the {store} store: {seconds:.3f} s")
 
+    accuracy_at_peak(rts79)
+    bias_with_hourly_load()
+
+
+def accuracy_at_peak(rts79: rt.System) -> None:
     print("At peak, 10,000 fresh states, median of 5 seeds: successes and failures classed rightly")
-    for kind in (rt.SomA, rt.SomB, rt.Svm):
+    methods = {
+        "som-a": rt.SomA(test_samples=10_000, corrected=True),
+        "som-a, as printed": rt.SomA(test_samples=10_000, corrected=True, as_printed=True),
+        "som-b": rt.SomB(test_samples=10_000, corrected=True),
+        "som-b, as printed": rt.SomB(test_samples=10_000, corrected=True, as_printed=True),
+        "svm": rt.Svm(test_samples=10_000),
+    }
+    assess = partial(rt.assess, rts79, load="peak", samples=10, threads=1, progress=False)
+    for label, method in methods.items():
         for network in ("dc", "ac"):
-            runs = [
-                assess(rts79, kind(test_samples=10_000), network=network, load="peak", samples=10, rng=s)
-                for s in range(5)
-            ]
-            every, unseen = (
-                np.median([run.table(t)["accuracy"] for run in runs], axis=0) for t in ("confusion_all", "confusion")
-            )
-            print(
-                f"  {kind.name}, {network}: {every[0]:.2%}, {every[1]:.2%}; unseen {unseen[0]:.2%}, {unseen[1]:.2%}",
-                flush=True,
-            )
+            runs = [assess(method, network=network, rng=seed) for seed in SEEDS]
+            every = np.median([run.table("confusion_all")["accuracy"] for run in runs], axis=0)
+            unseen = np.median([run.table("confusion")["accuracy"] for run in runs], axis=0)
+            print(f"  {label}, {network}: {every[0]:.2%}, {every[1]:.2%}; unseen {unseen[0]:.2%}, {unseen[1]:.2%}")
+
+
+def bias_with_hourly_load() -> None:
+    """Classifier and evaluator judge the same weighted states, so that the noise of sampling all but cancels."""
+    print("Hourly load, DC, uncorrected: LOLE and EENS over the true ones, least and most of 5 seeds")
+    systems = [rt.load_system("rts79"), rt.load_system("rbts"), rt.load_system("rts96"), mesh()]
+    methods = {
+        "som-a": rt.SomA(),
+        "som-a, branches": rt.SomA(branches=True),
+        "som-b": rt.SomB(),
+        "svm": rt.Svm(),
+    }
+    for system in systems:
+        grid = grid_of(system)
+        problem = Problem(grid, grid.timeline, make_evaluator(grid, "dc"))
+        states, weight = stressed_states(problem, np.random.default_rng(len(SEEDS)), STRESSED_STATES)
+        true_mw = problem.evaluator.curtailment(states)
+        for label, method in methods.items():
+            classifiers = (method._train(problem, np.random.default_rng(seed)) for seed in SEEDS)
+            guessed_mw = np.array([classifier.curtailment(states) for classifier in classifiers])
+            lole = (guessed_mw > 0) @ weight / ((true_mw > 0) @ weight)
+            eens = guessed_mw @ weight / (true_mw @ weight)
+            spans = [f"{ratios.min():.2f} to {ratios.max():.2f}" for ratios in (lole, eens)]
+            print(f"  {system.name}, {label}: {'; '.join(spans)}", flush=True)

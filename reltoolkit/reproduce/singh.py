@@ -28,15 +28,18 @@ def _searches() -> Iterator[Row]:
 
 
 def _maps() -> Iterator[Row]:
-    """Both use AC, with every line in service. The paper's true LOLP is 0.1226, above ours, so its limits are
-    tighter. Our maps mostly class fewer states rightly, and vary with the seed. The errors leave
-    out those mistakes.
+    """All use AC, with every line in service. The paper's true LOLP is 0.1226, above ours, so its limits are
+    tighter. As printed, the maps mostly class fewer states rightly than the paper's, and vary with the seed. The
+    default maps also know the spare capacity. The errors leave out the maps' mistakes.
     """
     system = load_system("rts79").scaled(failure_rates={"branches": 0})
     for kind, (lolp, *printed) in ((SomA, (0.1241, 0.9938, 0.9682)), (SomB, (0.1187, 0.9987, 0.9592))):
-        result = run(system, kind(test_samples=10_000), network="ac", load="peak", samples=10_000)
-        accuracy = zip(printed, result.table("confusion_all")["accuracy"], strict=True)
-        yield result.method, [(lolp, result["LOLP"]), *accuracy]
+        for as_printed in (True, False):
+            method = kind(as_printed=as_printed, test_samples=10_000)
+            result = run(system, method, network="ac", load="peak", samples=10_000)
+            accuracy = zip(printed, result.table("confusion_all")["accuracy"], strict=True)
+            label = f"{kind.name}, as printed" if as_printed else kind.name
+            yield label, [(lolp, result["LOLP"]), *accuracy]
 
 
 PAPER = Paper(
