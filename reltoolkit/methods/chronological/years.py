@@ -167,9 +167,9 @@ class YearSampler(MeanSampler):
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)
         if "IEAR" in findings.indices and 0 < tally.failures < tails.FEWEST_FOR_A_RATIO:
-            years = tally.replicates * self.years_a_replicate
-            needed = tails.years_for_losses(tails.FEWEST_FOR_A_RATIO, years, tally.failures)
-            findings.notes.append(f"Too few years lost load to give IEAR an error: run {needed:,} years or more.")
+            needed = tails.years_for_losses(tails.FEWEST_FOR_A_RATIO, tally.samples, tally.failures)
+            unit = "years" if self.block == self.years_a_replicate else "samples"
+            findings.notes.append(f"Too few independent years lost load to give IEAR an error: run {needed:,} {unit}.")
         findings.tables |= sampled_calendar(self.problem.timeline, tally.extras["calendar"], tally.replicates)
         if self.keep_years:
             findings.tables["years"] = partial(years_table, tally.records["years"], tally.samples)
