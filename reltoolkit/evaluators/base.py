@@ -47,6 +47,13 @@ class Shedding(NamedTuple):
         return mw
 
 
+class Prices(NamedTuple):
+    """The dual solution of a linear network model in one state: the MW more that are shed for each MW of change."""
+
+    bus: Floats  # for more load at each bus
+    branch: Floats  # for less rating of each branch
+
+
 @dataclass(frozen=True)
 class OperatingPoint:
     """One state in full. A model leaves out what it does not know."""
@@ -102,6 +109,11 @@ class Evaluator(ABC):
     def twins(self) -> Ints:
         """For each component, the first that this model cannot tell from it."""
         return self.grid.twins
+
+    @property
+    def without_store(self) -> "Evaluator":
+        """The model itself, if this is a state store in front of it."""
+        return self
 
     @abstractmethod
     def shed(self, states: States) -> Shedding:

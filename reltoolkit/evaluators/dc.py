@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.evaluators.base import BusEvaluator
+from reltoolkit.evaluators.base import BusEvaluator, Prices
 from reltoolkit.evaluators.highs import solve_with_highs
 from reltoolkit.evaluators.kron import (
     Factors,
@@ -35,6 +35,7 @@ _TIE_BREAK = 1e-3  # makes a move cost slightly more at one bus than at another
 _RAISE, _LOWER, _SHED = 0, 1, 2
 _NO_BRANCH = -1
 _ANY_ISLAND = -1
+_UNPROVEN = -1
 
 
 class DC(BusEvaluator):
@@ -58,6 +59,10 @@ class DC(BusEvaluator):
     ) -> tuple[Floats, Floats, Floats, Bools]:
         """As `solve`, without the fallback. The last array says which answers are proven."""
         return _solve(self._network, _Batch(supply, demand, in_service), detail)
+
+    def prices(self, supply: Floats, demand: Floats, in_service: Bools) -> Prices:
+        """Of one state. They are all 0 if the simplex cannot prove its answer."""
+        return Prices(*_prices(self._network, supply, demand, in_service))
 
 
 class _Network(NamedTuple):
@@ -96,6 +101,7 @@ class _Workspace(NamedTuple):
     angle: Floats
     bus: Ints
     move: Ints
+    limited: Ints
 
 
 class _Point(NamedTuple):
@@ -110,6 +116,7 @@ class _Point(NamedTuple):
     angle: Floats
     bus: Ints  # of each simplex variable
     move: Ints  # _RAISE, _LOWER or _SHED
+    limited: Ints  # the branch whose rating each simplex row holds
 
 
 @kernel
@@ -124,19 +131,26 @@ def _solve(network: _Network, batch: _Batch, detail: bool) -> tuple[Floats, Floa
         flow=np.empty((n_detailed, n_branches)),
         proven=np.zeros(n_states, np.bool_),
     )
+    work = _new_workspace(network, n_buses)
+    has_intact_factors = factorise(network.pattern, np.ones(n_branches, np.bool_), work.intact)
+    _solve_all(network, batch, has_intact_factors, work, answers)
+    return answers.shed, answers.generation, answers.flow, answers.proven
+
+
+@kernel
+def _new_workspace(network: _Network, n_buses: int) -> _Workspace:
     n_moves = 3 * n_buses  # raise, lower and shed
-    work = _Workspace(
+    n_rows = min(len(network.rating) + 2, _MAX_ROWS)
+    return _Workspace(
         intact=new_factors(network.pattern),
         damaged=new_factors(network.pattern),
-        lp=new_tableau(n_moves, min(n_branches + 2, _MAX_ROWS)),
+        lp=new_tableau(n_moves, n_rows),
         start=np.empty(n_buses),
         angle=np.empty(n_buses),
         bus=np.empty(n_moves, np.int64),
         move=np.empty(n_moves, np.int64),
+        limited=np.empty(n_rows, np.int64),
     )
-    has_intact_factors = factorise(network.pattern, np.ones(n_branches, np.bool_), work.intact)
-    _solve_all(network, batch, has_intact_factors, work, answers)
-    return answers.shed, answers.generation, answers.flow, answers.proven
 
 
 @inner_kernel
@@ -154,6 +168,7 @@ def _solve_all(network: _Network, batch: _Batch, has_intact_factors: bool, work:
             angle=work.angle,
             bus=work.bus,
             move=work.move,
+            limited=work.limited,
         )
         is_intact = has_intact_factors
         for k in range(len(network.rating)):
@@ -209,30 +224,48 @@ def _worst_overload(point: _Point, network: _Network, factors: Factors, island: 
 
 @inner_kernel
 def _relieve(point: _Point, network: _Network, factors: Factors, lp: Tableau) -> bool:
-    """Step 2, island by island. Whether the answer is proven. As in simplex.py, there are n variables and m rows."""
+    """Step 2, island by island. Whether the answer is proven."""
     branch = _worst_overload(point, network, factors, _ANY_ISLAND)
     for _ in range(len(point.supply)):  # There are no more islands than buses.
         if branch == _NO_BRANCH:
             return True
-        reference = int(factors.island[network.pattern.from_bus[branch]])
-        n, imbalance = _set_up(point, factors.island, reference, network.priorities, lp)
-        add_row(lp, n, 0, -imbalance, -imbalance)
-        m = 1
-        while branch != _NO_BRANCH:
-            if m == len(lp.basic):
-                return False
-            _add_rating(point, network, factors, branch, lp, n, m)
-            m += 1
-            if not optimise(lp, n, m):
-                return False
-            total, mismatch = _read_solution(point, factors.island, reference, lp, n)
-            branch = _worst_overload(point, network, factors, reference)
-        if not (abs(mismatch) <= _GAP and total - dual_bound(lp, n, m) <= _GAP):
+        if _relieve_island(point, network, factors, lp, branch) == _UNPROVEN:
             return False
-        for k in range(len(network.rating)):  # Any overload that is left is in another island.
-            if abs(point.flow[k]) - network.rating[k] > _OVERLOAD:
-                branch = k
+        branch = _still_overloaded(point, network)
     return False
+
+
+@inner_kernel
+def _relieve_island(point: _Point, network: _Network, factors: Factors, lp: Tableau, branch: int) -> int:
+    """Solve the island of an overloaded `branch`. As in simplex.py, there are n variables and m rows.
+
+    Returns n, or _UNPROVEN.
+    """
+    reference = int(factors.island[network.pattern.from_bus[branch]])
+    n, imbalance = _set_up(point, factors.island, reference, network.priorities, lp)
+    add_row(lp, n, 0, -imbalance, -imbalance)
+    m = 1
+    while branch != _NO_BRANCH:
+        if m == len(lp.basic):
+            return _UNPROVEN
+        _add_rating(point, network, factors, branch, lp, n, m)
+        m += 1
+        if not optimise(lp, n, m):
+            return _UNPROVEN
+        total, mismatch = _read_solution(point, factors.island, reference, lp, n)
+        branch = _worst_overload(point, network, factors, reference)
+    is_proven = abs(mismatch) <= _GAP and total - dual_bound(lp, n, m) <= _GAP
+    return n if is_proven else _UNPROVEN
+
+
+@inner_kernel
+def _still_overloaded(point: _Point, network: _Network) -> int:
+    """By the latest power flow: an overloaded branch in an island that is yet to be solved, or _NO_BRANCH."""
+    branch = _NO_BRANCH
+    for k in range(len(network.rating)):
+        if abs(point.flow[k]) - network.rating[k] > _OVERLOAD:
+            branch = k
+    return branch
 
 
 @inner_kernel
@@ -267,6 +300,7 @@ def _set_up(point: _Point, island: Ints, reference: int, priorities: Floats, lp:
 @inner_kernel
 def _add_rating(point: _Point, network: _Network, factors: Factors, branch: int, lp: Tableau, n: int, m: int) -> None:
     """Make row m keep the flow on `branch` within its rating: the flow of the first dispatch, plus PTDF × moves."""
+    point.limited[m] = branch
     ptdf = point.angle  # borrowed until the next power flow
     distribution_factors(network.pattern, factors, branch, ptdf)
     flow = 0.0
@@ -295,3 +329,48 @@ def _read_solution(point: _Point, island: Ints, reference: int, lp: Tableau, n: 
         else:
             point.generation[point.bus[j]] += lp.rows[0, j] * amount
     return total, mismatch
+
+
+@kernel
+def _prices(network: _Network, supply: Floats, demand: Floats, in_service: Bools) -> tuple[Floats, Floats]:
+    """Steps 1 and 2 for one state, keeping the multipliers: the price at each bus, and that of each rating."""
+    n_buses = len(supply)
+    n_branches = len(network.rating)
+    at_bus = np.zeros(n_buses)
+    of_rating = np.zeros(n_branches)
+    _, factors, lp, start, angle, bus, move, limited = _new_workspace(network, n_buses)
+    if not factorise(network.pattern, in_service, factors):
+        return at_bus, of_rating
+    shed = np.zeros(n_buses)
+    point = _Point(supply, demand, shed, np.empty(n_buses), np.empty(n_branches), start, angle, bus, move, limited)
+    _first_dispatch(point, factors.island, network.shedding_order)
+    of_balance = np.zeros(n_buses)  # by the island's reference
+    for i in range(n_buses):
+        if shed[i] > 0:
+            of_balance[factors.island[i]] = 1.0
+
+    branch = _worst_overload(point, network, factors, _ANY_ISLAND)
+    for _ in range(n_buses):
+        if branch == _NO_BRANCH:
+            break
+        n = _relieve_island(point, network, factors, lp, branch)
+        if n == _UNPROVEN:
+            return np.zeros(n_buses), np.zeros(n_branches)
+        reference = factors.island[network.pattern.from_bus[branch]]
+        of_balance[reference] = 0.0
+        for column in range(n):  # A row that binds is non-basic, and its reduced cost is its multiplier.
+            row = lp.nonbasic[column] - n
+            multiplier = lp.table[0, column]
+            if row == 0:
+                of_balance[reference] = multiplier
+            elif row > 0:
+                k = limited[row]
+                of_rating[k] = abs(multiplier)
+                at_bus[network.pattern.from_bus[k]] += multiplier * factors.susceptance[k]
+                at_bus[network.pattern.to_bus[k]] -= multiplier * factors.susceptance[k]
+        branch = _still_overloaded(point, network)
+
+    to_angles(network.pattern, factors, at_bus)  # It turns those into Σ multiplier × PTDF, as in distribution_factors.
+    for i in range(n_buses):
+        at_bus[i] += of_balance[factors.island[i]]
+    return at_bus, of_rating

@@ -94,6 +94,10 @@ class Stored(Evaluator):
     def twins(self) -> Ints:
         return self._inner.twins
 
+    @property
+    def without_store(self) -> Evaluator:
+        return self._inner
+
     def operate(self, state: States) -> OperatingPoint:
         return self._inner.operate(state)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.evaluators.base import BusEvaluator
+from reltoolkit.evaluators.base import BusEvaluator, Prices
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.model.grid import Grid
 
@@ -31,6 +31,21 @@ class Transport(BusEvaluator):
 
     def solve(self, supply: Floats, demand: Floats, in_service: Bools, detail: bool) -> tuple[Floats, Floats, Floats]:
         return _solve(self._graph, self.grid.shedding_order, supply, demand, in_service)
+
+    def prices(self, supply: Floats, demand: Floats, in_service: Bools) -> Prices:
+        """Of one state. They mark the minimum cut: 1 at each bus that could send more to one that is short."""
+        (unserved,), _, (flow,) = self.solve(supply[None], demand[None], in_service[None], detail=True)
+        start, end, rating = self.grid.from_bus, self.grid.to_bus, self.grid.rating_mw
+        room_forward = in_service & (rating - flow > _NOTHING)
+        room_back = in_service & (rating + flow > _NOTHING)
+        inside = unserved > _NOTHING
+        found = 0
+        while inside.sum() > found:
+            found = inside.sum()
+            inside[start[room_forward & inside[end]]] = True
+            inside[end[room_back & inside[start]]] = True
+        crosses = in_service & (inside[start] != inside[end])
+        return Prices(inside.astype(float), crosses.astype(float))
 
 
 class _Graph(NamedTuple):
