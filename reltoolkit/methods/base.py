@@ -1,5 +1,6 @@
 """What a method is given, and what it gives back."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,6 +33,7 @@ class Problem:
     lead_time: float | None = None
     store: type[KeyIndex] = HashTable
     down: tuple[int, ...] = ()  # the components that are out at the start of the lead time
+    expected_samples: float = math.inf  # roughly, so that training with a slow evaluator can keep in proportion
 
     @property
     def period_h(self) -> float:
@@ -69,7 +71,8 @@ class Problem:
         if self.without_rates:
             raise InputError(
                 f"method: it follows the system through time, and there are no transition rates for "
-                f"{some(self.without_rates)}. Give mttr_h (and derated_mttr_h), or use 'monte-carlo'."
+                f"{some(self.without_rates)}. Give mttr_h (and derated_mttr_h)"
+                + ("." if self.lead_time else ", or use 'monte-carlo'.")
             )
 
     def frequency_notes(self) -> list[str]:
@@ -118,6 +121,9 @@ class Sampler(ABC):
     default_cap = 100_000_000
     block = 1
     """Batch sizes are multiples of this."""
+
+    least_samples = 0.0
+    """The run does not stop by `cv` before so many."""
 
     calls_user = False
     """Whether a batch runs a user's code."""

@@ -8,7 +8,7 @@ from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import relevant
-from reltoolkit.model.grid import LOSS_OF_LOAD_MW
+from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Outages
 from reltoolkit.model.states import States
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
@@ -30,10 +30,10 @@ class Scorer:
     never causes a loss of load. To that comes one entry an hour if the state was served in the hour before.
     """
 
-    def __init__(self, problem: Problem, evaluator: Evaluator | None = None) -> None:
+    def __init__(self, problem: Problem, evaluator: Evaluator | None = None, outages: Outages | None = None) -> None:
         self._evaluator = evaluator or problem.evaluator
         self.has_frequency = not problem.without_rates
-        outages = problem.grid.outages
+        outages = outages or problem.grid.outages
         failure_rate = outages.by_component(relevant(problem, outages.failure_rate))
         # An outage adds its repair rate, and takes away its component's failure rate.
         self._rate_of_outage = relevant(problem, outages.repair_rate) + failure_rate[outages.component]

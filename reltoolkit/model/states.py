@@ -1,5 +1,6 @@
 """A batch of system states: what methods choose, and evaluators judge."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -72,10 +73,18 @@ class States:
         outage = np.delete(copies.outage, copies.start[:-1] + position)
         return States(self.grid, self.timeline, copies.start - np.arange(len(state) + 1), outage, copies.hour)
 
+    @staticmethod
+    def joined(batches: Sequence["States"]) -> "States":
+        """One batch after another."""
+        first = batches[0]
+        if len(batches) == 1:
+            return first
+        start = np.append(0, np.cumsum(np.concatenate([np.diff(some.start) for some in batches])))
+        outage = np.concatenate([some.outage[some.start[0] : some.start[-1]] for some in batches])
+        return States(first.grid, first.timeline, start, outage, np.concatenate([some.hour for some in batches]))
+
     def followed_by(self, other: "States") -> "States":
-        mine, theirs = self.pairs()[1], other.pairs()[1]
-        start = np.concatenate([self.start[:-1] - self.start[0], other.start - other.start[0] + len(mine)])
-        return States(self.grid, self.timeline, start, np.concatenate([mine, theirs]), np.append(self.hour, other.hour))
+        return States.joined([self, other])
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """For each state, the sum of `values` over its outages."""

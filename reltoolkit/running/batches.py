@@ -95,7 +95,7 @@ def history_table(history: History) -> pd.DataFrame:
 
 
 def _worst_cv(sampler: Sampler, tally: Tally, indices: dict[str, Estimate]) -> float:
-    if not sampler.trusts(tally):
+    if tally.samples < sampler.least_samples or not sampler.trusts(tally):
         return math.inf
     return max(indices[name].cv for name in sampler.stop_on if name in indices)
 

@@ -26,13 +26,15 @@ from reltoolkit.results.result import TableMaker
 
 _FIRST_PANEL = 0.5  # of the shortest time constant 1 / (λ + μ), over which every transient is nearly a polynomial
 _SLOWEST_RATE = 1e-9  # per hour; it gives one panel where nothing ever changes
+_LATE_EDGES = (0.5, 0.8, 0.95)  # of the lead time. With them, a risk that grows as t⁶⁰ is integrated to 0.01%.
+_FINE_NODES = 5
 
 
 def over_lead_time(solve: Callable[[Problem], Findings], problem: Problem, nodes: int) -> Findings:
     """The findings of `solve` over the lead time, from so many `nodes` in each panel of the quadrature."""
     lead_time = problem.period_h
     steady_period = problem.timeline.period_h  # what `solve` gives its LOLF for
-    times, weights = _quadrature(problem.grid.outages, lead_time, nodes)  # step 1
+    times, weights = _quadrature(_panels(problem.grid.outages, lead_time), nodes)  # step 1
     moments = []
     for time in times:
         checkpoint()
@@ -56,12 +58,24 @@ def over_lead_time(solve: Callable[[Problem], Findings], problem: Problem, nodes
     return findings
 
 
-def _quadrature(outages: Outages, lead_time: float, nodes: int) -> tuple[Floats, Floats]:
-    """Step 1: Gauss-Legendre, on panels that double in length as the transients die away. The weights add up to 1."""
+def fine_quadrature(outages: Outages, lead_time: float) -> tuple[Floats, Floats]:
+    """Times and weights that also suit a large fleet, whose risk comes almost all at the end of the lead time."""
+    edges = np.union1d(_panels(outages, lead_time), lead_time * np.array(_LATE_EDGES))
+    return _quadrature(edges.tolist(), _FINE_NODES)
+
+
+def _panels(outages: Outages, lead_time: float) -> list[float]:
+    """Their edges. They double in length as the transients die away."""
     fastest_rate = np.nanmax(outages.failure_rate + outages.repair_rate, initial=_SLOWEST_RATE)
     edges = [0.0, min(_FIRST_PANEL / fastest_rate, lead_time)]
     while edges[-1] < lead_time:
         edges.append(min(2 * edges[-1], lead_time))
+    return edges
+
+
+def _quadrature(edges: list[float], nodes: int) -> tuple[Floats, Floats]:
+    """Step 1: Gauss-Legendre on each panel. The weights add up to 1."""
+    lead_time = edges[-1]
     x, w = np.polynomial.legendre.leggauss(nodes)  # on the interval from -1 to 1
     starts = np.array(edges[:-1])[:, None]
     half_lengths = np.diff(edges)[:, None] / 2
