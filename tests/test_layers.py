@@ -13,7 +13,7 @@ PARTS = [
     "methods",  # what all families share
     *("methods.analytic", "methods.sampling", "methods.chronological"),
     *("methods.rare_events", "methods.search", "methods.classifiers"),
-    *("methods.auto", "methods.ratio_check", "methods.custom", "methods.catalogue"),
+    *("methods.auto", "methods.floor", "methods.ratio_check", "methods.custom", "methods.catalogue"),
     *("running", "studies"),
     "",  # the public names
     *("teaching", "reproduce", "cli", "__main__"),
@@ -77,7 +77,7 @@ def test_both_faults_are_noticed(tmp_path):
 
 @pytest.mark.parametrize("family", sorted(PACKAGE.glob("methods/**/__init__.py")), ids=lambda path: path.parent.name)
 def test_a_family_introduces_each_of_its_files(family):
-    assert family.parent.name == "methods" or f"methods.{family.parent.name}" in PARTS
+    assert ".".join(family.parent.relative_to(PACKAGE).parts[:2]) in PARTS
     guide = ast.get_docstring(ast.parse(family.read_text(encoding="utf-8")))
     named = {word.strip(".,:") for word in guide.split() if ".py" in word} - {"``__init__.py``"}
     assert named == {path.name for path in family.parent.glob("*.py")} - {"__init__.py"}

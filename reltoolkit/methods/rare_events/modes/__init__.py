@@ -1,0 +1,14 @@
+"""The ways in which a system fails, and how to aim samples at each. The method "failure-modes" uses them all.
+
+In the order to read them:
+
+certificates.py   what a mode is
+tilting.py        aims at one mode
+mixture.py        aims at all of them, and gives the likelihood ratio
+search.py         finds them, from the parts in islands.py and towns.py, and the hard states of stress.py
+stand_in.py       does so for AC and a user's evaluator, which have no dual solution
+by_bus.py         adds the modes in which a given bus loses load
+survey.py         puts those together, and shares out the samples
+bounds.py         a mode's exact probability, which is a floor under the answer
+explanation.py    the table of modes, in the words of wording.py
+"""
