@@ -53,7 +53,7 @@ class MeanSampler(Sampler):
 
     @cached_property
     def ceilings(self) -> Floats:
-        """The most that one replicate can score, by [place, measure]. It bounds what a run may have missed."""
+        """The most that one replicate can score before its weight, by [place, measure]. It bounds what was missed."""
         timeline = self.problem.timeline
         bus_peaks = (timeline.scale.max() * timeline.shape).max(axis=0)
         peak_mw = np.resize(np.append(timeline.total_mw.max(), bus_peaks), self.problem.evaluator.places)
@@ -62,14 +62,19 @@ class MeanSampler(Sampler):
         damage = self.problem.grid.damage
         price = 0.0 if damage is None else (damage.dollars_per_mw / damage.duration_h).max()
         ones = np.ones(len(peak_mw))
-        return self.heaviest * np.column_stack([ones, peak_mw, exits * ones, price * peak_mw])
+        return np.column_stack([ones, peak_mw, exits * ones, price * peak_mw])
+
+    def weight_of_unseen(self, tally: Tally) -> float:
+        """The weight to allow for a loss of load that has not been sampled."""
+        return self.heaviest
 
     def moments(self, tally: Tally) -> tuple[Floats, Floats]:
         """The means and their standard errors. A place that never lost load gets the error that one loss would give."""
         means, errors = tally.means, tally.std_errors
         unseen = means[:, LOSS] == 0
         if unseen.any():
-            errors[unseen] = self.ceilings[unseen, : means.shape[1]] / tally.replicates
+            one_loss = self.weight_of_unseen(tally) * self.ceilings[unseen, : means.shape[1]]
+            errors[unseen] = one_loss / tally.replicates
         if means.shape[1] > ENTRIES:
             means[np.abs(means[:, LOSS] - 1) < 1e-12, ENTRIES] = 0.0  # A loss of load that never ends has no entries.
         return means, errors

@@ -9,6 +9,8 @@ import pandas as pd
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import FEW_FAILURES, Findings
 from reltoolkit.methods.estimating import MeanSampler
+from reltoolkit.methods.rare_events.modes.by_bus import RESOLUTION
+from reltoolkit.methods.rare_events.modes.survey import Survey
 from reltoolkit.results.tally import Tally
 
 _BINS_A_DECADE = 4
@@ -30,15 +32,29 @@ class WeightedSampler(MeanSampler):
     """A sampler whose batches call `record_weights`."""
 
     training_evaluations = 0
+    survey: Survey | None = None  # of the failure modes, if it aims at them
+
+    def moments(self, tally: Tally) -> tuple[Floats, Floats]:
+        """A bus's error includes the risk that is too slight to be aimed at."""
+        means, errors = super().moments(tally)
+        if self.survey is not None:
+            errors[1:] = np.hypot(errors[1:], RESOLUTION * means[0])
+        return means, errors
 
     def trusts(self, tally: Tally) -> bool:
         effective, behind_error = _effective_sizes(tally)
         return effective >= FEW_FAILURES and behind_error >= _FEW_FOR_AN_ERROR
 
+    def weight_of_unseen(self, tally: Tally) -> float:
+        """That of a typical failure, once there is one. The heaviest possible would make a bus's bound useless."""
+        total, squares, _ = tally.extras["weights"].tolist()
+        return squares / total if total > 0 else self.heaviest
+
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)
         effective, behind_error = _effective_sizes(tally)
         failures = int(tally.extras["weight bins"][0].sum())
+        findings.notes += self.survey.notes if self.survey else []
         findings.evaluations = self.training_evaluations
         findings.tables["weights"] = partial(_weights_table, tally.extras["weight bins"])
         findings.diagnostics |= {
