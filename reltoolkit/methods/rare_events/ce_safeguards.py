@@ -1,29 +1,30 @@
 """What the default of cross-entropy adds to the paper, so that a way to fail that training missed is still drawn.
 
-It samples from a mixture: the learnt distortion; one for each minimal cut of the network; and a defensive share, which
-is partly blind, so that anything may fail, and partly the natural distribution. With ``defensive=0`` none of it acts.
+One distortion aims at one kind of failure. So the default samples from a mixture: the learnt distortion, the failure
+modes of the folder modes/, and a little of the natural distribution. With ``defensive=0`` none of it acts.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import relevant
-from reltoolkit.methods.rare_events.cuts import balanced, by_the_network, likeliest_cuts
+from reltoolkit.methods.rare_events.modes.mixture import ModeMixture
+from reltoolkit.methods.rare_events.modes.survey import Survey
 from reltoolkit.methods.rare_events.proposals import (
     EXPLORING,
     NATURAL_PART,
     STANDS_OUT,
     Distortion,
     Mixture,
-    capped,
+    Proposal,
+    balanced,
+    by_the_network,
     heaviest_weight,
-    severity,
 )
 from reltoolkit.model.states import States
-
-_CUT_IS_OUT = 0.9  # the probability of each outage of a cut, in that cut's distortion
-_BLIND_BRANCHES = 2  # out on average, in the blind distortion for the network
 
 
 class Safeguards:
@@ -31,8 +32,9 @@ class Safeguards:
         self._problem = problem
         self._defensive = defensive
         self._natural = relevant(problem, problem.grid.outages.probability)
-        self._cuts: list[tuple[float, Floats]] = []
-        self._cut_share = 0.5  # of the aimed samples, until `leave_to_cuts` has measured it
+        self._modes: Proposal | None = None
+        self._mode_share = 0.5  # of the aimed samples, until `leave_to_modes` has measured it
+        self.survey: Survey | None = None
         self.heaviest = heaviest_weight(defensive)
 
     def without_noise(self, frequency: Floats, weight: Floats) -> Floats:
@@ -44,18 +46,34 @@ class Safeguards:
         noise = np.sqrt(self._natural * (1 - self._natural) * (weight @ weight) / copies)
         return np.where(frequency > self._natural + STANDS_OUT * noise, frequency, self._natural)
 
-    def find_cuts(self, rng: np.random.Generator) -> int:
-        """Search for the minimal cuts, and count the evaluations."""
+    def find_modes(self, rng: np.random.Generator, tilt_hours: bool) -> int:
+        """Search for the failure modes, and count the evaluations.
+
+        Without `tilt_hours` they too aim at the peak, if that is the hardest hour for all of them.
+        """
         if not self._defensive:
             return 0
-        self._cuts, evaluations = likeliest_cuts(self._problem, rng, self._natural)
-        return evaluations
+        problem = self._problem
+        at_peak = not tilt_hours and (problem.timeline.proportional or len(problem.timeline) == 1)
+        self.survey = Survey(replace(problem, timeline=problem.timeline.at_peak) if at_peak else problem, rng)
+        mixture = self.survey.mixture(problem.grid.outages, rng, self.survey.natural_share(0.0))
+        self._modes = _AtThePeak(problem, mixture) if at_peak else mixture
+        return self.survey.evaluations
 
-    def leave_to_cuts(self, failures: States, weight: Floats) -> Bools:
-        """Which failures the cuts aim at, so that the fit need not. The cuts get their share of the risk."""
-        left = by_the_network(failures) if self._cuts else np.zeros(len(failures), bool)
+    def least_samples(self) -> float:
+        """Before which the run should not stop."""
+        if self.survey is None:
+            return 0.0
+        of_modes = self._share_of_modes(self._defensive) * self.survey.natural_share(0.0)
+        return self.survey.natural_samples_needed() / (of_modes + self._defensive * NATURAL_PART)
+
+    def leave_to_modes(self, failures: States, weight: Floats) -> Bools:
+        """Which failures only the modes aim at, so that the fit need not. The modes get their share of the risk."""
+        if self._modes is None:
+            return np.zeros(len(failures), bool)
+        left = by_the_network(failures)
         if len(failures):
-            self._cut_share = balanced(weight, left)
+            self._mode_share = balanced(weight, left)
         return left
 
     def mixture(self, learnt: Distortion) -> Mixture:
@@ -64,25 +82,29 @@ class Safeguards:
 
     def exploring(self, learnt: Distortion) -> Mixture:
         """To train on."""
-        return self._mixture(learnt, EXPLORING if self._defensive else 0.0)
+        return self._mixture(learnt, EXPLORING)
 
     def _mixture(self, learnt: Distortion, defensive: float) -> Mixture:
-        natural = self._natural
-        halfway = (learnt.probability + natural) / 2
-        halfway_hours = None if learnt.hours is None else (learnt.hours + self._problem.timeline.weight) / 2
+        if self._modes is None:
+            return Mixture(self._problem, [(1.0, learnt)])
+        natural = defensive * NATURAL_PART
+        modes = self._share_of_modes(defensive)
+        nature = Distortion(self._natural)
+        return Mixture(self._problem, [(1 - modes - natural, learnt), (modes, self._modes), (natural, nature)])
 
-        def at_least(probability: Floats, hours: Floats | None) -> Distortion:
-            return Distortion(capped(self._problem.grid.outages, natural, np.maximum(natural, probability)), hours)
+    def _share_of_modes(self, defensive: float) -> float:
+        return defensive * (1 - NATURAL_PART) + (1 - defensive) * self._mode_share
 
-        units, branches = severity(self._problem)
-        blind = [at_least(np.maximum(halfway, units + branches), learnt.hours)]
-        if branches.any():
-            blind.append(at_least(_BLIND_BRANCHES * branches, halfway_hours))
 
-        aimed = 1 - defensive
-        cut_share = self._cut_share if self._cuts else 0.0
-        parts = [(aimed * (1 - cut_share), learnt)]
-        parts += [(aimed * cut_share * share, at_least(_CUT_IS_OUT * out, halfway_hours)) for share, out in self._cuts]
-        parts += [(defensive * (1 - NATURAL_PART) / len(blind), distortion) for distortion in blind]
-        parts += [(defensive * NATURAL_PART, Distortion(natural))]
-        return Mixture(self._problem, parts)
+class _AtThePeak:
+    """Modes that are aimed at the peak, with the hours drawn evenly."""
+
+    def __init__(self, problem: Problem, mixture: ModeMixture) -> None:
+        self._timeline = problem.timeline
+        self._mixture = mixture
+
+    def draw(self, rng: np.random.Generator, n: int) -> States:
+        return replace(self._mixture.draw(rng, n), timeline=self._timeline, hour=self._timeline.draw_hours(rng, n))
+
+    def log_ratio(self, states: States) -> Floats:
+        return self._mixture.log_ratio(states.at(np.zeros(len(states), np.int64)))

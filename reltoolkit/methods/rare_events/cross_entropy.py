@@ -24,7 +24,7 @@ Sample with it, in `DistortedSampler`:
 That is "ce-pseudo-chronological". The method "cross-entropy" leaves out the walk of step 12, and so LOLC.
 
 The paper has generation only, and aims at the peak. `Training.refine` carries it over to a network, `_tilted_hours`
-aims at all risky hours, and ce_safeguards.py keeps samples for the ways to fail that training has missed.
+aims at all risky hours, and ce_safeguards.py keeps samples for the failure modes, which training may miss.
 """
 
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.interrupts import doing
-from reltoolkit.kernels import Bools, Floats
+from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.chronological.pseudo_chronological import Walker, record_unfinished
 from reltoolkit.methods.drawing import draw_states, relevant
@@ -55,6 +55,7 @@ _HOURS = ("tilted", "integrated", "sampled")
 _MAX_LEVELS = 40  # Each is about 1/ρ times as rare as the last, so this reaches any risk that matters.
 _TIE_MW = 1e-9  # Spare capacities this close are equal.
 _NETWORK_REFINEMENTS = 2  # The first finds the network's failures, and the second has enough of them to fit.
+_REFINING = 0.25  # of the samples that a study expects
 _STEEPEST_TILT = 200.0  # It leaves only the hours within a few percent of the least spare capacity.
 _BISECTIONS = 14  # They find the tilt to 0.01.
 
@@ -97,7 +98,7 @@ class CrossEntropy(SamplingMethod):
     >>> import reltoolkit as rt
     >>> result = rt.assess(rt.load_system("rbts"), rt.CrossEntropy(), network="copperplate", cv=0.02, rng=1)
     >>> print(result["LOLE"])  # The exact value is 1.0916.
-    1.103 ± 0.019 h/8736 h
+    1.104 ± 0.022 h/8736 h
     """
 
     rho: float = 0.1
@@ -154,7 +155,7 @@ class CrossEntropyPseudoChronological(CrossEntropy):
     >>> import reltoolkit as rt
     >>> method = rt.CrossEntropyPseudoChronological()
     >>> print(rt.assess(rt.load_system("rbts"), method, network="copperplate", cv=0.05, rng=1)["LOLF"])
-    0.2284 ± 0.0089 occ/8736 h
+    0.2210 ± 0.0088 occ/8736 h
     """
 
     name = "ce-pseudo-chronological"
@@ -192,7 +193,7 @@ class Training:
         for k in range(_MAX_LEVELS):
             doing(f"Cross-entropy training, level {k + 1}")
             proposal = Mixture(self.problem, [(1.0, self.distortion)])
-            states = self._draw(rng, proposal)  # step 3
+            states = self._facing(proposal.draw(rng, self.method.training_samples))  # step 3
             spare = states.capacity_mw() - states.timeline.total_mw[states.hour]  # step 4
 
             quantile = float(np.quantile(spare, self.method.rho, method="lower"))  # step 5
@@ -231,9 +232,8 @@ class Training:
         probability = np.where(distortable[outages.component], smoothed, self.natural)
         return Distortion(capped(outages, self.natural, probability), self._tilted_hours(elite, weight))
 
-    def _draw(self, rng: np.random.Generator, proposal: Mixture) -> States:
-        """N states. Unless the hours are tilted, they all face the hardest hour, as step 1 aims at the peak."""
-        states = proposal.draw(rng, self.method.training_samples)
+    def _facing(self, states: States) -> States:
+        """Unless the hours are tilted, the states all face the hardest hour, as step 1 aims at the peak."""
         if self.method.hours == "tilted":
             return states
         return states.at(np.full(len(states), self._hardest_hour))
@@ -243,7 +243,7 @@ class Training:
     def run(self, rng: np.random.Generator) -> "Training":
         """The paper's descent, and then what a network and the safeguards need."""
         self.descend(rng)
-        self.evaluations += self.safeguards.find_cuts(rng)
+        self.evaluations += self.safeguards.find_modes(rng, tilt_hours=self.method.hours == "tilted")
         if not self.problem.evaluator.capacity_only:
             refinements = _NETWORK_REFINEMENTS
         else:
@@ -256,27 +256,35 @@ class Training:
     def refine(self, rng: np.random.Generator) -> None:
         """Steps 3, 6 and 7 once more, with the evaluator deciding: the elite are the states that truly lose load."""
         proposal = self.safeguards.exploring(self.distortion)
-        failures, loss = self._failures(self._draw(rng, proposal))
-        weight = proposal.weights(failures) * loss
-        elite = np.flatnonzero(~self.safeguards.leave_to_cuts(failures, weight))
+        drawn = proposal.draw(rng, self._refining_samples())
+        rows, loss = self._failures(self._facing(drawn))
+        failures = self._facing(drawn.take(rows))
+        weight = proposal.weights(drawn.take(rows)) * loss
+        elite = np.flatnonzero(~self.safeguards.leave_to_modes(failures, weight))
         if len(elite):
             self.distortion = self._fitted(failures.take(elite), weight[elite], self.problem.matters)
         self.iterations.append(_Iteration(0.0, len(failures), self.distortion))
 
-    def _failures(self, states: States) -> tuple[States, Floats]:
-        """The states that lose load, and each one's score for LOLP."""
+    def _refining_samples(self) -> int:
+        """N; or with a slow evaluator, and the safeguards to rely on, no more than is in proportion to the study."""
+        if self.problem.evaluator.linear or not self.method.defensive:
+            return self.method.training_samples
+        return int(min(self.method.training_samples, 1 + _REFINING * self.problem.expected_samples))
+
+    def _failures(self, states: States) -> tuple[Ints, Floats]:
+        """The positions of the states that lose load, and each one's score for LOLP."""
         evaluator = self.problem.evaluator
         if self.method.hours != "integrated":
             self.evaluations += len(states)
             failed = np.flatnonzero(evaluator.curtailment(states))
-            return states.take(failed), np.ones(len(failed))
+            return failed, np.ones(len(failed))
         share_of_hours: list[np.ndarray] = []
         for some in evaluator.slices(states):
             swept = sweep(evaluator, some)
             self.evaluations += swept.evaluations
             share_of_hours.append(np.bincount(swept.rows, swept.scores[:, LOSS, 0], len(some)))
         loss = np.concatenate(share_of_hours)
-        return states.take(np.flatnonzero(loss)), loss[loss > 0]
+        return np.flatnonzero(loss), loss[loss > 0]
 
     def _tilted_hours(self, elite: States, weight: Floats) -> Floats | None:
         """The hours' probabilities times exp(-θ spare), with θ ≥ 0 such that the mean spare is that of the elite."""
@@ -320,6 +328,8 @@ class DistortedSampler(ImportanceSampler):
         self.training_evaluations = training.evaluations
         self.tables = training.tables()
         self.heaviest = training.safeguards.heaviest
+        self.survey = training.safeguards.survey
+        self.least_samples = training.safeguards.least_samples()
         self.warnings = self._warnings(training)
         # Most samples now fail, and so cost time and memory; far more if each is averaged over the hours.
         self.largest_batch //= 32 if self.method.hours == "integrated" else 4

@@ -1,17 +1,16 @@
 """The distributions that importance sampling draws from, and their likelihood ratios."""
 
 from collections.abc import Sequence
-from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.interrupts import checkpoint
-from reltoolkit.kernels import Floats
+from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import draw_states, log_ratio, relevant
-from reltoolkit.model.grid import Outages
+from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Outages
 from reltoolkit.model.states import States
 
 MOST_OUT = 0.95
@@ -36,20 +35,29 @@ class Distortion(NamedTuple):
     hours: Floats | None = None  # the probability of each hour; None leaves it as it is
 
 
+class Proposal(Protocol):
+    """Any distribution g of states."""
+
+    def draw(self, rng: np.random.Generator, n: int) -> States: ...
+
+    def log_ratio(self, states: States) -> Floats:
+        """log(g / f) of each state, where f is the natural distribution."""
+
+
 class Mixture:
     """Each state is drawn from one of several distortions gⱼ, with the share αⱼ, and weighted against them all."""
 
-    def __init__(self, problem: Problem, parts: Sequence[tuple[float, Distortion]]) -> None:
+    def __init__(self, problem: Problem, parts: Sequence[tuple[float, Distortion | Proposal]]) -> None:
         self.problem = problem
         parts = [(share, distortion) for share, distortion in parts if share > 0]
         whole = sum(share for share, _ in parts)
         self.shares = [share / whole for share, _ in parts]
-        self._parts = [_Part(problem, distortion) for _, distortion in parts]
+        self._parts = [_Part(problem, part) if isinstance(part, Distortion) else part for _, part in parts]
 
     def draw(self, rng: np.random.Generator, n: int) -> States:
         counts = rng.multinomial(n, self.shares).tolist()
         batches = [part.draw(rng, count) for part, count in zip(self._parts, counts, strict=True)]
-        return reduce(States.followed_by, batches)
+        return States.joined(batches)
 
     def weights(self, states: States) -> Floats:
         """The likelihood ratio of each state. With one distortion, eq. 8 of González-Fernández and Leite da Silva."""
@@ -92,6 +100,17 @@ def mixture_weights(shares: Sequence[float], log_ratios: Sequence[Floats]) -> Fl
 def heaviest_weight(defensive: float) -> float:
     """If the natural distribution has the share α of a mixture, no weight exceeds 1/α. NaN if there is no limit."""
     return 1 / (defensive * NATURAL_PART) if defensive else np.nan
+
+
+def by_the_network(failures: States) -> Bools:
+    """The failure states that have a branch out, and enough capacity."""
+    branch_out = failures.total((failures.grid.outages.branches[:, 0] >= 0) * 1.0) > 0
+    return branch_out & (failures.timeline.total_mw[failures.hour] - failures.capacity_mw() <= LOSS_OF_LOAD_MW)
+
+
+def balanced(weight: Floats, left_to_modes: Bools) -> float:
+    """The share of the aimed samples for the failure modes: their share of the risk, kept from the extremes."""
+    return float(np.clip(weight[left_to_modes].sum() / weight.sum(), 0.2, 0.85))
 
 
 def capped(outages: Outages, natural: Floats, distorted: Floats) -> Floats:

@@ -32,8 +32,7 @@ from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.chronological.markov import rates_of
 from reltoolkit.methods.chronological.path_pool import PathPool
 from reltoolkit.methods.chronological.paths import MAX_LOAD_STD, PathLaw, Paths, PathSampler
-from reltoolkit.methods.rare_events.cuts import by_the_network
-from reltoolkit.methods.rare_events.proposals import distortion_table, mixture_weights
+from reltoolkit.methods.rare_events.proposals import by_the_network, distortion_table, mixture_weights
 from reltoolkit.methods.rare_events.tssis_safeguards import Laws, Safeguards
 from reltoolkit.methods.rare_events.weights import WeightedSampler, record_weights
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
@@ -91,7 +90,7 @@ class Tssis(SamplingMethod):
     >>> import reltoolkit as rt
     >>> result = rt.assess(rt.load_system("rbts"), rt.Tssis(), lead_time=4, down=["G1"], cv=0.02, rng=1)
     >>> print(result["EENS"])
-    0.2791 ± 0.0047 MWh/4 h
+    0.2745 ± 0.0052 MWh/4 h
     """
 
     iterations: int = 3
@@ -146,7 +145,8 @@ class ThreeStages(WeightedSampler, PathSampler):
 
     def train(self, rng: np.random.Generator) -> None:
         law = self.first_stage(rng)
-        self.training_evaluations += self.safeguards.find_cuts(rng, self.method.load_std)  # not in the paper
+        self.training_evaluations += self.safeguards.find_modes(rng, self.method.load_std)  # not in the paper
+        self.survey = self.safeguards.survey
         for number in range(1, self.method.passes + 1):
             law = self.second_stage(rng, law, f"TSSIS stage two, pass {number} of {self.method.passes}")
         self.learnt = law
@@ -176,7 +176,7 @@ class ThreeStages(WeightedSampler, PathSampler):
         ratio = failures.paths.each(partial(self.likelihood_ratio, laws=failures.laws))
         weight = ratio * failures.cost
         # In the paper all of them are elite. The safeguards take over those that the network alone causes.
-        is_elite = ~self.safeguards.leave_to_cuts(failures.by_the_network, weight)
+        is_elite = ~self.safeguards.leave_to_modes(failures.by_the_network, weight)
         if is_elite.any():
             law = self.fitted_law(failures.paths.where(is_elite), weight[is_elite])
         self.failure_rates["stage 2"] = law.rates.failure
@@ -241,12 +241,9 @@ class ThreeStages(WeightedSampler, PathSampler):
             spent += size
             if len(lost) >= wanted or spent >= most:
                 break
-            if self.safeguards.fail_more_blindly(len(lost), size):
-                spent += most // 10  # So there are at most ten such tries.
-            else:
-                expected = max(len(lost), size / _PATIENCE)  # of `size` paths, even if none failed this time
-                needed = int(_MARGIN * size * wanted / expected)
-                size = min(needed, most, _MOST_PATHS)
+            expected = max(len(lost), size / _PATIENCE)  # of `size` paths, even if none failed this time
+            needed = int(_MARGIN * size * wanted / expected)
+            size = min(needed, most, _MOST_PATHS)
         if not len(lost):
             raise InputError(
                 "method 'tssis' reached no loss of load, however it sped up the failures. Either none can happen in "
