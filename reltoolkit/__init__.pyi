@@ -17,6 +17,7 @@ from .methods.classifiers.som import SomA, SomB
 from .methods.classifiers.svm import Svm
 from .methods.custom import StateSpace
 from .methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
+from .methods.rare_events.failure_modes import FailureModes
 from .methods.rare_events.importance import Importance
 from .methods.rare_events.tssis import Tssis
 from .methods.sampling.antithetic import Antithetic
@@ -47,6 +48,7 @@ __all__ = [
     "Enumeration",
     "Estimate",
     "Exact",
+    "FailureModes",
     "Importance",
     "InputError",
     "IsspEda",

@@ -23,9 +23,9 @@ from reltoolkit.version import __version__
 
 _METHODS = (
     "auto, exact, cumulants, enumeration, monte-carlo, antithetic, dagger, control-variate, stratified, "
-    "latin-hypercube, importance, cross-entropy, sequential, state-transition, pseudo-sequential, quasi-sequential, "
-    "pseudo-chronological, ce-pseudo-chronological, tssis, search-ga, search-pso, search-acs, search-ais, issp-ga, "
-    "issp-pso, issp-pbil, issp-eda, som-a, som-b, svm"
+    "latin-hypercube, importance, cross-entropy, failure-modes, sequential, state-transition, pseudo-sequential, "
+    "quasi-sequential, pseudo-chronological, ce-pseudo-chronological, tssis, search-ga, search-pso, search-acs, "
+    "search-ais, issp-ga, issp-pso, issp-pbil, issp-eda, som-a, som-b, svm"
 )
 _NETWORKS = "copperplate, transport, dc, ac, ac-pypower"
 _BAD_INPUT, _INTERRUPTED = 2, 130  # exit statuses

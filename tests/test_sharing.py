@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from judges import Chain, mesh, seasonal
+from judges import Chain, mesh, seasonal, within
 from scipy.optimize import linprog
 
 import reltoolkit as rt
@@ -300,13 +300,19 @@ def test_every_method_keeps_the_system_indices_and_shares_by_bus(listed, method)
     options = {"samples": samples, "rng": 1, "threads": 1, "lead_time": 5 if method == "tssis" else None}
     priority = rt.assess(short_mesh(), method, **options)
     result = rt.assess(short_mesh(), method, sharing="proportional", **options)
+    aims_at_buses = "entropy" in method or method in ("ce-pseudo-chronological", "failure-modes", "tssis")
     for index in ("LOLP", "EPNS"):
-        assert result[index].value == pytest.approx(priority[index].value, rel=1e-9)
+        if aims_at_buses:  # It then draws other samples.
+            assert within(result[index], priority[index].value, priority[index].std_error)
+        else:
+            assert result[index].value == pytest.approx(priority[index].value, rel=1e-9)
     assert result.tables == priority.tables
     if "by_bus" not in result.tables:
         return
     assert not result.by_bus.equals(priority.by_bus)
-    assert result.by_bus["EENS"].sum() == pytest.approx(priority.by_bus["EENS"].sum())
+    assert result.by_bus["EENS"].sum() == pytest.approx(
+        result["EENS"].value if aims_at_buses else priority.by_bus["EENS"].sum()
+    )
     if method != "tssis":
         gap = (result.by_bus["EENS"] - listed["dc"].by_bus["EENS"]).abs()
         assert (gap <= 4 * result.by_bus["EENS_std_error"] + 1e-9).all()
@@ -319,7 +325,7 @@ def test_with_storage_what_is_left_is_shared(rbts, network):
     system = rbts.replace(storage=store, branches=strong).scaled(load=1.2)
     options = {"network": network, "samples": 10, "rng": 1, "threads": 1}
     result = rt.assess(system, "sequential", sharing="proportional", **options)
-    assert result.indices == rt.assess(system, "sequential", **options).indices
+    assert result.to_frame().equals(rt.assess(system, "sequential", **options).to_frame())
     assert result["EENS"].value > 0
     np.testing.assert_allclose(result.by_bus["EENS"], result["EENS"].value * np.array([20, 85, 40, 20, 20]) / 185)
 

@@ -22,6 +22,7 @@ QUICK_SOM = {"size": 5, "steps": (50, 100), "radius": (3, 2), "patterns": 200}
         rt.Tssis(),
         rt.Tssis(load_std=0.05),
         rt.Tssis(defensive=0, passes=1),
+        rt.FailureModes(),
         rt.CrossEntropy(),
         rt.CrossEntropy(hours="integrated"),
         rt.SomA(**QUICK_SOM),
@@ -54,7 +55,8 @@ def test_the_memory_of_tssis_does_not_grow_with_its_paths(rts79, monkeypatch):
 @pytest.mark.parametrize(
     ("method", "words"),
     [
-        ("cross-entropy", ["level 1", "minimal cuts", "fit 2 of 2", "states solved"]),
+        ("cross-entropy", ["level 1", "failure modes", "fit 2 of 2", "states solved"]),
+        ("failure-modes", ["Looking for failure modes", "Aiming at"]),
         ("tssis", ["stage one, iteration 3 of 3", "stage two, pass 2 of 2"]),
         (rt.IsspEda(generations=3), ["generation 3 of 3"]),
         ("search-ga", ["generation 3 of at most 3"]),

@@ -143,10 +143,10 @@ def test_a_system_that_never_sheds_gives_cross_entropy_a_bound():
     ("system", "options", "chosen"),
     [
         ("rts79", {"network": "copperplate"}, "exact"),
-        ("rts79", {"network": "copperplate", "samples": 1000}, "cross-entropy"),
+        ("rts79", {"network": "copperplate", "samples": 1000}, "failure-modes"),
         ("rts79", {"load": "peak"}, "monte-carlo"),
-        ("rts79", {}, "cross-entropy"),
-        ("rts79", {"lead_time": 1}, "tssis"),
+        ("rts79", {}, "failure-modes"),
+        ("rts79", {"lead_time": 1}, "failure-modes"),
         ("mesh", {}, "enumeration"),
         ("storage", {}, "sequential"),
     ],

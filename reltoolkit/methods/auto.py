@@ -13,8 +13,7 @@ from reltoolkit.methods.analytic.exact import Exact
 from reltoolkit.methods.base import Method, Problem
 from reltoolkit.methods.chronological.sequential import Sequential
 from reltoolkit.methods.drawing import draw_states, relevant
-from reltoolkit.methods.rare_events.cross_entropy import CrossEntropy
-from reltoolkit.methods.rare_events.tssis import Tssis
+from reltoolkit.methods.rare_events.failure_modes import FailureModes
 from reltoolkit.methods.sampling.monte_carlo import MonteCarlo
 
 _COMMON = 0.01  # the LOLP above which plain sampling is as quick as any
@@ -34,7 +33,7 @@ class Auto(Method):
         if not must_sample and problem.evaluator.capacity_only and _has_table(problem):
             return Exact(), "a copper plate needs no sampling"
         if problem.lead_time:
-            return Tssis(), "loss of load within a lead time is rare"
+            return FailureModes(), "loss of load within a lead time is rare"
         probability = relevant(problem, problem.grid.outages.probability)
         if not must_sample and problem.evaluator.linear and len(problem.grid.names) < _FEW_COMPONENTS:
             choices = choices_of(problem.grid.outages, problem.twins, probability)
@@ -44,7 +43,7 @@ class Auto(Method):
         pilot = draw_states(problem, np.random.default_rng(0), _PILOT, probability)
         if np.count_nonzero(CopperPlate(problem.grid).curtailment(pilot)) >= _COMMON * _PILOT:
             return MonteCarlo(), "generation alone is short often enough for plain sampling"
-        return CrossEntropy(), "generation is seldom short, so a learnt distortion pays"
+        return FailureModes(), "generation is seldom short, so it pays to aim at the ways to fail"
 
 
 def _has_table(problem: Problem) -> bool:

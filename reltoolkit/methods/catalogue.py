@@ -15,6 +15,7 @@ from reltoolkit.methods.classifiers.som import SomA, SomB
 from reltoolkit.methods.classifiers.svm import Svm
 from reltoolkit.methods.custom import Custom, UserMethod
 from reltoolkit.methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
+from reltoolkit.methods.rare_events.failure_modes import FailureModes
 from reltoolkit.methods.rare_events.importance import Importance
 from reltoolkit.methods.rare_events.tssis import Tssis
 from reltoolkit.methods.sampling.antithetic import Antithetic
@@ -39,6 +40,7 @@ _DEFAULTS: list[Method] = [
     LatinHypercube(),
     Importance(),
     CrossEntropy(),
+    FailureModes(),
     Sequential(),
     StateTransition(),
     PseudoSequential(),

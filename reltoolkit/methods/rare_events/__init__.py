@@ -5,8 +5,9 @@ In the order to read them:
 importance.py      "importance": a distortion that you choose
 cross_entropy.py   "cross-entropy" and "ce-pseudo-chronological": a distortion that is learnt
 tssis.py           "tssis": the same for the transition rates within a lead time
+failure_modes.py   "failure-modes": one distortion for each way to fail, which the network model's duals reveal
 
 In support: proposals.py has the distorted distributions and their likelihood ratios, and weights.py judges whether the
-weights can be trusted. What our defaults add to the papers is kept apart, in ce_safeguards.py and
-tssis_safeguards.py, for which cuts.py finds the ways in which a network fails.
+weights can be trusted. The folder modes/ finds the ways to fail, and harmful_repairs.py completes LOLF on a network.
+What our defaults add to the papers is kept apart, in ce_safeguards.py and tssis_safeguards.py.
 """

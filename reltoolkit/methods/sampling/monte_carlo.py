@@ -31,7 +31,7 @@ class MonteCarlo(SamplingMethod):
         E[F] ≈ (1/N) Σ F(xᵢ),   with the standard error √(Var F / N)
 
     F is 1 in a loss of load for LOLP, and the curtailment in MW for EPNS. A coefficient of variation β takes about
-    1 / (β² LOLP) samples, so below an LOLP of 1e-4 prefer `CrossEntropy`. It has no parameters.
+    1 / (β² LOLP) samples, so below an LOLP of 1e-4 prefer `FailureModes`. It has no parameters.
 
     References
     ----------

@@ -1,0 +1,240 @@
+"""Importance sampling that is aimed at every way in which the system fails.
+
+1. Find the *modes*. Each is a weighted copper plate: some buses, short of some units, behind some branches.
+2. Give each a distribution gₘ under which it is common, and a share αₘ of the samples by its risk.
+3. Draw states from the mixture g = Σ αₘ gₘ.
+4. Drop many of those that their mode says will add little, and count that into g. It saves evaluations.
+5. Evaluate those with the true network model, and score them as usual.
+6. Weight each score by f / g, where f is the natural distribution. The mean is then what it would be under f.
+7. Lay each failure at the door of a mode, for the table that says why the system fails.
+
+Within a lead time the outage probabilities change, so each of its moments has a mixture of its own. The folder modes/
+has the parts. Owen, Maximov and Chertkov (2019) analyse such a mixture for half-spaces of a Gaussian.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reltoolkit.errors import InputError, check_number
+from reltoolkit.interrupts import doing
+from reltoolkit.kernels import Floats, Ints
+from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
+from reltoolkit.methods.chronological.pseudo_chronological import Walker, record_unfinished
+from reltoolkit.methods.rare_events.harmful_repairs import has_trials, with_harmful_repairs
+from reltoolkit.methods.rare_events.importance import WeightedStateSampler
+from reltoolkit.methods.rare_events.modes.explanation import Explanation
+from reltoolkit.methods.rare_events.modes.mixture import ModeMixture, fractions
+from reltoolkit.methods.rare_events.modes.survey import Survey, moments_of, typical_probability
+from reltoolkit.methods.rare_events.proposals import distortion_table
+from reltoolkit.methods.scoring import Scored, Scorer
+from reltoolkit.model.states import States
+from reltoolkit.results.calendar import calendar_cells, calendar_sums, sampled_calendar
+from reltoolkit.results.indices import ENTRIES, LOSS, POWER
+from reltoolkit.results.tally import Tally
+
+_EVENLY = 0.2  # of the samples go to the moments by their length alone: the early ones matter to LOLF.
+_LEAST_KEPT = 0.25  # of the draws in which their mode is not active, since the modes may have missed something
+_FIRST_BATCH, _SLOW_FIRST_BATCH = 2000, 200
+_SAMPLES_TO_EXPLAIN = 16_000  # They give a share to about 0.01.
+_CAP_WITHOUT_MODES = 200_000  # If no way to fail was found, more samples would hardly find one.
+_LARGEST_BATCH = 8000  # A study needs few samples, and should not overshoot them.
+
+
+@dataclass(frozen=True)
+class FailureModes(SamplingMethod):
+    """Find the ways in which the system fails, and aim samples at each.
+
+        E[F] ≈ (1/N) Σ F(xᵢ) f(xᵢ) / Σₘ αₘ gₘ(xᵢ),   gₘ(x) ∝ f(x) exp(θₘ Sₘ(x))
+
+    f is the natural distribution. Sₘ is the shortfall in MW that mode m certifies, from the dual solution of the
+    network model at one failure. The cost hardly grows as loss of load gets rarer, or the fleet larger. It takes a
+    `lead_time`. For AC or your own evaluator, the modes come from a linear stand-in.
+
+    The result's table ``modes`` says which buses are short, behind which branches, with what out, and when.
+
+    Parameters
+    ----------
+    defensive : float
+        The share of the samples that follows the natural distribution. It keeps the weights bounded.
+    costs : bool
+        Walk from each failure to both ends of its interruption, which gives LOLC and IEAR, at many more evaluations.
+        `cv` then applies to LOLF and LOLC too.
+
+    References
+    ----------
+    A. B. Owen, Y. Maximov and M. Chertkov, "Importance sampling the union of rare events with an application to power
+    systems analysis", Electronic Journal of Statistics, 2019.
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> result = rt.assess(rt.load_system("rbts"), rt.FailureModes(), rng=1)
+    >>> print(result["LOLE"])
+    11.06 ± 0.10 h/8736 h
+    >>> print(result.table("modes")["description"][1])
+    Bus 6 is cut off, with L9 out
+    """
+
+    defensive: float = 0.05
+    costs: bool = False
+
+    name = "failure-modes"
+    takes_lead_time = True
+
+    def __post_init__(self) -> None:
+        check_number("defensive", self.defensive, 0, 1, above=True, below=True)
+
+    def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
+        if self.costs and problem.lead_time:
+            raise InputError("costs=True walks through a steady state, so it takes no lead_time.")
+        return ModeSampler(problem, self, rng)
+
+
+class ModesOnDemand:
+    """Makes the table of modes for a study that another method has answered, the first time that it is asked for."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def __call__(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        rng = np.random.default_rng(0)
+        sampler = ModeSampler(self._problem, FailureModes(), rng)
+        sizes = [sampler.largest_batch] * -(-_SAMPLES_TO_EXPLAIN // sampler.largest_batch)
+        sums = [sampler.batch(rng, size, 0).extras["modes"] for size in sizes]
+        return sampler.explanation.table(np.sum(sums, axis=0))
+
+
+class _Aim(NamedTuple):
+    """For one moment."""
+
+    mixture: ModeMixture
+    share: float  # of the samples
+    ratio: float  # its share of the time, over that
+    scorer: Scorer  # which has its transition rates
+
+
+class _Chosen(NamedTuple):
+    """States to evaluate."""
+
+    states: States
+    weight: Floats  # f / g
+    cause: Ints
+    net_repair_rate: Floats  # Σμ - Σλ at the state's moment
+
+
+class ModeSampler(WeightedStateSampler):
+    survey: Survey
+
+    def __init__(self, problem: Problem, method: FailureModes, rng: np.random.Generator) -> None:
+        if problem.evaluator.linear and len(problem.timeline) > 1:
+            problem = replace(problem, evaluator=problem.evaluator.without_store)  # Hardly a state would come twice.
+        super().__init__(problem)
+        self.walker = Walker(problem) if method.costs else None
+        self.survey = Survey(problem, rng)  # step 1
+        self.natural_share = self.survey.natural_share(method.defensive)
+        self.least_kept = _LEAST_KEPT if self.survey.is_thorough else 1.0
+        self.aims = self._aim(rng)  # step 2
+
+        self.training_evaluations = self.survey.evaluations
+        self.explanation = Explanation(problem, self.survey.modes, len(self.survey.parts), typical_probability(problem))
+        self.cells = calendar_cells(problem.timeline)
+        least_density = self.natural_share * (1 - self.survey.further) * self.least_kept
+        self.heaviest = max(aim.ratio for aim in self.aims) / least_density
+        self.largest_batch = min(self.largest_batch, _LARGEST_BATCH)
+        self.first_batch = min(_FIRST_BATCH if problem.evaluator.linear else _SLOW_FIRST_BATCH, self.largest_batch)
+        if not self.survey.modes:
+            self.default_cap = _CAP_WITHOUT_MODES
+        self.least_samples = self.survey.natural_samples_needed() / self.natural_share
+
+    def _aim(self, rng: np.random.Generator) -> list[_Aim]:
+        """Step 2, for each moment. They too share the samples by their risk."""
+        problem, survey = self.problem, self.survey
+        moments = moments_of(problem)
+        mixtures = []
+        risk = []
+        for moment in moments:
+            doing(f"Aiming at {len(survey.modes):,} failure modes")
+            mixtures.append(survey.mixture(moment.outages, rng, self.natural_share, self.least_kept))
+            risk.append(moment.weight * mixtures[-1].probability[: len(survey.modes)].sum())
+        length = np.array([moment.weight for moment in moments])
+        shares = fractions((1 - _EVENLY) * fractions(np.array(risk)) + _EVENLY * length)
+        return [
+            _Aim(mixture, share, moment.weight / share, Scorer(problem, outages=moment.outages))
+            for mixture, share, moment in zip(mixtures, shares.tolist(), moments, strict=True)
+        ]
+
+    def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
+        counts = rng.multinomial(size, [aim.share for aim in self.aims]).tolist()
+        parts = [self._choose(rng, aim, n) for aim, n in zip(self.aims, counts, strict=True) if n]  # steps 3 and 4
+        batches, *columns = zip(*parts, strict=True)
+        chosen = _Chosen(States.joined(batches), *map(np.concatenate, columns))
+
+        failures, unfinished_walks = self._scored(rng, chosen)  # step 5
+        tally = self.weighted_tally(failures, chosen.weight[failures.rows], size)  # step 6
+        record_unfinished(tally, unfinished_walks)
+        times_out = np.bincount(chosen.states.outage, minlength=len(self.probability))
+        tally.extras["times out"] = np.append(times_out, float(len(chosen.states)))
+
+        loss, power = failures.scores[:, LOSS, 0], failures.scores[:, POWER, 0]
+        cause = chosen.cause[failures.rows]
+        tally.extras["modes"] = self.explanation.sums(failures.states, cause, loss, power)  # step 7
+        if self._has_calendar:
+            hour = failures.states.hour % self.problem.timeline.span
+            hours_lost = loss * self.problem.period_h
+            tally.extras["calendar"] = calendar_sums(self.cells, failures.rows, hour, hours_lost, power / loss)
+        return tally
+
+    def _choose(self, rng: np.random.Generator, aim: _Aim, n: int) -> _Chosen:
+        """Steps 3 and 4, for one moment."""
+        states = aim.mixture.draw(rng, n)
+        density, cause, _ = aim.mixture.weigh(states)
+        return _Chosen(states, aim.ratio / density, cause, aim.scorer.net_repair_rate(states))
+
+    def _scored(self, rng: np.random.Generator, chosen: _Chosen) -> tuple[Scored, int]:
+        """And the number of walks that were cut off."""
+        if self.walker is not None:
+            return self.walker.score(rng, chosen.states)
+        failures = self.score(chosen.states)
+        if self.problem.lead_time:
+            failures.scores[:, ENTRIES] = failures.scores[:, LOSS] * chosen.net_repair_rate[failures.rows, None]
+        if has_trials(self.problem):
+            failures = with_harmful_repairs(self.problem, rng, failures)
+        return failures, 0
+
+    @property
+    def _has_calendar(self) -> bool:
+        return len(self.problem.timeline) > 1
+
+    @property
+    def stop_on(self) -> tuple[str, ...]:
+        return ("LOLP", "EPNS") if self.walker is None else ("LOLP", "EPNS", "LOLF", "LOLC")
+
+    def notes(self, tally: Tally) -> list[str]:
+        if self.walker is not None:
+            return self.walker.notes(tally)
+        return [] if has_trials(self.problem) else super().notes(tally)
+
+    def _distortion(self, tally: Tally) -> pd.DataFrame:
+        """How often each component is out by nature, and how often it was in the states that were evaluated."""
+        natural = np.sum([aim.share * aim.ratio * aim.mixture.outage_probability for aim in self.aims], axis=0)
+        *times_out, evaluated = tally.extras["times out"]
+        return distortion_table(self.problem, {"natural": natural, "sampled": np.array(times_out) / max(evaluated, 1)})
+
+    def findings(self, tally: Tally) -> Findings:
+        findings = super().findings(tally)
+        findings.diagnostics["modes"] = float(len(self.survey.modes))
+        findings.tables["modes"] = partial(self.explanation.table, tally.extras["modes"])
+        findings.tables["distortion"] = partial(pd.DataFrame.copy, self._distortion(tally))
+        if self._has_calendar:
+            findings.tables |= sampled_calendar(self.problem.timeline, tally.extras["calendar"], tally.replicates)
+        if self.problem.lead_time:
+            del findings.tables["ranking"]  # Its shares rest on steady availabilities.
+        return findings
