@@ -130,7 +130,7 @@ def test_tssis_reaches_a_failure_that_takes_many_outages():
     ("options", "message"),
     [
         ({"method": "tssis"}, "needs a lead_time"),
-        ({"method": "monte-carlo", "lead_time": 1}, "Use 'tssis'"),
+        ({"method": "monte-carlo", "lead_time": 1}, "Use 'failure-modes', 'tssis'"),
         ({"lead_time": 0}, "lead_time must be"),
         ({"lead_time": 1, "load": "hourly"}, "constant load"),
         ({"down": ["G1"]}, "down needs a lead_time"),

@@ -188,8 +188,8 @@ def test_an_uncorrected_classifier_says_how_large_its_bias_is(name, lole, method
     assert bias["biased"]
     assert abs(bias["ratio"] - result["LOLE"].value / lole) < 4 * bias["ratio_std_error"]
     assert abs(bias["test"] - lole) < 4 * bias["test_std_error"] < 0.4 * lole
-    assert result.notes[1].startswith("The classifier is biased")
-    assert str(rt.Estimate(bias["ratio"], bias["ratio_std_error"], "for LOLP and LOLE")) in result.notes[1]
+    (note,) = (note for note in result.notes if note.startswith("The classifier is biased"))
+    assert str(rt.Estimate(bias["ratio"], bias["ratio_std_error"], "for LOLP and LOLE")) in note
 
 
 def test_a_test_that_is_too_small_says_that_the_bias_is_unknown(rbts):

@@ -11,6 +11,7 @@ load_sweep.py   a state's scores averaged over all hours of the load
 The families follow. Each builds only on those before it, and its ``__init__.py`` says where to begin:
 analytic, sampling, chronological, rare_events, search, classifiers.
 
-Over them stand auto.py, which picks a method for a study; custom.py, which runs a user's own, with ratio_check.py to
-test its likelihood ratios; and catalogue.py, which knows each method by its name.
+Over them stand auto.py, which picks a method for a study; floor.py, which checks a sampled result against exact lower
+bounds; custom.py, which runs a user's own method, with ratio_check.py to test its likelihood ratios; and catalogue.py,
+which knows each method by its name.
 """

@@ -12,12 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.errors import InputError
-from reltoolkit.evaluators.copperplate import CopperPlate
 from reltoolkit.kernels import Bools, Floats, Ints
-from reltoolkit.methods.analytic.capacity import UnitStates
-from reltoolkit.methods.analytic.exact import Exact
 from reltoolkit.methods.base import FEW_FAILURES, Problem, some
+from reltoolkit.methods.floor import exact_copper_plate
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
 
@@ -25,8 +22,6 @@ _STANDARD_ERRORS = 6  # Thousands of outages may be tested at once, and none sho
 _NEGLIGIBLE = 0.01  # a relative difference that may be rounding, as of probabilities to a block
 _HIGH_LOAD = 0.9  # the quantile from which hours count as those of the highest load
 _EXPECTED = 20  # natural draws of an outage, after which its absence is no chance
-_MOST_TABLE_STEPS = 2e8  # of the capacity table's convolution: a fraction of a second
-_MOST_PROFILES = 4  # With more series, "exact" may take longer than the study.
 
 _ANYTHING, _SHORTAGE, _OUTAGES = 0, 1, 4  # positions among the events. The outages, and then their groups, come last.
 
@@ -135,12 +130,5 @@ def _several_out(probability: Floats) -> float:
 
 def _shortage_probability(problem: Problem) -> tuple[float, float]:
     """Bounds on the copper plate's LOLP. They are 0 and infinity where it would be dear to compute."""
-    try:
-        units = UnitStates.of(problem.grid)
-        steps = len(units.probability) * float(units.levels[units.first[:-1]].sum())
-        if steps > _MOST_TABLE_STEPS or problem.timeline.factor.shape[1] > _MOST_PROFILES:
-            return 0.0, np.inf
-        copper_plate = Problem(problem.grid, problem.timeline, CopperPlate(problem.grid))
-        return Exact()._solve(copper_plate).indices["LOLP"].confidence_interval()
-    except InputError:  # There is no capacity table.
-        return 0.0, np.inf
+    exact = exact_copper_plate(problem)
+    return (0.0, np.inf) if exact is None else exact["LOLP"].confidence_interval()

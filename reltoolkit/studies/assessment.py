@@ -1,5 +1,6 @@
 """assess(): joins a method, a network model and a load into a study."""
 
+import math
 import secrets
 import time
 from collections.abc import Iterable
@@ -20,6 +21,9 @@ from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Findings, Method, Outcome, Problem, SamplingMethod, SearchMethod
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.custom import UserMethod
+from reltoolkit.methods.floor import missed_floor
+from reltoolkit.methods.rare_events.failure_modes import ModesOnDemand
+from reltoolkit.methods.rare_events.weights import WeightedSampler
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.results.estimate import are_sound
@@ -30,6 +34,7 @@ from reltoolkit.running.progress import Progress, Watcher
 LOADS = ("hourly", "peak")
 DEFAULT_CV = 0.01
 MAX_LEAD_TIME_H = 8784
+_RELATIVE_VARIANCE = 4  # of one sample of a well-aimed sampler
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -132,11 +137,15 @@ def assess(
         doing("Setting up")
         problem, notes = pose(grid, method, network, load, store)
         problem = _with_lead_time(problem, method, lead_time, find_components(grid, "down", down))
+        problem = replace(problem, expected_samples=request.expected_samples)
+        is_default = isinstance(method, Auto)
         if isinstance(method, Auto):
             method, reason = method._choose(problem, must_sample=samples is not None)
             notes.insert(0, f"'auto' chose {method.name!r}: {reason}.")
 
         outcome = _carry_out(method, problem, request, bar)
+        if is_default and _can_be_explained(problem, outcome.findings):
+            outcome.findings.tables.setdefault("modes", ModesOnDemand(problem))
         watch.answered = not isinstance(method, AnalyticMethod)  # After Ctrl-C, the samples are worth returning.
         return Result(
             indices=outcome.findings.indices,
@@ -166,6 +175,12 @@ class _Request(NamedTuple):
     seed: int
     threads: int
     executor: Any
+
+    @property
+    def expected_samples(self) -> float:
+        """Of a well-aimed sampler."""
+        for_cv = math.inf if self.cv is None else _RELATIVE_VARIANCE / self.cv**2
+        return min(for_cv, self.samples or math.inf)
 
 
 def _checked_request(cv: float | None, samples: int | None, rng: Seed, threads: int | None, executor: Any) -> _Request:
@@ -203,7 +218,21 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
         findings.notes.insert(
             0, f"The cap of {cap:,} samples came before a cv of {request.cv:g}. Raise it with samples."
         )
-    return Outcome(findings, run.tally.samples, run.converged and are_sound(findings.indices))
+    converged = run.converged and are_sound(findings.indices)
+    has_known_loads = not getattr(method, "load_std", 0.0)  # A load that may be lower can lose less than the floor.
+    if converged and has_known_loads:
+        survey = sampler.survey if isinstance(sampler, WeightedSampler) else None
+        too_low = missed_floor(problem, findings.indices, survey)
+        if too_low:
+            findings.notes.insert(0, too_low)
+            converged = False
+    return Outcome(findings, run.tally.samples, converged)
+
+
+def _can_be_explained(problem: Problem, findings: Findings) -> bool:
+    """Whether a network fails, in ways that the dual solutions show without much work."""
+    has_modes = problem.evaluator.linear and not problem.evaluator.capacity_only and not len(problem.grid.storage.bus)
+    return has_modes and findings.indices["LOLP"].value > 0
 
 
 def _sharing_notes(problem: Problem, findings: Findings) -> list[str]:
@@ -253,22 +282,21 @@ def pose(
 def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, down: list[int]) -> Problem:
     if lead_time is None:
         if method.needs_lead_time:
-            raise InputError(f"method {method.name!r} needs a lead_time. For a whole period, use 'cross-entropy'.")
+            raise InputError(f"method {method.name!r} needs a lead_time. For a whole period, use 'failure-modes'.")
         if down:
             raise InputError("down needs a lead_time. To take a component away for good, use system.without().")
         return problem
     lead_time = check_number("lead_time", lead_time, 0, MAX_LEAD_TIME_H, above=True)
     if not method.takes_lead_time:
-        raise InputError(
-            f"method {method.name!r} takes no lead_time. Use 'tssis', 'state-transition' or 'enumeration'."
-        )
+        raise InputError(f"method {method.name!r} takes no lead_time. Use 'failure-modes', 'tssis' or 'enumeration'.")
     if len(problem.timeline) > 1 or len(problem.grid.storage.bus):
         raise InputError(
             "lead_time needs a constant load and supply, and no storage. Use load='peak', or pick an hour with "
             "system.between(hour, hour + 1)."
         )
+    problem = replace(problem, lead_time=lead_time, down=tuple(down))
     problem.require_rates()
-    return replace(problem, lead_time=lead_time, down=tuple(down))
+    return problem
 
 
 def seed_of(rng: Seed) -> int:
