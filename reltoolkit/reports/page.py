@@ -45,10 +45,12 @@ def pictures(indices: pd.DataFrame, tables: Tables) -> str:
     """The charts that there are tables for, as HTML."""
     if not indices.loc["LOLP", "value"] > 0:
         return ""
-    return "".join(
-        f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{_as_png(chart)}">'
-        for title, chart in _charts(indices["unit"], tables)
-    )
+    return "".join(picture(title, chart) for title, chart in _charts(indices["unit"], tables))
+
+
+def picture(title: str, chart: Chart, size: tuple[float, float] | None = None) -> str:
+    """One chart under its title, as HTML."""
+    return f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{_as_png(chart, size)}">'
 
 
 def _charts(units: pd.Series, tables: Tables) -> Iterator[tuple[str, Chart]]:
@@ -65,12 +67,12 @@ def _charts(units: pd.Series, tables: Tables) -> Iterator[tuple[str, Chart]]:
         yield "The distribution of the years", years
 
 
-def _as_png(chart: Chart) -> str:
+def _as_png(chart: Chart, size: tuple[float, float] | None) -> str:
     """In base 64."""
-    picture = io.BytesIO()
+    png = io.BytesIO()
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # A name may have letters that the font lacks.
-        figure = Figure()
+        figure = Figure(figsize=size)
         chart(figure.subplots())
-        figure.savefig(picture, format="png")
-    return base64.b64encode(picture.getvalue()).decode()
+        figure.savefig(png, format="png")
+    return base64.b64encode(png.getvalue()).decode()

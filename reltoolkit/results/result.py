@@ -22,6 +22,8 @@ from reltoolkit.version import __version__
 
 TableMaker = Callable[[], pd.DataFrame]
 
+_MODES_SHOWN, _LEAST_SHARE_SHOWN = 3, 0.01  # in a printed result
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
@@ -233,10 +235,22 @@ class Result:
     def _rows(self) -> list[tuple[str, str, str, str]]:
         return [(name, figure(e), e.unit, MEANINGS.get(name, "")) for name, e in self.indices.items()]
 
+    def _leading_modes(self) -> list[tuple[str, str, str]]:
+        """The shares of EENS and of LOLP, and the description, of the few modes that matter most."""
+        if "modes" not in self._tables:
+            return []
+        modes = self.table("modes")
+        importance = modes[["LOLP_share", "EENS_share"]].max(axis=1).nlargest(_MODES_SHOWN)
+        leading = modes.loc[importance[importance >= _LEAST_SHARE_SHOWN].index.sort_values()]
+        return [(f"{row.EENS_share:.0%}", f"{row.LOLP_share:.0%}", row.description) for row in leading.itertuples()]
+
     def __repr__(self) -> str:
         rows = [tuple(map(printable, row)) for row in self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        if modes := self._leading_modes():
+            lines.append("How it fails, with the shares of EENS and LOLP:")
+            lines += [f"  {eens:>4}  {lolp:>4}  {description}" for eens, lolp, description in modes]
         notes = [f"Note: {note}" for note in self.notes]
         return printable("\n".join([self._title(), *lines, self._effort(), *notes]))
 
@@ -248,10 +262,15 @@ class Result:
                 + "</tr>"
             )
 
+        modes = "".join(cells("td", row) for row in self._leading_modes())
+        if modes:
+            modes = (
+                f"<table><thead>{cells('th', ('EENS', 'LOLP', 'How it fails'))}</thead><tbody>{modes}</tbody></table>"
+            )
         return (
             f"<div><p><b>{html.escape(self._title())}</b></p><table>"
             f"<thead>{cells('th', ('Index', 'Value ± standard error' if self.samples else 'Value', 'Unit', 'Meaning'))}"
-            f"</thead><tbody>{''.join(cells('td', row) for row in self._rows())}</tbody></table>"
+            f"</thead><tbody>{''.join(cells('td', row) for row in self._rows())}</tbody></table>{modes}"
             f"<p><small>{'<br>'.join(map(html.escape, [self._effort(), *self.notes]))}</small></p></div>"
         )
 

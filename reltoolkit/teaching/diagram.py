@@ -17,8 +17,8 @@ from reltoolkit.studies.single_state import evaluate
 
 _LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-4, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))
 _MARKS = {"lowest voltage": "▼", "highest voltage": "▲", "most reactive power": "Q+", "least reactive power": "Q−"}
-_MAX_BUSES = 300
-_MAX_LABELLED_BUSES = 40
+MAX_BUSES = 300
+MAX_LABELLED_BUSES = 40
 
 
 def one_line(system: System, state: StateResult | None = None, ax: Axes | None = None) -> Axes:
@@ -48,13 +48,11 @@ def one_line(system: System, state: StateResult | None = None, ax: Axes | None =
     """
     grid = grid_of(system)
     n = len(grid.buses)
-    if not grid.n_branches or n > _MAX_BUSES:
-        raise InputError(f"system: a one-line diagram needs branches, and at most {_MAX_BUSES} buses.")
+    place = positions(system)
     state = evaluate(system) if state is None else state
     if not state.by_bus.index.equals(grid.bus_index) or list(state.flows.index) != grid.branch_names:
         raise InputError("state: it was evaluated on another system.")
-    ax = axes(ax, (7.0, 4.8) if n < 10 else (8.5, 8.0) if n <= _MAX_LABELLED_BUSES else (13.0, 6.5))
-    place = _positions(system)
+    ax = axes(ax, figure_size(n))
     _draw_branches(ax, place, grid.from_bus.tolist(), grid.to_bus.tolist(), state)
     _draw_buses(ax, place, state)
 
@@ -83,37 +81,51 @@ def one_line(system: System, state: StateResult | None = None, ax: Axes | None =
     return ax
 
 
-def _draw_branches(ax: Axes, place: Floats, start: list[int], end: list[int], state: StateResult) -> None:
+def figure_size(n_buses: int) -> tuple[float, float]:
+    return (7.0, 4.8) if n_buses < 10 else (8.5, 8.0) if n_buses <= MAX_LABELLED_BUSES else (13.0, 6.5)
+
+
+def branch_lines(place: Floats, start: list[int], end: list[int]) -> tuple[list[Floats], list[Floats]]:
+    """Each branch's two ends, with parallel ones side by side; and where its label goes."""
     corridors = defaultdict(list)
     for branch, ends in enumerate(zip(start, end, strict=True)):
         corridors[min(ends), max(ends)].append(branch)
-    gap, small = 0.022 * np.ptp(place, axis=0).min().clip(1e-9), len(place) < 10
-    rows = list(state.flows.itertuples())
-    segments, looks = [], []
+    small = len(place) < 10
+    gap = 0.022 * np.ptp(place, axis=0).min().clip(1e-9) * (2 if small else 1)
+    segments, label_places = {}, {}
     for (a, b), parallel in corridors.items():
         along = place[b] - place[a]
         across = np.array([-along[1], along[0]]) / (np.hypot(*along) or 1.0)
         for k, branch in enumerate(parallel):
-            row, shift = rows[branch], k - (len(parallel) - 1) / 2
-            segments.append(place[[a, b]] + across * gap * shift * (2 if small else 1))
-            colour, width = next(((c, w) for limit, c, w, _ in _LOADINGS if row.loading < limit), (GREY, 1.4))
-            looks.append((colour, width, "-") if row.in_service else (GREY, 1.4, ":"))
-            notable = not row.in_service or row.loading >= _LOADINGS[0][0]
-            if notable or len(place) <= _MAX_LABELLED_BUSES:
-                loading = f" {row.loading:.0%}" if np.isfinite(row.loading) and (notable or small) else ""
-                x, y = segments[-1][0] + along * (0.5 + 0.26 * shift - 0.06 * (not small and len(parallel) == 1))
-                ax.text(
-                    x, y,
-                    plain(row.Index) + (loading if row.in_service else " out"),
-                    ha="center", va="center", fontsize=8 if small else 6.5, weight="bold" if notable else None,
-                    color="black" if notable or small else GREY, bbox={"fc": "white", "ec": "none", "pad": 0.8},
-                )  # fmt: skip
+            shift = k - (len(parallel) - 1) / 2
+            segments[branch] = place[[a, b]] + across * gap * shift
+            how_far = 0.5 + 0.26 * shift - 0.06 * (not small and len(parallel) == 1)
+            label_places[branch] = segments[branch][0] + along * how_far
+    return [segments[k] for k in range(len(start))], [label_places[k] for k in range(len(start))]
+
+
+def _draw_branches(ax: Axes, place: Floats, start: list[int], end: list[int], state: StateResult) -> None:
+    small = len(place) < 10
+    segments, label_places = branch_lines(place, start, end)
+    looks = []
+    for row, (x, y) in zip(state.flows.itertuples(), label_places, strict=True):
+        colour, width = next(((c, w) for limit, c, w, _ in _LOADINGS if row.loading < limit), (GREY, 1.4))
+        looks.append((colour, width, "-") if row.in_service else (GREY, 1.4, ":"))
+        notable = not row.in_service or row.loading >= _LOADINGS[0][0]
+        if notable or len(place) <= MAX_LABELLED_BUSES:
+            loading = f" {row.loading:.0%}" if np.isfinite(row.loading) and (notable or small) else ""
+            ax.text(
+                x, y,
+                plain(row.Index) + (loading if row.in_service else " out"),
+                ha="center", va="center", fontsize=8 if small else 6.5, weight="bold" if notable else None,
+                color="black" if notable or small else GREY, bbox={"fc": "white", "ec": "none", "pad": 0.8},
+            )  # fmt: skip
     colours, widths, styles = zip(*looks, strict=True)
-    ax.add_collection(LineCollection(segments, colors=colours, linewidths=widths, linestyles=styles, zorder=1))
+    ax.add_collection(LineCollection(segments, colors=colours, linewidths=widths, linestyles=list(styles), zorder=1))
 
 
 def _draw_buses(ax: Axes, place: Floats, state: StateResult) -> None:
-    labelled, with_units = len(place) <= _MAX_LABELLED_BUSES, set(state.dispatch["bus"])
+    labelled, with_units = len(place) <= MAX_LABELLED_BUSES, set(state.dispatch["bus"])
     out = state.dispatch[state.dispatch.index.isin(state.down)]
     colours = []
     for at, row in zip(place, state.by_bus.itertuples(), strict=True):
@@ -142,9 +154,11 @@ def _draw_buses(ax: Axes, place: Floats, state: StateResult) -> None:
     ax.scatter(place[:, 0], place[:, 1], s=300 if labelled else 170, c=colours, edgecolors="black", zorder=3)
 
 
-def _positions(system: System) -> Floats:
+def positions(system: System) -> Floats:
     """The given coordinates, or else a layout whose distances follow the number of branches between buses."""
     buses, grid = system.buses, grid_of(system)
+    if not grid.n_branches or len(grid.buses) > MAX_BUSES:
+        raise InputError(f"system: a one-line diagram needs branches, and at most {MAX_BUSES} buses.")
     if buses is not None and {"diagram_x", "diagram_y"} <= set(buses.select_dtypes("number").dropna(axis=1)):
         return buses[["diagram_x", "diagram_y"]].to_numpy(dtype=float)
     from scipy.sparse.csgraph import shortest_path

@@ -81,7 +81,9 @@ def distortion(result: Result, top: int = 6, ax: Axes | None = None) -> Axes:
     ax.plot(table.columns, table.drop_duplicates().T.clip(lower=1e-12), color=GREY, lw=0.5, alpha=0.4)
     for name, row in leading.iterrows():
         ax.plot(table.columns, row, "o-", ms=3, label=plain(name))
-    ax.set(yscale="log", xlabel="Iteration", ylabel="Failure rate (1/h)" if result.lead_time else "Unavailability")
+    ax.set(
+        yscale="log", xlabel="Iteration", ylabel="Failure rate (1/h)" if result.method == "tssis" else "Unavailability"
+    )
     ax.set_ylim(bottom=table.iloc[:, 0][table.iloc[:, 0] > 0].min() / 5)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return ax

@@ -17,6 +17,7 @@ from reltoolkit.teaching.method_plots import (
     som_map,
     weights,
 )
+from reltoolkit.teaching.mode_diagram import failure_mode
 from reltoolkit.teaching.result_plots import by_bus, calendar, convergence, ranking, yearly
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "decision_boundary",
     "distortion",
     "efficiency",
+    "failure_mode",
     "load_duration",
     "one_line",
     "population",

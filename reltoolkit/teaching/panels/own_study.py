@@ -5,6 +5,7 @@ import html
 import tempfile
 import threading
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,10 @@ from reltoolkit.files.bundled import bundled_systems
 from reltoolkit.interrupts import MESSAGE, Watch, watched
 from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
-from reltoolkit.reports.page import pictures
+from reltoolkit.model.system import grid_of
+from reltoolkit.reports.page import picture, pictures
+from reltoolkit.teaching.diagram import MAX_BUSES, figure_size
+from reltoolkit.teaching.mode_diagram import failure_mode
 from reltoolkit.teaching.panels.base import LOOK, bundled, choice, steps
 
 _UPLOADED = "(your files)"
@@ -111,13 +115,26 @@ class Workbench(widgets.VBox):
             with watched(self._watch):
                 self.result = result = rt.assess(system, progress=show_samples, **options)
             charts = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
-            self.outcome.value, self.bar.value = result._repr_html_() + _links(result) + charts, 1
+            self.outcome.value, self.bar.value = (
+                result._repr_html_() + _links(result) + _diagram(system, result) + charts,
+                1,
+            )
         except KeyboardInterrupt:
             self.outcome.value = f"<b>{MESSAGE}</b>"
         except Exception as error:  # In a thread, nobody would see it.
             self.outcome.value = f"<b>{html.escape(str(error) if isinstance(error, InputError) else repr(error))}</b>"
         finally:
             self.start.disabled, self.stop.disabled = False, True
+
+
+def _diagram(system: rt.System, result: rt.Result) -> str:
+    """The leading failure mode, if there is one and the network can be drawn."""
+    grid = grid_of(system)
+    if "modes" not in result.tables or not result.table("modes").attrs["modes"]:
+        return ""
+    if not grid.n_branches or len(grid.buses) > MAX_BUSES:
+        return ""
+    return picture("The leading way to fail", partial(failure_mode, system, result, 1), figure_size(len(grid.buses)))
 
 
 def _links(result: rt.Result) -> str:
