@@ -7,6 +7,8 @@ NAMES = [
     "exact",
     "sequential",
     "rare_events",
+    "failure_modes",
+    "slow_evaluator",
     "ac",
     "search",
     "large",
@@ -14,6 +16,7 @@ NAMES = [
     "startup",
     "course",
     "calibration",
+    "coverage",
 ]
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ METHODS: dict[str, Any] = {
     "latin-hypercube": "latin-hypercube",
     "latin-hypercube, discrete": rt.LatinHypercube(discrete=True),
     "importance": "importance",
+    "failure-modes": "failure-modes",
     "cross-entropy": rt.CrossEntropy(training_samples=3000),
     "cross-entropy, integrated": rt.CrossEntropy(training_samples=3000, hours="integrated"),
     "ce-pseudo-chronological": rt.CrossEntropyPseudoChronological(training_samples=3000),
@@ -69,7 +70,7 @@ def study(label: str, name: str, case: Case) -> tuple[dict[str, Any], dict[str, 
         samples = 2_000_000  # The network alone loses load once in 15,000 states.
     elif label.startswith("issp"):
         samples = 4000
-    elif "entropy" in label or label.startswith("ce-"):
+    elif "entropy" in label or label.startswith(("ce-", "failure")):
         samples = 8000
     return options | {"samples": samples}, truth
 

@@ -12,12 +12,14 @@ and `mttr_h`. The load is `load_pu` or a column a bus. Ratings are finite. Scena
 not modelled, and maintenance is in hours.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import highspy
 import numpy as np
 import pandas as pd
+from scipy.linalg import expm
 
 if TYPE_CHECKING:
     import reltoolkit as rt
@@ -35,28 +37,54 @@ SOLVER_TOLERANCE = 1e-9
 SLACK_MW = 1e-8
 """A basis may break a bound by this much: more than HiGHS allows, and far less than a loss of load."""
 
+PANELS, NODES = (0.0, 0.6, 1.0), 7
+"""Of the Gauss-Legendre rule over a lead time, which should be no longer than a few repair times."""
+
 UP, OUT, DERATED = 0, 1, 2
 """The levels of a component."""
 
 
 def truth(case: "Case") -> dict[str, Any]:
     """LOLP, EPNS (MW) and LOLF (occurrences a period); the same `by_bus`; and a bound on the probability `dropped`."""
-    system = case.system
+    figures = indices(case.system, *split(case.system))
+    has_load = bus_loads(case.system).max(axis=0) > 0
+    by_bus = figures.iloc[1:].rename_axis("bus")[has_load]
+    return {**figures.iloc[0].to_dict(), "by_bus": by_bus, "dropped": DROPPED}
+
+
+def truth_within(system: "rt.System", lead_time: float) -> dict[str, float]:
+    """LOLP, EPNS and LOLF of a system with one hour of load, from a start with everything in service.
+
+    Entries less exits are the rise in P(loss). Entries plus exits are what `indices` counts, twice, if each outage has
+    the mean of its two flows.
+    """
     fleet, rest = split(system)
+
+    def at(hours: float) -> pd.Series:
+        return indices(system, *([part.after(hours) for part in parts] for parts in (fleet, rest))).iloc[0]
+
+    x, w = np.polynomial.legendre.leggauss(NODES)
+    mean = 0.0 * at(lead_time)
+    for start, stop in itertools.pairwise(PANELS):
+        for position, weight in zip(start + (stop - start) * (1 + x) / 2, (stop - start) * w / 2, strict=True):
+            mean += weight * at(position * lead_time)
+    rise = at(lead_time)["LOLP"] - at(0.0)["LOLP"]
+    return {"LOLP": mean["LOLP"], "EPNS": mean["EPNS"], "LOLF": mean["LOLF"] * lead_time + rise / 2}
+
+
+def indices(system: "rt.System", fleet: list["Component"], rest: list["Component"]) -> pd.DataFrame:
+    """One row for the system, and then one a bus."""
     table = outage_table(fleet)
     edges, expected_mw = losses(system, rest, table)
 
     entries = fleet_entries(edges, straddling_flows(fleet, table)) + hour_entries(edges, table)
-    figures = pd.DataFrame(
+    return pd.DataFrame(
         {
             "LOLP": expectation(chance(edges, table), rest).mean(axis=0),
             "EPNS": expectation(expected_mw, rest).mean(axis=0),
             "LOLF": (expectation(entries, rest) + rest_entries(edges, rest, table)).sum(axis=0),
         }
     )
-    has_load = bus_loads(system).max(axis=0) > 0
-    by_bus = figures.iloc[1:].rename_axis("bus")[has_load]
-    return {**figures.iloc[0].to_dict(), "by_bus": by_bus, "dropped": DROPPED}
 
 
 # Components
@@ -73,6 +101,18 @@ class Component(NamedTuple):
     @property
     def lost_mw(self) -> np.ndarray:
         return np.rint(self.capacity_mw[UP] - self.capacity_mw).astype(int)
+
+    def after(self, hours: float) -> "Component":
+        """So long after it was up. Its `repair_rate` then gives the mean of the flows into and out of each outage."""
+        failure_rate = self.probability * self.repair_rate / self.probability[UP]
+        generator = np.diag(-self.repair_rate)
+        generator[:, UP] = self.repair_rate
+        generator[UP] = failure_rate
+        generator[UP, UP] = -failure_rate.sum()
+        probability = expm(generator * hours)[UP]
+        flow = (probability[UP] * failure_rate + probability * self.repair_rate) / 2
+        rate = np.divide(flow, probability, out=np.zeros(len(flow)), where=probability > 0)
+        return self._replace(probability=probability, repair_rate=rate)
 
 
 def component(row: dict[str, Any]) -> Component:
