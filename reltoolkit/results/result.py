@@ -264,9 +264,8 @@ class Result:
 
         modes = "".join(cells("td", row) for row in self._leading_modes())
         if modes:
-            modes = (
-                f"<table><thead>{cells('th', ('EENS', 'LOLP', 'How it fails'))}</thead><tbody>{modes}</tbody></table>"
-            )
+            heads = cells("th", ("EENS", "LOLP", "How it fails"))
+            modes = f'<table style="margin-top:1em"><thead>{heads}</thead><tbody>{modes}</tbody></table>'
         return (
             f"<div><p><b>{html.escape(self._title())}</b></p><table>"
             f"<thead>{cells('th', ('Index', 'Value ± standard error' if self.samples else 'Value', 'Unit', 'Meaning'))}"
