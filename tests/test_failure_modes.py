@@ -136,6 +136,15 @@ def test_a_lead_time(down):
     assert_true_to(runs, {index: exact[index].value for index in ("LOLP", "EPNS", "LOLF")})
 
 
+def test_a_loss_that_is_there_from_the_start_has_no_negative_frequency():
+    system = mesh().scaled(failure_rates=0.01)
+    exact = rt.assess(system, "enumeration", lead_time=0.25, down=["SP"])["LOLF"].value
+    for seed in range(5):
+        lolf = rt.assess(system, lead_time=0.25, down=["SP"], cv=0.02, rng=seed)["LOLF"]
+        assert lolf.value >= 0
+        assert within(lolf, exact)
+
+
 def test_costs_agree_with_a_chronological_simulation(rbts):
     ours = rt.assess(rbts, rt.FailureModes(costs=True), network="copperplate", cv=0.02, rng=1)["LOLC"]
     assert within(

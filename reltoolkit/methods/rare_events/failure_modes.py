@@ -24,6 +24,7 @@ from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.chronological.pseudo_chronological import Walker, record_unfinished
+from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.rare_events.harmful_repairs import has_trials, with_harmful_repairs
 from reltoolkit.methods.rare_events.importance import WeightedStateSampler
 from reltoolkit.methods.rare_events.modes.explanation import Explanation
@@ -41,6 +42,7 @@ _LEAST_KEPT = 0.25  # of the draws in which their mode is not active, since the 
 _FIRST_BATCH, _SLOW_FIRST_BATCH = 2000, 200
 _SAMPLES_TO_EXPLAIN = 16_000  # They give a share to about 0.01.
 _CAP_WITHOUT_MODES = 200_000  # If no way to fail was found, more samples would hardly find one.
+_ENOUGH_OUTAGES = 100
 _LARGEST_BATCH = 8000  # A study needs few samples, and should not overshoot them.
 
 
@@ -216,6 +218,21 @@ class ModeSampler(WeightedStateSampler):
     @property
     def stop_on(self) -> tuple[str, ...]:
         return ("LOLP", "EPNS") if self.walker is None else ("LOLP", "EPNS", "LOLF", "LOLC")
+
+    def moments(self, tally: Tally) -> tuple[Floats, Floats]:
+        """In a short lead time T, the -Σλ of a LOLF score is offset by rare outages that score about 2 / T each.
+
+        If too few of those have been drawn to show in the error, it gets the variance that they should have.
+        """
+        means, errors = super().moments(tally)
+        lead_time = self.problem.lead_time
+        if lead_time and tally.failures:
+            rate = relevant(self.problem, self.problem.grid.outages.failure_rate).sum()
+            if tally.failures * rate * lead_time < _ENOUGH_OUTAGES:
+                least = means[:, LOSS] * np.sqrt(2 * rate / lead_time / tally.failures)
+                errors[:, ENTRIES] = np.maximum(errors[:, ENTRIES], least)
+            means[:, ENTRIES] = np.maximum(means[:, ENTRIES], 0.0)
+        return means, errors
 
     def notes(self, tally: Tally) -> list[str]:
         if self.walker is not None:
