@@ -124,3 +124,15 @@ def pick_outage(pick: float, weights: Floats, first: int, stop: int) -> int:
         if pick < 0:
             return outage
     return -1
+
+
+@inner_kernel
+def pick_by_bisection(cumulative: Floats, pick: float) -> int:
+    """The position on which `pick` falls, among weights whose running sums are `cumulative`."""
+    position = 0
+    size = len(cumulative)
+    while size > 1:
+        half = size // 2
+        position += half if cumulative[position + half - 1] <= pick else 0
+        size -= half
+    return position

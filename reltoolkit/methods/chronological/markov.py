@@ -10,7 +10,7 @@ import numpy as np
 
 from reltoolkit.kernels import Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.drawing import relevant
+from reltoolkit.methods.drawing import pick_by_bisection, relevant
 from reltoolkit.model.grid import Outages
 
 _ROUNDING = 1e-12  # When all is out, subtracting leaves a rate that should be 0: at most this share of the total.
@@ -67,7 +67,7 @@ def jump(
         out[position] = out[count - 1]
         return count - 1, repaired
     while True:  # Draw among all failures, until one is of a component that is up.
-        failed = _pick_failure(rates.cumulative, rng.random() * rates.cumulative[-1])
+        failed = pick_by_bisection(rates.cumulative, rng.random() * rates.cumulative[-1])
         possible = rates.failure[failed] > 0
         for k in range(count):
             possible &= rates.component[out[k]] != rates.component[failed]
@@ -85,15 +85,3 @@ def _pick_repair(repair_rate: Floats, out: Ints, count: int, pick: float) -> int
             position = k
         pick -= repair_rate[out[k]]
     return position
-
-
-@inner_kernel
-def _pick_failure(cumulative: Floats, pick: float) -> int:
-    """The outage on which `pick` falls, by bisection."""
-    outage = 0
-    size = len(cumulative)
-    while size > 1:
-        half = size // 2
-        outage += half if cumulative[outage + half - 1] <= pick else 0
-        size -= half
-    return outage

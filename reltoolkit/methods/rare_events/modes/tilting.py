@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
-from reltoolkit.methods.drawing import by_state, grown, pick_outage
+from reltoolkit.methods.drawing import by_state, grown, pick_by_bisection, pick_outage
 from reltoolkit.methods.rare_events.modes.certificates import Certificates, hour_term
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.timeline import Timeline
@@ -428,8 +428,9 @@ def draw_tilted(
         if stop == first:
             continue
         tilt = _Tilt(mode, tilts.theta[mode], tilts.lift[mode])
+        cumulative = tilts.cumulative[tilts.row[mode]]
         for i in range(first, stop):
-            hour[i] = _pick_hour(rng, tilts.cumulative[tilts.row[mode]])
+            hour[i] = pick_by_bisection(cumulative, rng.random() * cumulative[-1])
             shortfall[i] = hour_term(certificates, mode, hour[i])
         for unit in range(len(law.first) - 1):
             price = certificates.supply_price[mode, certificates.bus[law.first[unit]]]
@@ -503,16 +504,3 @@ def _draw_unit(
             drawn.state[count] = i
             drawn.outage[count] = which
             count += 1
-
-
-@inner_kernel
-def _pick_hour(rng: np.random.Generator, cumulative: Floats) -> int:
-    """By bisection."""
-    pick = rng.random() * cumulative[-1]
-    hour = 0
-    size = len(cumulative)
-    while size > 1:
-        half = size // 2
-        hour += half if cumulative[hour + half - 1] <= pick else 0
-        size -= half
-    return hour
