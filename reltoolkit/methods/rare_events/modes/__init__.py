@@ -3,7 +3,7 @@
 In the order to read them:
 
 certificates.py   what a mode is
-tilting.py        aims at one mode
+tilting.py        aims at one mode, and tilted_draws.py draws its states
 mixture.py        aims at all of them, and gives the likelihood ratio
 search.py         finds them, from the parts in islands.py and towns.py, and the hard states of stress.py
 stand_in.py       does so for AC and a user's evaluator, which have no dual solution

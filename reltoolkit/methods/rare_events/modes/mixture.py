@@ -27,7 +27,8 @@ from reltoolkit.methods.rare_events.modes.certificates import (
     new_shortfalls,
     plainest_cause,
 )
-from reltoolkit.methods.rare_events.modes.tilting import Law, Tilts, draw_tilted, find_tilts, tilted
+from reltoolkit.methods.rare_events.modes.tilted_draws import draw_tilted
+from reltoolkit.methods.rare_events.modes.tilting import Law, Tilts, find_tilts, tilted
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.states import States
 

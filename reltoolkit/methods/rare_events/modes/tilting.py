@@ -9,7 +9,8 @@ Each outage's odds rise by exp(θ × its term).
 2. Lift the odds of any unit that is still almost never out. Where outages are very rare, the tilt gives nearly all to
    the largest units, although a large one and a small one may be the likelier way to fail.
 3. Find ψ, and the probability of each hour under g.
-4. Draw an hour, and then the units.
+
+tilted_draws.py then draws from g.
 
 Before step 2, exp(ψ) is also Chernoff's upper bound on the probability that S is above 0.
 
@@ -22,7 +23,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
-from reltoolkit.methods.drawing import by_state, grown, pick_by_bisection, pick_outage
 from reltoolkit.methods.rare_events.modes.certificates import Certificates, hour_term
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.timeline import Timeline
@@ -65,7 +65,7 @@ class Tilts(NamedTuple):
     cumulative: Floats  # [row, hour]
 
 
-class _Tilt(NamedTuple):
+class Tilt(NamedTuple):
     """One mode's."""
 
     mode: int
@@ -212,7 +212,7 @@ def _is_enough(moments: _Moments) -> bool:
 @inner_kernel
 def _moments(certificates: Certificates, law: Law, terms: _Terms, theta: float, room: Floats) -> _Moments:
     """The hours are a mixture. The steady units and the Gaussian term are independent of them, and so add."""
-    tilt = _Tilt(terms.mode, theta, terms.no_lift)
+    tilt = Tilt(terms.mode, theta, terms.no_lift)
     largest = -np.inf  # exponent so far. It is taken out of the sums, which then cannot overflow.
     mass = first_moment = second_moment = 0.0
     for k in range(len(terms.hour)):
@@ -242,13 +242,13 @@ def _moments(certificates: Certificates, law: Law, terms: _Terms, theta: float, 
 
 @inner_kernel
 def _tilt_units(
-    certificates: Certificates, law: Law, tilt: _Tilt, units: _Units, hour: int | np.int64, probability: Floats
+    certificates: Certificates, law: Law, tilt: Tilt, units: _Units, hour: int | np.int64, probability: Floats
 ) -> _Moments:
     """Of the sum of some units' terms in an hour. It writes their outages' tilted `probability`."""
     psi = mean = variance = 0.0
     for j, unit in enumerate(units.unit):
         factor = certificates.hourly[hour, certificates.profile[law.first[unit]]]
-        own = _tilt_unit(certificates, law, tilt, unit, factor, probability)
+        own = tilt_unit(certificates, law, tilt, unit, factor, probability)
         psi += units.copies[j] * own.psi
         mean += units.copies[j] * own.mean
         variance += units.copies[j] * own.variance
@@ -256,8 +256,8 @@ def _tilt_units(
 
 
 @inner_kernel
-def _tilt_unit(
-    certificates: Certificates, law: Law, tilt: _Tilt, unit: int, factor: float, probability: Floats
+def tilt_unit(
+    certificates: Certificates, law: Law, tilt: Tilt, unit: int, factor: float, probability: Floats
 ) -> _Moments:
     """The same for one unit, whose series gives `factor` of its capacity."""
     own, stop = law.first[unit], law.first[unit + 1]
@@ -381,7 +381,7 @@ def _tilt_hours(certificates: Certificates, law: Law, tilts: Tilts) -> None:
     for mode in range(len(theta)):
         if theta[mode] == 0:
             continue
-        tilt = _Tilt(mode, theta[mode], lift[mode])
+        tilt = Tilt(mode, theta[mode], lift[mode])
         steady = _units_of(certificates, law, mode, _STEADY)
         varying = _units_of(certificates, law, mode, _VARYING)
         for h in range(len(exponent)):
@@ -392,7 +392,7 @@ def _tilt_hours(certificates: Certificates, law: Law, tilts: Tilts) -> None:
             for h in range(len(exponent)):
                 factor = certificates.hourly[h, certificates.profile[law.first[unit]]]
                 if factor != latest_factor:
-                    own_psi = _tilt_unit(certificates, law, tilt, unit, factor, room).psi
+                    own_psi = tilt_unit(certificates, law, tilt, unit, factor, room).psi
                     latest_factor = factor
                 exponent[h] += varying.copies[j] * own_psi
 
@@ -405,102 +405,3 @@ def _tilt_hours(certificates: Certificates, law: Law, tilts: Tilts) -> None:
                 mass += law.hours[h] * np.exp(exponent[h] - largest)
             cumulative[row[mode], h] = mass
         psi[mode] = largest + np.log(mass) + _tilt_units(certificates, law, tilt, steady, _ANY_HOUR, room).psi
-
-
-@kernel
-def draw_tilted(
-    rng: np.random.Generator, certificates: Certificates, law: Law, tilts: Tilts, counts: Ints, everywhere: bool
-) -> tuple[Ints, Ints, Ints, Floats, Floats]:
-    """Step 4: so many states for each mode in turn, as the arrays of States; and each one's own S and lift.
-
-    Without `everywhere`, only the units that S depends on are drawn.
-    """
-    n = counts.sum()
-    hour = np.empty(n, np.int64)
-    shortfall = np.empty(n)
-    lifted = np.zeros(n)
-    state = np.empty(4 * n + 16, np.int32)
-    outage = np.empty(4 * n + 16, np.int32)
-    probability = np.empty(len(law.probability))
-    n_listed = first = 0
-    for mode in range(len(counts)):
-        stop = first + counts[mode]
-        if stop == first:
-            continue
-        tilt = _Tilt(mode, tilts.theta[mode], tilts.lift[mode])
-        cumulative = tilts.cumulative[tilts.row[mode]]
-        for i in range(first, stop):
-            hour[i] = pick_by_bisection(cumulative, rng.random() * cumulative[-1])
-            shortfall[i] = hour_term(certificates, mode, hour[i])
-        for unit in range(len(law.first) - 1):
-            price = certificates.supply_price[mode, certificates.bus[law.first[unit]]]
-            if price == 0 and not everywhere:
-                continue
-            if n_listed + counts[mode] > len(state):
-                state = grown(state, 2 * len(state))
-                outage = grown(outage, len(state))
-            drawn = _Drawn(hour[first:stop], state[n_listed:], outage[n_listed:])
-            n_out = _draw_unit(rng, certificates, law, tilt, unit, drawn, probability)
-            for j in range(n_listed, n_listed + n_out):
-                state[j] += first
-                factor = certificates.hourly[hour[state[j]], certificates.profile[outage[j]]]
-                shortfall[state[j]] += price * certificates.lost_mw[outage[j]] * factor
-                lifted[state[j]] += tilt.lift[outage[j]]
-            n_listed += n_out
-        first = stop
-    start, listed = by_state(n, state[:n_listed], outage[:n_listed])
-    return start, listed, hour, shortfall, lifted
-
-
-class _Drawn(NamedTuple):
-    """The hours of one mode's states, and room for a unit's outages in them."""
-
-    hour: Ints
-    state: Ints
-    outage: Ints
-
-
-@inner_kernel
-def _draw_unit(
-    rng: np.random.Generator,
-    certificates: Certificates,
-    law: Law,
-    tilt: _Tilt,
-    unit: int,
-    drawn: _Drawn,
-    probability: Floats,
-) -> int:
-    """List the states in which a unit is out, and count them. As in drawing.py, it skips from one to the next.
-
-    A unit with a series is likeliest to be out at its full capacity. We skip by that probability, and then thin.
-    """
-    own, stop = law.first[unit], law.first[unit + 1]
-    is_tilted = tilt.theta * certificates.supply_price[tilt.mode, certificates.bus[own]] > 0
-    if is_tilted:
-        _tilt_unit(certificates, law, tilt, unit, 1.0, probability)
-    else:
-        probability = law.probability
-    unavailability = 0.0
-    for k in range(own, stop):
-        unavailability += probability[k]
-    if unavailability <= 0:
-        return 0
-
-    varies = is_tilted and certificates.profile[own] != 0
-    mean_gap = -1 / np.log1p(-unavailability) if unavailability < 1 else 0.0
-    count = 0
-    i = -1
-    while True:
-        i += 1 + int(min(rng.standard_exponential() * mean_gap, len(drawn.hour)))
-        if i >= len(drawn.hour):
-            return count
-        which = own
-        if varies:
-            factor = certificates.hourly[drawn.hour[i], certificates.profile[own]]
-            _tilt_unit(certificates, law, tilt, unit, factor, probability)
-        if varies or stop - own > 1:
-            which = pick_outage(rng.random() * unavailability, probability, own, stop)
-        if which >= 0:
-            drawn.state[count] = i
-            drawn.outage[count] = which
-            count += 1
