@@ -83,9 +83,6 @@ class States:
         outage = np.concatenate([some.outage[some.start[0] : some.start[-1]] for some in batches])
         return States(first.grid, first.timeline, start, outage, np.concatenate([some.hour for some in batches]))
 
-    def followed_by(self, other: "States") -> "States":
-        return States.joined([self, other])
-
     def total(self, values: np.ndarray) -> np.ndarray:
         """For each state, the sum of `values` over its outages."""
         return _total(self.start, self.outage, values)

@@ -79,7 +79,7 @@ def _neighbourhood(listed: States, packing: Packing) -> _Neighbourhood:
     for piece in pieces(len(listed), steps_each=highest_order**2 * packing.n_words):
         n_known = len(states)
         neighbours = listed.slice(piece.start, piece.stop).repaired()
-        states, number = distinct(states.followed_by(neighbours), packing)
+        states, number = distinct(States.joined([states, neighbours]), packing)
         repaired.append(number[n_known:])
     return _Neighbourhood(states, np.concatenate(repaired))
 

@@ -77,7 +77,7 @@ class Svm(ClassifierMethod):
         learner = Learner(problem, self.classifier, seed=int(rng.integers(2**31)))
         stressed, _ = stressed_states(problem, rng, _POOL * self.training_samples)  # step 1
         natural = natural_states(problem, rng, _POOL * self.training_samples)
-        pool = stressed.followed_by(natural)
+        pool = States.joined([stressed, natural])
         doing("Choosing the classifier's candidates")
         waiting = learner.distinct(pool)
 

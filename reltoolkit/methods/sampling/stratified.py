@@ -8,7 +8,6 @@
 """
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -162,7 +161,7 @@ class _Sampler(StateSampler):
         for piece in pieces(len(level), steps_each=len(self.probability)):
             start, outage = _draw_outages(rng, level[piece], grid.outages.first, self.probability, self.levels)
             parts.append(States(grid, self.problem.timeline, start, outage, hour[piece]))
-        return reduce(States.followed_by, parts)
+        return States.joined(parts)
 
 
 def _levels(outages: Outages, probability: Floats, by: str) -> _Levels:

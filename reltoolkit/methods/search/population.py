@@ -1,6 +1,5 @@
 """The archive of the distinct states that a population meets, and the check of a population method's settings."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from reltoolkit.model.states import States
 from reltoolkit.model.timeline import Timeline
 
 MOST_INDIVIDUALS = 1e7  # in all generations together. The archive must have room for each.
-_JOINED_AT_ONCE = 8  # Joining thousands of generations one by one would copy the first thousands of times.
 
 
 class Archive:
@@ -77,11 +75,7 @@ class Archive:
 
     def states(self) -> States:
         """All, in the order of their numbers."""
-        parts = self._found
-        while len(parts) > 1:
-            starts = range(0, len(parts), _JOINED_AT_ONCE)
-            parts = [reduce(States.followed_by, parts[k : k + _JOINED_AT_ONCE]) for k in starts]
-        return parts[0]
+        return States.joined(self._found)
 
 
 def group_probability(states: States, natural: Floats, twins: Ints) -> Floats:

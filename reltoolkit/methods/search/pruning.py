@@ -22,7 +22,7 @@ Then sample what is left, in `PrunedSampler`. That is section 3.3, whose steps w
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -171,7 +171,7 @@ class PrunedSampler(StateSampler):
             kept.append(states.take(rows))
             wanted -= len(rows)
             drawn += len(states) if wanted else int(rows[-1]) + 1
-        return reduce(States.followed_by, kept), drawn
+        return States.joined(kept), drawn
 
     def notes(self, tally: Tally) -> list[str]:
         notes = super().notes(tally)
