@@ -32,7 +32,9 @@ def violation(system: rt.System, state: rt.StateResult) -> float:
         size * np.exp(1j * np.radians(point["angle_deg"].to_numpy())),
         point["load_mw"] - point["curtailment_mw"],
     )
-    load = served * (1 + 1j * (buses["peak_load_mvar"] / buses["peak_load_mw"]).fillna(0))
+    load = served * (1 + 1j * (buses["peak_load_mvar"] / buses["peak_load_mw"]).where(buses["peak_load_mw"] > 0, 0))
+    # Where a bus has no active load, `generation_mvar` is net of its reactive load.
+    made_mvar = point["generation_mvar"] + buses["peak_load_mvar"].where(buses["peak_load_mw"] == 0, 0)
     units = system.units[~system.units["name"].isin(state.down)]
     have = units.groupby("bus")[["capacity_mw", "qmin_mvar", "qmax_mvar"]].sum().reindex(buses.index, fill_value=0)
     shunt = buses["shunt_mvar"] * size**2
@@ -40,8 +42,8 @@ def violation(system: rt.System, state: rt.StateResult) -> float:
         np.abs(100 * v * (at_buses @ v).conj() - point["generation_mw"] - 1j * point["generation_mvar"] + load),
         *(100 * np.abs(v[end] * (y @ v).conj()) - lines["rating_mva"] for end, y in zip(ends, at_ends, strict=True)),
         -served, -point["curtailment_mw"], -point["generation_mw"], point["generation_mw"] - have["capacity_mw"],
-        on * (point["generation_mvar"] - have["qmax_mvar"] - buses["condenser_qmax_mvar"] - shunt.clip(lower=0)),
-        on * (have["qmin_mvar"] + buses["condenser_qmin_mvar"] + shunt.clip(upper=0) - point["generation_mvar"]),
+        on * (made_mvar - have["qmax_mvar"] - buses["condenser_qmax_mvar"] - shunt.clip(lower=0)),
+        on * (have["qmin_mvar"] + buses["condenser_qmin_mvar"] + shunt.clip(upper=0) - made_mvar),
         100 * on * (size - buses["vmax_pu"]), 100 * on * (buses["vmin_pu"] - size),
     ]  # fmt: skip
     return float(max(np.max(breach) for breach in breaches))

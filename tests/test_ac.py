@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from judges import mesh, within
+from samples import SAMPLES, needs_samples
 
 import reltoolkit as rt
 from benchmarks.ac import agrees, multiple_outages, violation
@@ -54,6 +55,20 @@ def test_every_solution_meets_the_equations_and_limits(name, load):
         )
     state.by_bus.loc[state.by_bus.index[2], "voltage_pu"] += 0.001
     assert violation(system, state) > 0.1
+
+
+@needs_samples
+def test_a_large_case_near_its_limits_is_solved_without_pypower(monkeypatch):
+    """Plain Newton steps stall in a quarter of these states."""
+    monkeypatch.setattr("reltoolkit.evaluators.ac.evaluator.solve_with_pypower", lambda *_: None)
+    with pytest.warns(UserWarning, match="case300"):
+        system = rt.load_system(SAMPLES / "matpower" / "case300.m", outages="typical")
+    rng = np.random.default_rng(1)
+    for _ in range(20):
+        down = rng.choice(system.units["name"], 3, replace=False).tolist()
+        state = rt.evaluate(system, down, network="ac")
+        assert state.solved, down
+        assert violation(system, state) < 2e-3, down
 
 
 def test_two_buses_by_hand():

@@ -1,18 +1,14 @@
-"""MATPOWER, PYPOWER, PRAS and RTS-GMLC. Other people's files are read from the folder $RELTOOLKIT_SAMPLES, if set."""
-
-import os
-from pathlib import Path
+"""MATPOWER, PYPOWER, PRAS and RTS-GMLC."""
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from pypower.api import case24_ieee_rts, case118
+from samples import SAMPLES, needs_samples
 
 import reltoolkit as rt
 
-SAMPLES = Path(os.environ.get("RELTOOLKIT_SAMPLES", ""))
-needs_samples = pytest.mark.skipif("RELTOOLKIT_SAMPLES" not in os.environ, reason="RELTOOLKIT_SAMPLES is not set")
 quietly = pytest.mark.filterwarnings("ignore::UserWarning")
 
 CASE = """function mpc = two

@@ -10,6 +10,9 @@ import numpy as np
 from reltoolkit.evaluators.kron import Pattern
 from reltoolkit.kernels import Floats, Ints, inner_kernel
 
+SINGULAR = -1
+_TINY = 1e-30  # stands in for a pivot of 0
+
 
 class Layout(NamedTuple):
     """Block b < n is bus b's own. Edge e has the blocks n + 2e, in its early bus's rows, and n + 2e + 1."""
@@ -34,17 +37,22 @@ def layout_of(pattern: Pattern) -> Layout:
 
 
 @inner_kernel
-def solve_blocks(layout: Layout, blocks: Floats, x: Floats, size: int) -> bool:
-    """Overwrite the right-hand side `x` [bus, size] with the solution. `blocks` is used up. False if it is singular."""
-    n, pair = len(layout.order), 0
+def solve_blocks(layout: Layout, blocks: Floats, x: Floats, size: int) -> int:
+    """Overwrite the right-hand side `x` [bus, size] with the solution. `blocks` is used up.
+
+    Returns SINGULAR, or else the number of negative eigenvalues, if the system is symmetric and of size 4.
+    """
+    n, pair, n_negative = len(layout.order), 0, 0
     for k, bus in enumerate(layout.order):
         first, stop, own = layout.first[k], layout.first[k + 1], blocks[bus]
+        if size == 4:
+            n_negative += _negative_eigenvalues(own)
         for c in range(size):  # Gauss-Jordan on the bus's rows, with pivoting among them
             best = c
             for r in range(c + 1, size):
                 best = r if abs(own[r, c]) > abs(own[best, c]) else best
             if not abs(own[best, c]) > 1e-300:
-                return False
+                return SINGULAR
             if best != c:
                 x[bus, c], x[bus, best] = x[bus, best], x[bus, c]
                 for e in range(first - 1, stop):
@@ -83,4 +91,19 @@ def solve_blocks(layout: Layout, blocks: Floats, x: Floats, size: int) -> bool:
             for r in range(size):
                 for c in range(size):
                     x[layout.order[k], r] -= blocks[n + 2 * e, r, c] * x[layout.late[e], c]
-    return True
+    return n_negative
+
+
+@inner_kernel
+def _negative_eigenvalues(a: Floats) -> int:
+    """Of a symmetric 4 × 4 block. By Sylvester's law of inertia, they are as many as its negative pivots."""
+    by_first = 1 / (a[0, 0] or _TINY)
+    b11 = a[1, 1] - a[1, 0] * a[0, 1] * by_first
+    b12 = a[1, 2] - a[1, 0] * a[0, 2] * by_first
+    b13 = a[1, 3] - a[1, 0] * a[0, 3] * by_first
+    by_second = 1 / (b11 or _TINY)
+    c22 = a[2, 2] - a[2, 0] * a[0, 2] * by_first - b12 * b12 * by_second
+    c23 = a[2, 3] - a[2, 0] * a[0, 3] * by_first - b12 * b13 * by_second
+    c33 = a[3, 3] - a[3, 0] * a[0, 3] * by_first - b13 * b13 * by_second
+    d33 = c33 - c23 * c23 / (c22 or _TINY)
+    return int(a[0, 0] < 0) + int(b11 < 0) + int(c22 < 0) + int(d33 < 0)

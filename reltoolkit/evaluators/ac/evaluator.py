@@ -45,6 +45,7 @@ from reltoolkit.model.states import States
 _CHUNK = 500  # states between two checkpoints: a tenth of a second, if all shed load on _CHUNK_BUSES buses
 _CHUNK_BUSES = 24
 _AT_LIMIT = 1e-5
+_ATTEMPTS = ((0.1, False, 1e-10), (0.2, True, 1e-8), (0.5, True, 1e-7))  # of step 3: see Attempt
 
 
 class AC(Evaluator):
@@ -240,9 +241,9 @@ def _solve_island(
     if settings.optimise:
         if settings.power_flow and serves_all(network, layout, island, settings.guess, point, work):  # step 2
             return SOLVED
-        for centring, elastic in ((0.1, False), (0.2, True), (0.5, True)):  # step 3
+        for centring, elastic, last_barrier in _ATTEMPTS:  # step 3
             if outcome == FAILED:
-                attempt = Attempt(settings.cost, centring, elastic)
+                attempt = Attempt(settings.cost, centring, elastic, last_barrier)
                 outcome = least_curtailment(network, layout, island, attempt, point, work)
     if outcome != SOLVED:
         _switch_off(island, point)

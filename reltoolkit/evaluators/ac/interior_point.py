@@ -2,7 +2,8 @@
 
 Generation, curtailment and reactive output each appear at one bus only, and are eliminated from the Newton system.
 That leaves four unknowns a bus: the steps in its angle, its voltage, and the multipliers of its two balances.
-The problem is not convex, so the optimum is a local one.
+The problem is not convex, so the optimum is a local one, and a plain Newton step may head for a saddle. Such a step is
+damped, by the inertia correction of Wächter and Biegler (2006).
 """
 
 from typing import NamedTuple
@@ -36,10 +37,9 @@ _VALUE, _LOW, _HIGH, _LOW_DUAL, _HIGH_DUAL, _CURVATURE, _GRADIENT, _STEP = range
 _SLACK, _DUAL, _EXCESS, _SLACK_STEP, _BY_ANGLE, _BY_NEAR, _BY_FAR = range(7)
 
 _FIRST_BARRIER = 0.1  # the slack × dual that `_start` gives every inequality
-_OPTIMAL_BARRIER = 1e-10  # Below it, a point that meets the equations is taken as the optimum.
-_HOPELESS_BARRIER = 1e-12  # Below it, an optimum that still breaks a limit is given up.
-_LEAST_BARRIER = 1e-13
 _DIVERGED = 1e4  # a mismatch, in per unit
+_LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-7, 1e-5, 1e9  # a curvature that is added to every variable
+_DAMPING_RISE, _DAMPING_FALL = 8.0, 4.0  # after a wrong step, and after a right one
 
 
 class Attempt(NamedTuple):
@@ -48,6 +48,7 @@ class Attempt(NamedTuple):
     cost: Floats  # of curtailment at each bus
     centring: float  # The next barrier is this share of the mean slack × dual, so a larger one goes more slowly.
     elastic: bool
+    last_barrier: float  # There, a point that meets the equations is the optimum. A lower one is closer, but may stall.
 
 
 @inner_kernel
@@ -61,6 +62,7 @@ def least_curtailment(
     """
     n_inequalities = _start(network, island, attempt.elastic, point, work)
     barrier = _FIRST_BARRIER
+    damping = 0.0
     value = work.variables[_VALUE]
     for _ in range(_ITERATIONS):
         _read_point(island, value, point)
@@ -68,23 +70,47 @@ def least_curtailment(
         if not infeasibility < _DIVERGED:
             return FAILED
         shed, bought = _shed_and_bought(value)
-        if infeasibility < _NOTHING and (barrier < _OPTIMAL_BARRIER or shed + bought < _NOTHING):
+        if infeasibility < _NOTHING and (barrier <= attempt.last_barrier or shed + bought < _NOTHING):
             if bought > 10 * _NOTHING:
                 return INFEASIBLE
             _drop_negligible_curtailment(island, value, shed, point)
             if is_feasible(network, island, point, work.transfer, work.flow, work.mismatch):
                 return SOLVED
-            if barrier < _HOPELESS_BARRIER:
-                return FAILED
 
-        clear(work, 4)
-        _add_branches(network, layout, island, point, barrier, work)
-        _add_buses(network, island, attempt.cost, barrier, work)
-        if not solve_blocks(layout, work.blocks, work.step, 4):
+        damping = _newton_step(network, layout, island, attempt.cost, barrier, damping / _DAMPING_FALL, point, work)
+        if damping > _MOST_DAMPING:
             return FAILED
         gap = _advance(network, island, barrier, point, work)
-        barrier = max(attempt.centring * gap / n_inequalities, _LEAST_BARRIER)
+        barrier = max(attempt.centring * gap / n_inequalities, attempt.last_barrier)
     return FAILED
+
+
+@inner_kernel
+def _newton_step(
+    network: Network,
+    layout: Layout,
+    island: Island,
+    cost: Floats,
+    barrier: float,
+    damping: float,
+    point: Floats,
+    work: Workspace,
+) -> float:
+    """Fill `work.step`, with as little more than this `damping` as makes it head for a minimum. Returns that damping.
+
+    It does so if the system has just one negative eigenvalue for each balance.
+    """
+    n_balances = 0
+    for bus in range(len(point)):
+        n_balances += 2 * island.inside[bus]
+    while damping <= _MOST_DAMPING:
+        clear(work, 4)
+        _add_branches(network, layout, island, point, barrier, work)
+        _add_buses(network, island, cost, barrier, damping, work)
+        if solve_blocks(layout, work.blocks, work.step, 4) == n_balances:
+            break
+        damping = max(_DAMPING_RISE * damping, _FIRST_DAMPING)
+    return damping
 
 
 @inner_kernel
@@ -198,7 +224,7 @@ def _column(network: Network, bus: int, j: int) -> tuple[float, float]:
 
 
 @inner_kernel
-def _add_buses(network: Network, island: Island, cost: Floats, barrier: float, work: Workspace) -> None:
+def _add_buses(network: Network, island: Island, cost: Floats, barrier: float, damping: float, work: Workspace) -> None:
     variables = work.variables
     for bus in range(len(work.step)):
         own, right = work.blocks[bus], work.step[bus]
@@ -207,7 +233,7 @@ def _add_buses(network: Network, island: Island, cost: Floats, barrier: float, w
                 own[r, r] = 1.0
             continue
         voltage, by_shunt = variables[_VALUE, bus, VOLTAGE], -2 * network.shunt[bus]
-        own[0, 0] += 1e-9 + (bus == island.reference)
+        own[0, 0] += 1e-9 + damping + (bus == island.reference)
         own[1, 1] += by_shunt * work.price[bus, 1]
         own[1, 3], own[3, 1] = own[1, 3] + by_shunt * voltage, own[3, 1] + by_shunt * voltage
         own[2, 2], own[3, 3] = -1e-12, -1e-12
@@ -221,7 +247,8 @@ def _add_buses(network: Network, island: Island, cost: Floats, barrier: float, w
             if above + below <= _FIXED:
                 own[1, 1] += 1e14 * (j == VOLTAGE)
                 continue
-            curvature = variables[_LOW_DUAL, bus, j] / above + variables[_HIGH_DUAL, bus, j] / below + 1e-7
+            curvature = variables[_LOW_DUAL, bus, j] / above + variables[_HIGH_DUAL, bus, j] / below
+            curvature += max(damping, _LEAST_DAMPING)
             gradient = barrier / below - barrier / above
             if j == VOLTAGE:
                 own[1, 1] += curvature

@@ -1,6 +1,6 @@
 """A Newton power flow, which proves most states a success: if one dispatch meets every limit, nothing need be shed."""
 
-from reltoolkit.evaluators.ac.blocks import Layout, solve_blocks
+from reltoolkit.evaluators.ac.blocks import SINGULAR, Layout, solve_blocks
 from reltoolkit.evaluators.ac.network import (
     ANGLE,
     GENERATION,
@@ -79,7 +79,7 @@ def serves_all(network: Network, layout: Layout, island: Island, guess: Floats, 
             else:
                 work.blocks[bus, 1, 1] -= 2 * network.shunt[bus] * point[bus, VOLTAGE]
                 work.step[bus, 1] = -work.mismatch[bus].imag
-        if not solve_blocks(layout, work.blocks, work.step, 2):
+        if solve_blocks(layout, work.blocks, work.step, 2) == SINGULAR:
             return False
         for bus in range(n):
             if island.inside[bus]:
