@@ -3,7 +3,8 @@
 1. Take a few states in which the system is nearly short. Raise or lower the load in each until the evaluator begins to
    shed, and do the same for a linear model. The ratio of the two loads stands for losses, reserves and the like.
 2. Find the modes of the linear model, with its load raised by that ratio.
-3. Put single outages, stressed regions and double outages to the true evaluator, for as long as the budget lasts.
+3. Put single outages, stressed regions, double outages and crowds of outages to the true evaluator, for as long as the
+   budget lasts. A crowd of twelve tries 66 pairs and 220 triples in one call.
 4. Pare down each failure that no mode explains, and fit a mode to it.
 
 These modes certify nothing. They only say where to draw.
@@ -14,12 +15,21 @@ from dataclasses import replace
 import numpy as np
 
 from reltoolkit.evaluators import NETWORKS
+from reltoolkit.evaluators.ac.evaluator import AC
 from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.interrupts import doing
-from reltoolkit.kernels import Floats
+from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.rare_events.modes.certificates import NO_OUTAGE, Certifier, Mode, explained_mw, shortage_of
-from reltoolkit.methods.rare_events.modes.mixture import Design, ModeMixture, appraise, combined, with_only
+from reltoolkit.methods.rare_events.modes.mixture import (
+    Design,
+    ModeMixture,
+    appraise,
+    combined,
+    fractions,
+    listed,
+    with_only,
+)
 from reltoolkit.methods.rare_events.modes.search import EXPLAINED, Found, find_modes, pared
 from reltoolkit.methods.rare_events.modes.stress import Stress
 from reltoolkit.methods.rare_events.modes.tilting import Law
@@ -28,6 +38,7 @@ from reltoolkit.model.states import States
 
 _MOST_CALLS = 4000
 _CALLS_A_SAMPLE = 0.5  # Training should not cost more than half of the study.
+_IF_COMPILED = 3  # times as many, since those calls take milliseconds
 _LOAD_RANGE = (0.5, 1.5)  # of step 1
 _LOAD_BISECTIONS = 9  # They find a load to 0.2%.
 _CALIBRATION_STATES = 8  # at most
@@ -35,6 +46,8 @@ _HOUR_BISECTIONS = 6
 _MOST_PAIRED = 400  # outages, the likeliest
 _FEW_UNITS = 6
 _USUALLY = 0.5  # An outage that is likelier than this is in every state of step 3.
+_CROWDS = (6, 12, 18)  # the mean numbers of outages in a crowd
+_KIN_ROUNDS = 2
 
 
 def find_modes_by_stand_in(problem: Problem, probability: Floats, rng: np.random.Generator) -> Found:
@@ -64,6 +77,9 @@ class _Probe:
         self.calls = 0
         self._cut_short = False
         self._budget = int(min(_CALLS_A_SAMPLE * problem.expected_samples, _MOST_CALLS))
+        if problem.evaluator.name == AC.name and not problem.evaluator.calls_user:
+            self._budget *= _IF_COMPILED
+        self._fitted_risk: dict[tuple[int, ...], float] = {}  # probability × MW, by the outages of each pared failure
 
     @property
     def _calls_left(self) -> int:
@@ -120,10 +136,32 @@ class _Probe:
 
         paired = outages[order][:_MOST_PAIRED]
         pairs = paired[np.column_stack(np.triu_indices(len(paired), 1))]
-        pairs = pairs[np.argsort(-probability[pairs].prod(axis=1), kind="stable")]
-        n_units = (problem.grid.outages.branches[pairs, 0] < 0).sum(axis=1)
+        if len(pairs) * len(stress.hardest_hours) <= self._calls_left:
+            self._try_pairs(pairs, stress)
+            self._try_crowds(stress)
+        else:
+            self._try_crowds(stress)
+            self._try_pairs(pairs, stress)
+
+    def _try_pairs(self, pairs: Ints, stress: Stress) -> None:
+        """Those of two branches, of a branch and a unit, and of two units; the likeliest of each kind first."""
+        pairs = pairs[np.argsort(-self.law.probability[pairs].prod(axis=1), kind="stable")]
+        n_units = (self._problem.grid.outages.branches[pairs, 0] < 0).sum(axis=1)
         for of_a_kind in (pairs[n_units == n] for n in range(3)):
             self._learn(self._in_hardest_hours(of_a_kind[: self._calls_left + 1], stress))
+
+    def _try_crowds(self, stress: Stress) -> None:
+        """Then the kin of the failures found: each with one of its outages put back, and a crowd in its place."""
+        self._learn(stress.crowds(self._calls_left // 3, _CROWDS), worst_first=True)
+        for _ in range(_KIN_ROUNDS):
+            known = [out for out in self._fitted_risk if len(out) > 1]
+            if not known:
+                return
+            chance = fractions(np.sqrt([self._fitted_risk[out] for out in known]))
+            crowds = stress.crowds(self._calls_left // 6, _CROWDS[:1])
+            chosen = self._rng.choice(len(known), len(crowds), p=chance)
+            all_but_one = [self._rng.permutation(known[k])[1:].tolist() for k in chosen]
+            self._learn(combined(listed(self._problem, all_but_one, crowds.hour), crowds), worst_first=True)
 
     def _in_hardest_hours(self, outages: np.ndarray, stress: Stress) -> States:
         hours = stress.hardest_hours
@@ -132,29 +170,37 @@ class _Probe:
         chosen = with_only(self._problem, np.repeat(outages, len(hours), axis=0), hour)
         return combined(chosen, with_only(self._problem, usual, hour))
 
-    def _learn(self, states: States) -> None:
-        """Step 4, from the likeliest failure on."""
+    def _learn(self, states: States, worst_first: bool = False) -> None:
+        """Step 4, from the likeliest failure on. A crowd's probability says little of the outages that matter in it."""
         doing(f"Trying outages on {self._problem.evaluator.name}")
         self._cut_short |= len(states) > self._calls_left // 2
         states = states.slice(0, min(len(states), self._calls_left // 2))
         curtailment = self._curtailment(states)
         log_probability = states.total(np.log(np.maximum(self.law.probability, np.finfo(float).tiny)))
-        waiting = np.argsort(-log_probability, kind="stable")
+        waiting = np.argsort(-curtailment if worst_first else -log_probability, kind="stable")
         waiting = waiting[curtailment[waiting] > 0]
         unchecked = self.modes
+        kept_back = self._calls_left // 2 if worst_first else 0  # for the next round
         while len(waiting):
             if unchecked:
                 explained = explained_mw(self.certifier(unchecked), states.take(waiting))
                 waiting = waiting[explained < EXPLAINED * curtailment[waiting]]
             failure, mw = states.take(waiting[:1]), curtailment[waiting[:1]]
-            if not len(waiting) or len(failure.outage) + _HOUR_BISECTIONS >= self._calls_left:
+            if not len(waiting) or len(failure.outage) + _HOUR_BISECTIONS >= self._calls_left - kept_back:
                 return
+            failure = self._rarest_first(failure)  # They are put back in that order, which leaves the likeliest cause.
             anything = np.ones(len(self.law.probability), bool)
             failure, mw, calls = pared(self._problem.evaluator, failure, mw, anything)
             self.calls += calls
             unchecked = self._fitted(failure, float(mw[0]))
             self.modes += unchecked
+            out = np.sort(failure.outage)
+            self._fitted_risk[tuple(out.tolist())] = float(self.law.probability[out].prod() * mw[0])
             waiting = waiting[1:]
+
+    def _rarest_first(self, failure: States) -> States:
+        outages = failure.outage[np.argsort(self.law.probability[failure.outage], kind="stable")]
+        return listed(self._problem, [outages.tolist()], failure.hour)
 
     def _fitted(self, failure: States, mw: float) -> list[Mode]:
         """A mode with the failure's outages, whose S is `mw` there and rises with the load.
@@ -177,11 +223,13 @@ class _Probe:
         at_their_buses = np.isin(np.arange(len(grid.buses)), grid.unit_bus[component[is_unit]])
         if not is_unit.sum() < at_their_buses[grid.unit_bus].sum() <= _FEW_UNITS:
             return [exact]
+        smallest_mw = grid.capacity_mw[component[is_unit]].min()
+        jump_mw = mw - smallest_mw if mw > 2 * smallest_mw else 0.0  # of a collapse, which one unit ends
         any_of_them = replace(
             exact,
             out=tuple(out[~is_unit].tolist()),
             supply_price=at_their_buses.astype(float),
-            limit_mw=limit_mw - float(supply[at_their_buses].sum()),
+            limit_mw=limit_mw + jump_mw - float(supply[at_their_buses].sum()),
             steepest=0.0,
         )
         return [exact, any_of_them]
