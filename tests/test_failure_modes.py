@@ -242,3 +242,37 @@ def test_two_particular_units_of_a_users_evaluator():
     assert within(result["LOLP"], 0.02**2)
     assert result.table("modes").loc[1, "out"] == "G3 and G17 out"
     assert "may be missing" in " ".join(rt.assess(system, network=NeedsOneOfTwoUnits(), samples=200, rng=1).notes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_three_particular_units_whose_loss_is_a_blackout(seed):
+    """As when nothing is left to hold a voltage. No pair of outages hints at it."""
+
+    class Collapses:
+        def curtailment(self, states):
+            is_up = states.unit_capacity_mw > 0
+            return np.where(is_up[:, [5, 21, 40]].any(axis=1), 10.0 * ~is_up[:, 0], 1000.0)
+
+    units = pd.DataFrame({"name": [f"G{k}" for k in range(50)], "capacity_mw": 50, "forced_outage_rate": 0.02})
+    units.loc[0, "forced_outage_rate"] = 0.001
+    result = rt.assess(rt.System(units, load=[1000]), network=Collapses(), rng=seed)
+    assert within(result["EPNS"], 1000 * 0.02**3 + 10 * 0.001 * (1 - 0.02**3))
+    assert "G5, G21 and G40 out" in set(result.table("modes")["out"])
+
+
+def test_a_long_ring_whose_risk_is_spread_over_thousands_of_pairs():
+    n, q = 110, 0.001
+    buses = np.arange(n)
+    lines = pd.DataFrame({"name": [f"L{k}" for k in buses], "from_bus": buses, "to_bus": (buses + 1) % n})
+    system = rt.System(
+        pd.DataFrame({"name": ["G"], "bus": 0, "capacity_mw": 500, "forced_outage_rate": 0.0}),
+        buses=pd.DataFrame({"bus": buses, "peak_load_mw": 1.0}),
+        branches=lines.assign(x_pu=0.01, rating_mva=500, forced_outage_rate=q),
+    )
+    by_hand = {
+        "LOLP": 1 - (1 - q) ** n - n * q * (1 - q) ** (n - 1),
+        "EPNS": ((1 - (1 - q) ** buses) * (1 - (1 - q) ** (n - buses))).sum(),
+    }
+    result = rt.assess(system, "failure-modes", cv=0.02, rng=1)
+    assert_true_to([result], by_hand)
+    assert "so large a network" in " ".join(result.notes)

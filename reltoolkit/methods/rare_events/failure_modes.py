@@ -43,6 +43,7 @@ _FIRST_BATCH, _SLOW_FIRST_BATCH = 2000, 200
 _SAMPLES_TO_EXPLAIN = 16_000  # They give a share to about 0.01.
 _CAP_WITHOUT_MODES = 200_000  # If no way to fail was found, more samples would hardly find one.
 _ENOUGH_OUTAGES = 100
+_HAZE_WEIGHT = 400  # × LOLP: that of a natural sample when half of all are natural, at an LOLP of 0.005
 _LARGEST_BATCH = 8000  # A study needs few samples, and should not overshoot them.
 
 
@@ -180,8 +181,10 @@ class ModeSampler(WeightedStateSampler):
         chosen = _Chosen(States.joined(batches), *map(np.concatenate, columns))
 
         failures, unfinished_walks = self._scored(rng, chosen)  # step 5
+        mw = failures.scores[:, POWER, 0].copy()
         tally = self.weighted_tally(failures, chosen.weight[failures.rows], size)  # step 6
         record_unfinished(tally, unfinished_walks)
+        tally.extras["squared MW"] = np.array([chosen.weight[failures.rows] @ mw**2])
         times_out = np.bincount(chosen.states.outage, minlength=len(self.probability))
         tally.extras["times out"] = np.append(times_out, float(len(chosen.states)))
 
@@ -220,19 +223,36 @@ class ModeSampler(WeightedStateSampler):
         return ("LOLP", "EPNS") if self.walker is None else ("LOLP", "EPNS", "LOLF", "LOLC")
 
     def moments(self, tally: Tally) -> tuple[Floats, Floats]:
+        means, errors = super().moments(tally)
+        if tally.failures and self.survey.is_hazy:
+            self._allow_for_the_haze(tally, means, errors)
+        if tally.failures and self.problem.lead_time:
+            self._allow_for_rare_entries(tally, means, errors)
+        return means, errors
+
+    def _allow_for_the_haze(self, tally: Tally, means: Floats, errors: Floats) -> None:
+        """Only a few natural samples show what the modes miss, so the errors get one more, of a failure's r.m.s. size.
+
+        Where loss of load is too rare for nature to show anything, it has the weight that it would have if it could.
+        """
+        lolp = means[0, LOSS]
+        weight = min(1 / self.natural_share, _HAZE_WEIGHT * lolp)
+        rms_mw = np.sqrt(tally.extras["squared MW"][0] / tally.sums[0, LOSS])
+        one_failure = np.abs(means[0]) / lolp
+        one_failure[POWER] = rms_mw
+        errors[0] = np.hypot(errors[0], weight * one_failure / tally.replicates)
+
+    def _allow_for_rare_entries(self, tally: Tally, means: Floats, errors: Floats) -> None:
         """In a short lead time T, the -Σλ of a LOLF score is offset by rare outages that score about 2 / T each.
 
         If too few of those have been drawn to show in the error, it gets the variance that they should have.
         """
-        means, errors = super().moments(tally)
         lead_time = self.problem.lead_time
-        if lead_time and tally.failures:
-            rate = relevant(self.problem, self.problem.grid.outages.failure_rate).sum()
-            if tally.failures * rate * lead_time < _ENOUGH_OUTAGES:
-                least = means[:, LOSS] * np.sqrt(2 * rate / lead_time / tally.failures)
-                errors[:, ENTRIES] = np.maximum(errors[:, ENTRIES], least)
-            means[:, ENTRIES] = np.maximum(means[:, ENTRIES], 0.0)
-        return means, errors
+        rate = relevant(self.problem, self.problem.grid.outages.failure_rate).sum()
+        if tally.failures * rate * lead_time < _ENOUGH_OUTAGES:
+            least = means[:, LOSS] * np.sqrt(2 * rate / lead_time / tally.failures)
+            errors[:, ENTRIES] = np.maximum(errors[:, ENTRIES], least)
+        means[:, ENTRIES] = np.maximum(means[:, ENTRIES], 0.0)
 
     def notes(self, tally: Tally) -> list[str]:
         if self.walker is not None:

@@ -76,8 +76,8 @@ class Survey:
         self.probability = float(found.probability.sum())  # roughly LOLP
         self.evaluations = found.evaluations
         self.notes = list(found.notes)
-        if problem.evaluator.linear and not self.is_thorough:
-            self.notes.append("In so large a network, rare sets of outages can add a few percent that the errors miss.")
+        if self.is_hazy:
+            self.notes.append("In so large a network, rare sets of outages can add more than the errors allow for.")
 
         if load_rise:
             raised = replace(problem.timeline, scale=(1 + load_rise) * problem.timeline.scale)
@@ -114,6 +114,11 @@ class Survey:
         """
         evaluator = self.problem.evaluator
         return evaluator.linear and (evaluator.capacity_only or len(self.problem.grid.buses) <= _LARGE)
+
+    @property
+    def is_hazy(self) -> bool:
+        """Whether it is the network's size that keeps the search from being thorough."""
+        return self.problem.evaluator.linear and not self.is_thorough
 
     def natural_share(self, least: float) -> float:
         """More than the `least`, if something may have been missed and loss is common enough for nature to show it."""
