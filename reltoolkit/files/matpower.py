@@ -1,7 +1,6 @@
 """MATPOWER case files and PYPOWER case dicts. A file is parsed, never run."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,8 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.cells import read_text
-from reltoolkit.model.outage_data import OUTAGE_COLUMNS
-from reltoolkit.model.table import Problems, Table
+from reltoolkit.files.outages import Outages, with_outages
+from reltoolkit.model.record import Record
 
 _STATEMENT = re.compile(
     r"\s*(?:function\b[^\n]*|end\b|return\b|\w+\.([\w.]+)\s*=\s*(\[[^\]]*\]|\{[^}]*\}|[^;\n\[{]*))[ \t]*;?"
@@ -56,7 +55,7 @@ def _value(path: Path, field: str, token: str) -> float:
         raise InputError(f"{path}: {token!r} in mpc.{field} is an expression. Write it as a number.") from None
 
 
-def case_tables(case: Any, name: str, outages: Any) -> dict[str, pd.DataFrame]:
+def case_tables(case: Any, name: str, outages: Outages, record: Record) -> dict[str, pd.DataFrame]:
     """Units are named G1, G2, ... and branches L1, L2, ... by their rows in the case."""
     (bus, gen, branch), base = _matrices(case, name)
     units = pd.DataFrame({"name": [f"G{k + 1}" for k in range(len(gen))], "bus": gen[:, 0], "capacity_mw": gen[:, 8]})
@@ -89,11 +88,10 @@ def case_tables(case: Any, name: str, outages: Any) -> dict[str, pd.DataFrame]:
         (len(dc_lines) if dc_lines.size else 0, "DC lines were left out"),
     ]:
         if count:
-            warnings.warn(f"{name}: {count} {what}.", stacklevel=3)
+            record.note(f"{name}: {count} {what}.")
 
-    units, branches = _with_outages(
-        name, units[running], branches[closed], outages, [*units["name"], *branches["name"]]
-    )
+    in_service = {"units": units[running], "branches": branches[closed]}
+    units, branches = with_outages(name, in_service, outages, record, [*units["name"], *branches["name"]]).values()
     buses, sources = buses[kept], buses[kept].query("peak_load_mw < 0")
     firm = {
         "name": [f"N{b:.0f}" for b in sources["bus"]],
@@ -121,32 +119,3 @@ def _matrices(case: Mapping[str, Any], name: str) -> tuple[list[np.ndarray], flo
         if matrix.ndim != 2 or matrix.shape[1] < width or np.isnan(matrix[:, :width]).any() or not base > 0:
             raise InputError(f"{name}: mpc.{field} needs rows of at least {width} numbers, and a baseMVA above 0.")
     return matrices, base
-
-
-def _with_outages(
-    name: str, units: pd.DataFrame, branches: pd.DataFrame, outages: Any, known: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if outages is None:
-        raise InputError(
-            f"{name} holds no outage data. Give a table with outages=, by the names G1, G2, ... and L1, L2, ..., "
-            "or ask for typical values with outages='typical' (--outages typical)."
-        )
-    if isinstance(outages, str):
-        large, transformer = units["capacity_mw"] > 200, branches["tap_ratio"].notna()
-        return (
-            units.assign(forced_outage_rate=np.where(large, 0.08, 0.04), mttr_h=np.where(large, 100.0, 50.0)),
-            branches.assign(
-                failure_rate_per_yr=np.where(transformer, 0.02, 0.4), mttr_h=np.where(transformer, 768.0, 11.0)
-            ),
-        )
-    table = Table("outages", outages, Problems())
-    table.require("name")
-    names = table.labels("name", unique=True)
-    table.refer("name", names, known, "unit or branch")
-    if missing := [n for n in (*units["name"], *branches["name"]) if n not in set(names)]:
-        table.problems.append(
-            f"{table.source}: there is no row for {', '.join(missing[:8])}. Use a rate of 0 for none."
-        )
-    table.problems.raise_any()
-    data = table.frame.set_index("name").filter(OUTAGE_COLUMNS)
-    return units.join(data, on="name"), branches.join(data, on="name")

@@ -17,6 +17,7 @@ from reltoolkit.files.matpower import case_tables, read_matpower
 from reltoolkit.files.pras import read_pras
 from reltoolkit.files.tables import tidy
 from reltoolkit.model.assembly import TABLES
+from reltoolkit.model.record import Record
 from reltoolkit.model.system import System
 from reltoolkit.model.timeline import DEFAULT_PERIOD_H
 
@@ -82,12 +83,13 @@ def load_system(
     def tidied(sheets: Mapping[str, Sheet]) -> dict[str, pd.DataFrame]:
         return tidy(sheets, columns or {}, decimal)
 
+    record = Record()
     try:
         path, name = (None, "case") if isinstance(source, Mapping) else _locate(source)
         if path is None or path.suffix.lower() == ".m":
             if isinstance(outages, str | os.PathLike) and outages != "typical":
                 outages = tidied({"units": read_delimited(Path(outages), str(outages), encoding)})["units"]
-            tables = case_tables(source if path is None else read_matpower(path), name, outages)
+            tables = case_tables(source if path is None else read_matpower(path), name, outages, record)
         elif outages is not None:
             raise InputError("outages is for MATPOWER and PYPOWER cases. Other sources hold their own outage data.")
         elif path.suffix.lower() == ".pras":
@@ -98,6 +100,8 @@ def load_system(
             tables = tidied(_sheets(path, Path(name) if name == source else path, encoding))
     except OSError as error:
         raise InputError(f"{error.filename or source}: it cannot be read ({error.strerror}).") from None
+    for text in record.weighty:
+        warnings.warn(text, stacklevel=2)
     return _with_peak(tables, name, peak_load)
 
 
