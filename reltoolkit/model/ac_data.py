@@ -22,6 +22,7 @@ class AcData(NamedTuple):
     shunt_mvar: Floats
     shunt_switched: Floats  # 1 or 0
     resistance: Floats
+    reactance: Floats
     charging: Floats
     tap: Floats
 
@@ -72,5 +73,5 @@ def ac_data(tables: Mapping[str, pd.DataFrame], n_buses: int) -> AcData:
         columns("buses", vmin_pu=0.95, vmax_pu=1.05),
         shunt.copy(),
         columns("buses", shunt_switched=1.0)[:, 0],
-        *columns("branches", r_pu=0.0, b_pu=0.0, tap_ratio=1.0).T.copy(),
+        *columns("branches", r_pu=0.0, x_pu=0.0, b_pu=0.0, tap_ratio=1.0).T.copy(),
     )

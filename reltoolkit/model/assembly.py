@@ -78,6 +78,7 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
         return checked[kind][column].to_numpy(dtype=float, copy=True)
 
     located("buses", "bus")
+    dc_reactance = numbers("branches", "dc_x_pu")
     return checked, Grid(
         buses=labels,
         interruption_cost=numbers("buses", "iear_dollar_per_kwh", len(labels)),
@@ -87,7 +88,7 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
         capacity_mw=numbers("units", "capacity_mw"),
         from_bus=located("branches", "from_bus"),
         to_bus=located("branches", "to_bus"),
-        reactance=numbers("branches", "x_pu"),
+        reactance=np.where(np.isnan(dc_reactance), numbers("branches", "x_pu"), dc_reactance),
         rating_mw=numbers("branches", "rating_mva"),
         profile=profile,
         outages=_list_outages(components, len(units), len(branch_names)),

@@ -94,7 +94,7 @@ class Grid:
     capacity_mw: Floats
     from_bus: Ints
     to_bus: Ints
-    reactance: Floats
+    reactance: Floats  # in the DC model
     rating_mw: Floats
     profile: Ints  # for each unit and branch, its column of the timeline's factors
     outages: Outages

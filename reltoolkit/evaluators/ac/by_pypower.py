@@ -67,7 +67,7 @@ def _case(grid: Grid, island: Island, cost: Floats) -> tuple[dict[str, Any], int
         number[grid.from_bus],
         number[grid.to_bus],
         ac.resistance,
-        grid.reactance,
+        ac.reactance,
         ac.charging,
         grid.rating_mw,
         ac.tap,

@@ -74,9 +74,11 @@ class AC(Evaluator):
     @property
     def twins(self) -> Ints:
         grid, ac = self.grid, self.grid.ac
-        figures = np.zeros((len(grid.names), 4))
+        figures = np.zeros((len(grid.names), 5))
         figures[: grid.n_units, :2] = ac.unit_q
-        figures[grid.kinds == "branch"] = np.column_stack([ac.resistance, ac.charging, ac.tap, grid.from_bus])
+        figures[grid.kinds == "branch"] = np.column_stack(
+            [ac.resistance, ac.reactance, ac.charging, ac.tap, grid.from_bus]
+        )
         _, first, group = np.unique(
             np.column_stack([grid.twins, figures]), axis=0, return_index=True, return_inverse=True
         )

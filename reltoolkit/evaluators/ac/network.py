@@ -42,7 +42,7 @@ class Island(NamedTuple):
 def network_of(grid: Grid) -> Network:
     """The π model, with the tap at the from end."""
     ac = grid.ac
-    series = 1 / (ac.resistance + 1j * grid.reactance)
+    series = 1 / (ac.resistance + 1j * ac.reactance)
     own = np.column_stack([(series + 0.5j * ac.charging) / ac.tap**2, series + 0.5j * ac.charging])
     return Network(
         np.column_stack([grid.from_bus, grid.to_bus]).ravel(),
