@@ -1,0 +1,254 @@
+"""Turns rows at any step up to an hour, in any order, into one row an hour."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reltoolkit.errors import InputError
+from reltoolkit.kernels import Bools, Floats, Ints
+from reltoolkit.model.clock.options import TimeOptions
+from reltoolkit.model.clock.spellings import DAY_S, HOUR_S, NO_LEAP_YEAR, datetimes_of
+from reltoolkit.model.clock.stamps import Stamps
+from reltoolkit.model.clock.zones import (
+    Placed,
+    breaks,
+    on_the_wall,
+    placed_in,
+    standard_offset,
+    zone_that_explains,
+)
+from reltoolkit.model.record import Record, listed
+
+_STEPS = np.array([1, 2, 4, 5, 10, 15, 30, *(60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]))], float)
+_DRIFT, _SERIAL_DRIFT = 0.05, 0.3  # of a step. Two decimals of a day are a quarter of an hour.
+_MOST_FILLED = 2_000_000  # rows
+
+
+class Clock(NamedTuple):
+    """The start of each hour of a table."""
+
+    instant: Floats  # in UTC if `has_zone`, and otherwise in standard time
+    wall: Floats
+    has_zone: bool
+    is_dated: bool
+
+    def take(self, hours: Ints | Bools | slice) -> "Clock":
+        return self._replace(instant=self.instant[hours], wall=self.wall[hours])
+
+    def span(self) -> str:
+        return f"from {shown(self.wall[0])} to {shown(self.wall[-1])}"
+
+
+def shown(wall: float) -> str:
+    stamp = datetimes_of(np.array([wall]))[0]
+    return stamp.strftime("%Y-%m-%d %H:%M" if stamp.year > NO_LEAP_YEAR + 30 else "%d %b %H:%M")
+
+
+class Rows:
+    """A table with its stamps, turned to run forward and cleared of drift."""
+
+    def __init__(self, source: str, table: pd.DataFrame, stamps: Stamps, record: Record) -> None:
+        self.source, self.table, self._record = source, table, record
+        steps = np.diff(stamps.wall)
+        if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
+            self.table = table.iloc[::-1]
+            offset = None if stamps.offset is None else stamps.offset[::-1]
+            stamps = stamps._replace(wall=stamps.wall[::-1], offset=offset)
+        self.step = _usual_step(stamps.wall)
+        self.stamps = stamps._replace(wall=self._without_drift(stamps))
+        self.are_ends = self._are_ends()
+        may_change = stamps.offset is None and stamps.is_dated
+        self.zone_shown = zone_that_explains(self.stamps.wall, self.step, self.are_ends) if may_change else None
+
+    def _without_drift(self, stamps: Stamps) -> Floats:
+        """Times such as 00:59:59.997, or 0.04 of a day, are moved to the step that they mean."""
+        slack = (_SERIAL_DRIFT if stamps.is_serial else _DRIFT) * self.step
+        order = np.argsort(stamps.wall, kind="stable")
+        steps = np.diff(stamps.wall[order])
+        whole = np.rint(steps / self.step) * self.step
+        steps = np.where(np.abs(steps - whole) <= slack, whole, np.rint(steps))
+        first = stamps.wall[order[0]]
+        on_a_step = np.rint(first / self.step) * self.step
+        wall = np.empty(len(order))
+        wall[order] = (on_a_step if abs(first - on_a_step) <= slack else np.rint(first)) + np.append(
+            0, np.cumsum(steps)
+        )
+        moved = np.abs(wall - stamps.wall).max()
+        if moved >= 1:
+            tell = self._record.note if moved > self.step / 2 else self._record.mention
+            tell(f"{self.source}: times were rounded to steps of {self.step / 60:g} minutes, by up to {moved:,.0f} s.")
+        return wall
+
+    def _are_ends(self) -> bool:
+        """Whole days that run from one step after midnight to midnight are stamped at the ends of their steps."""
+        stamps = self.stamps
+        if stamps.are_ends is not None:
+            return stamps.are_ends
+        if stamps.offset is not None or stamps.wall.min() % DAY_S != self.step or stamps.wall.max() % DAY_S:
+            return False
+        self._record.mention(
+            f"{self.source}: the times were taken as the ends of the steps, since the last is midnight. "
+            "If they are the starts, call the column start_time."
+        )
+        return True
+
+    def hourly(self, options: TimeOptions, zone_of_others: str | None) -> tuple[pd.DataFrame, Clock]:
+        """`zone_of_others` has the clock changes that another table shows."""
+        placed, has_zone = self._placed(options.time_zone, zone_of_others)
+        order = np.argsort(placed.instant, kind="stable")
+        table, placed = self.table.iloc[order], Placed(placed.instant[order], placed.wall[order])
+        step = self._steps(table, placed)
+        table, placed = self._without_gaps(table, placed, step, options)
+        if options.fill_gaps:
+            table = self._without_blanks(table, placed, options.fill_gaps)
+        into_the_hour = placed.wall % HOUR_S
+        hour = np.unique(placed.instant - into_the_hour, return_index=True)[1]
+        if len(hour) < len(table):
+            table = self._averaged(table, hour, step)
+        instant, wall = (times[hour] - into_the_hour[hour] for times in placed)
+        return table, Clock(instant, wall, has_zone, self.stamps.is_dated)
+
+    def _placed(self, time_zone: str | None, zone_of_others: str | None) -> tuple[Placed, bool]:
+        """And whether the instants are in UTC."""
+        stamps = self.stamps
+        wall = stamps.wall - self.step * self.are_ends
+        if stamps.offset is not None:
+            instant = wall - stamps.offset
+            if self.are_ends:  # The offset may have changed since the step began.
+                earlier = pd.Series(stamps.offset, instant + self.step).groupby(level=0).first().reindex(instant)
+                wall = instant + np.where(earlier.isna(), stamps.offset, earlier)
+            return Placed(instant, on_the_wall(instant, time_zone) if time_zone else wall), True
+        unchanging = Placed(wall, wall)
+        zone = time_zone or self.zone_shown or zone_of_others
+        if zone is None or not stamps.is_dated:
+            return unchanging, False
+
+        standard = standard_offset(zone, wall)
+        placed = placed_in(zone, stamps.wall, self.step, self.are_ends)
+        if placed is not None and (self.zone_shown or _gaps(placed, self.step) <= _gaps(unchanging, self.step)):
+            if self.zone_shown and breaks(placed, self.step) < breaks(unchanging, self.step):
+                self._record.mention(f"{self.source}: a missing or repeated hour is a clock change, on its usual date.")
+            return (placed, True) if time_zone else (Placed(placed.instant + standard, placed.wall), False)
+        self._record.note(f"{self.source}: its clock does not change in summer, so it was taken as standard time.")
+        if time_zone:
+            return Placed(wall - standard, on_the_wall(wall - standard, time_zone)), True
+        return unchanging, False
+
+    def _steps(self, table: pd.DataFrame, placed: Placed) -> Floats:
+        """The length of each row's step. A table may change it, as when a market moves to 15 minutes."""
+        apart = np.diff(placed.instant)
+        if (apart == 0).any():
+            row = int(np.argmax(apart == 0)) + 1
+            raise InputError(
+                f"{self.source}, row {table.index[row]}: the time {shown(placed.wall[row])} is also in row "
+                f"{table.index[row - 1]}. Remove one of them; or, if they are of different zones, add a column zone."
+            )
+        step = np.full(len(table), self.step)
+        run = np.append(0, np.cumsum(np.diff(apart) != 0)) if len(apart) else np.zeros(0, int)
+        lasts_a_day = (np.bincount(run, apart)[run] >= DAY_S) & np.isin(apart, _STEPS)
+        if not self.are_ends and lasts_a_day.any():
+            step = pd.Series(np.append(np.where(lasts_a_day, apart, np.nan), np.nan)).ffill().bfill().to_numpy()
+        is_odd = apart % np.minimum(step[:-1], step[1:]) != 0
+        if is_odd.any():
+            row = int(np.argmax(is_odd)) + 1
+            raise InputError(
+                f"{self.source}, row {table.index[row]}: {shown(placed.wall[row])} follows "
+                f"{shown(placed.wall[row - 1])}, where the step is {step[row - 1] / 60:g} minutes. Correct the time."
+            )
+        return step
+
+    def _without_gaps(
+        self, table: pd.DataFrame, placed: Placed, step: Floats, options: TimeOptions
+    ) -> tuple[pd.DataFrame, Placed]:
+        """Short gaps are filled along straight lines. A missing 29 February is no gap."""
+        missing = np.maximum(np.diff(placed.instant) - step[:-1], 0.0)
+        first_missing = placed.wall[:-1] + step[:-1]
+        is_leap_day = (missing == DAY_S) & is_29_february(first_missing + DAY_S / 2)
+        if is_leap_day.any():
+            self._record.mention(f"{self.source}: it has no 29 February.")
+        gaps = np.flatnonzero((missing > 0) & ~is_leap_day)
+        if not len(gaps):
+            return table, placed
+        is_repeated_hour = (missing == HOUR_S) & (np.diff(placed.wall) == step[:-1])
+        named = [f"{missing[k] / HOUR_S:.3g} h from {shown(first_missing[k])}" for k in gaps[:20]]
+        too_long = gaps[(missing[gaps] > options.fill_gaps * HOUR_S) & ~is_repeated_hour[gaps]]
+        added = np.where(is_leap_day, 0, np.ceil(missing / step[:-1])).astype(np.int64)
+        if len(too_long) and not options.from_file:  # A program may have picked its hours.
+            self._record.note(f"{self.source}: missing, and left out of the study, are {_first_of(named, len(gaps))}.")
+            return table, placed
+        if len(too_long) or added.sum() > _MOST_FILLED:
+            row = (too_long if len(too_long) else gaps)[0] + 1
+            needed = int(np.ceil(missing[gaps].max() / HOUR_S))
+            raise InputError(
+                f"{self.source}, row {table.index[row]}: there is a gap before it. Missing are "
+                f"{_first_of(named, len(gaps))}. Add the rows, or fill them along straight lines with "
+                f"fill_gaps={needed} (--fill-gaps {needed})."
+            )
+        self._record.note(f"{self.source}: filled along straight lines are {_first_of(named, len(gaps))}.")
+
+        row = np.repeat(np.arange(len(table)), np.append(added, 0) + 1)
+        beyond = pd.Series(row).groupby(row).cumcount().to_numpy() * step[row]
+        instant = placed.instant[row] + beyond
+        filled = table.iloc[row].copy()
+        for name in table:
+            numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+            line = np.interp(instant, placed.instant, numbers)
+            filled[name] = np.where((beyond > 0) & ~np.isnan(line), line, filled[name].to_numpy(object))
+        wall = placed.wall[row] + beyond - HOUR_S * ((beyond > 0) & np.append(is_repeated_hour, False)[row])
+        return filled, Placed(instant, wall)
+
+    def _without_blanks(self, table: pd.DataFrame, placed: Placed, longest_h: int) -> pd.DataFrame:
+        """A short run of blank cells between two numbers is filled like a gap."""
+        table = table.copy()
+        for name in table:
+            numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+            known = pd.Series(np.where(np.isnan(numbers), np.nan, placed.instant))
+            is_short = (known.bfill() - known.ffill() - self.step <= longest_h * HOUR_S).to_numpy()
+            blank = table[name].isna().to_numpy() & is_short
+            if blank.any():
+                line = np.interp(placed.instant, placed.instant[known.notna()], numbers[known.notna()])
+                table[name] = np.where(blank, line, table[name].to_numpy(object))
+                rows = listed(table.index[blank])
+                self._record.note(f"{self.source}, column {name}: filled along straight lines are the rows {rows}.")
+        return table
+
+    def _averaged(self, table: pd.DataFrame, first: Ints, step: Floats) -> pd.DataFrame:
+        """An hour with a cell that is no number gets that cell, for the checks to name if the column is used."""
+        count = np.diff(first, append=len(table))
+        hourly = {}
+        for name, cells in table.items():
+            numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+            mean = np.add.reduceat(numbers, first) / count
+            is_steady = np.maximum.reduceat(numbers, first) == np.minimum.reduceat(numbers, first)
+            mean = np.where(is_steady, numbers[first], mean)
+            odd = np.maximum.reduceat(np.where(np.isnan(numbers), np.arange(len(table)), 0), first)
+            hourly[name] = np.where(np.isnan(mean), cells.to_numpy(object)[odd], mean) if np.isnan(mean).any() else mean
+        text = f"{self.source}: steps of {step.min() / 60:g} min were averaged into hours, which smooths peaks."
+        if count[0] * step[0] < HOUR_S or count[-1] * step[-1] < HOUR_S:
+            text += " A part of an hour at either end counts as a whole one."
+        self._record.note(text)
+        return pd.DataFrame(hourly, index=table.index[first])
+
+
+def _usual_step(wall: Floats) -> float:
+    """At most an hour: longer ones are gaps."""
+    apart = np.diff(np.sort(wall))
+    apart = apart[apart > 0.5]
+    if not len(apart):
+        return HOUR_S
+    typical = np.quantile(apart, 0.5, method="higher")
+    return float(_STEPS[np.argmin(np.abs(np.log(_STEPS / typical)))])
+
+
+def _gaps(placed: Placed, step: float) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(placed.instant)) != step))
+
+
+def _first_of(named: list[str], count: int) -> str:
+    return "; ".join(named[:6]) + (f"; and {count - 6:,} more" if count > 6 else "")
+
+
+def is_29_february(wall: Floats) -> Bools:
+    days = datetimes_of(wall)
+    return np.asarray((days.month == 2) & (days.day == 29))

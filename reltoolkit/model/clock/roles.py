@@ -1,0 +1,83 @@
+"""Tells which columns of a table give the time, by their headers or their first cells."""
+
+import datetime
+import re
+from collections.abc import Collection
+
+import pandas as pd
+
+from reltoolkit.model.labels import normal
+
+ALWAYS_TIME = ("", "hour", "hour_of_year", "time", "timestamp", "date", "datetime", "year", "month", "day", "period")
+"""These headers are never a bus or a series."""
+
+STAMP, YEAR, MONTH, DAY, HOUR, MINUTE, PERIOD, ZONE, LABEL = (
+    "stamp", "year", "month", "day", "hour", "minute", "period", "zone", "label",
+)  # fmt: skip
+_WORDS = {  # The first role of which a header has a word is its role.
+    LABEL: "index unnamed week weekday dow dst dstflag repeated",
+    ZONE: "timezone tz offset",
+    STAMP: "date dates dt datetime timestamp stamp time times utc gmt mtu snapshot settlementdate datum zeit uhrzeit "
+    "zeitstempel fecha heure hora tijd epoch",
+    HOUR: "hour hours hr hrs h he hb hourending stunde",
+    PERIOD: "period periodid interval sp",
+    MINUTE: "minute minutes",
+    DAY: "day doy tag",
+    MONTH: "month monat",
+    YEAR: "year yr jahr",
+}
+_ENDS = ("end", "ending", "he", "hourending", "to", "until", "bis", "ende")
+_STARTS = ("start", "starting", "begin", "beginning", "hb", "from", "von", "beginn")
+_QUALIFIERS = (
+    "local of at the in and settlement delivery trading operating oper opr market data number no flag zone unix"
+)
+_ZONE_WORD = re.compile(r"\d+|a?[ecmpw][sdp]?t|[cew]es?t|bst|jst|ist|hh|mm|ss|dd|yyyy")
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{2,4}(?!\d)(?![.,]\d)|\d{1,2}:\d\d|\w+,? \w+,? \d{4}\b.*\d:\d\d")
+_THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})+")
+
+
+def role_of(header: str, first_cell: object) -> str | None:
+    words = normal(header).split("_")
+    if looks_like_a_time(first_cell):
+        return ZONE if {"offset", "tz"} & {*words} else STAMP
+    if not header:
+        return LABEL
+    if words == ["time", "zone"]:
+        return ZONE
+    roles = [role for role, known in _WORDS.items() if {*known.split()} & {*words}]
+    vocabulary = {*" ".join(_WORDS.values()).split(), *_QUALIFIERS.split(), *_ENDS, *_STARTS}
+    if not roles or not all(word in vocabulary or _ZONE_WORD.fullmatch(word) for word in words):
+        return None
+    return roles[1] if roles[0] == STAMP and len(roles) > 1 and {"utc", "gmt"} & {*words} else roles[0]
+
+
+def looks_like_a_time(cell: object) -> bool:
+    if isinstance(cell, datetime.date | datetime.time | datetime.timedelta | pd.Period):
+        return True
+    return isinstance(cell, str) and bool(_DATE.match(cell)) and not _THOUSANDS.fullmatch(cell)
+
+
+def time_columns(table: pd.DataFrame, taken: Collection[str] = ()) -> dict[str, str]:
+    """The role of each. `taken` are the names of buses and series, such as HR for Croatia."""
+    roles = {}
+    for header, cells in table.items():
+        if header == "hour_of_year" or (header in taken and header.lower() not in ALWAYS_TIME):
+            continue
+        if role := role_of(header, cells.iloc[0]):
+            roles[header] = role
+    return roles
+
+
+def marks_ends(header: str) -> bool | None:
+    """Whether a header says that its times are the ends of the steps; None if it says nothing."""
+    words = {*normal(header).split("_")}
+    return False if words & {*_STARTS} else True if words & {*_ENDS} else None
+
+
+def offset_in(header: str) -> int | None:
+    """The seconds ahead of UTC that a header such as "Time (UTC+1)" states."""
+    match = re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([+-])\s*(\d\d?):?(\d\d)?)?", header)
+    if match is None:
+        return None
+    seconds = 3600 * int(match[2] or 0) + 60 * int(match[3] or 0)
+    return -seconds if match[1] == "-" else seconds

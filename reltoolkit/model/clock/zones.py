@@ -1,0 +1,68 @@
+"""Turns times on the wall into instants. Where the clocks change, one hour is missing or comes twice."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from reltoolkit.kernels import Floats
+from reltoolkit.model.clock.spellings import DAY_S, HOUR_S, datetimes_of, seconds_of
+
+_CHANGING_ZONES = (  # One for each set of dates and hours on which clocks change
+    "America/New_York", "Europe/Berlin", "Europe/London", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland",
+    "America/Santiago", "America/Sao_Paulo", "America/Mexico_City", "America/Havana", "America/Asuncion",
+    "Asia/Jerusalem", "Asia/Beirut", "Asia/Tehran", "Africa/Cairo", "Europe/Moscow", "Atlantic/Azores",
+)  # fmt: skip
+
+
+class Placed(NamedTuple):
+    """The start of each row's step."""
+
+    instant: Floats  # in UTC; or, if the zone is not known, in its standard time
+    wall: Floats
+
+
+def on_the_wall(instant: Floats, zone: str) -> Floats:
+    return seconds_of(datetimes_of(instant).tz_localize("UTC").tz_convert(zone))
+
+
+def standard_offset(zone: str, wall: Floats) -> float:
+    """The smaller of the offsets in the two halves of the year."""
+    instants = wall[0] + np.array([0, 91, 182, 273]) * DAY_S
+    return float((on_the_wall(instants, zone) - instants).min())
+
+
+def placed_in(zone: str, wall: Floats, step: float, are_ends: bool) -> Placed | None:
+    """None if some time does not exist there. The rows run forward, so of two equal times the first is the earlier.
+
+    The end of the last step before a change is written by the old clock or by the new one, so both are tried.
+    """
+    is_first = ~pd.Series(wall).duplicated().to_numpy()
+    found = []
+    for before, after in ((step, 0.0), (0.0, step)) if are_ends else ((0.0, 0.0),):
+        local = datetimes_of(wall - before).tz_localize(zone, ambiguous=is_first, nonexistent="NaT")
+        instant = seconds_of(local.tz_convert("UTC")) - after
+        if not np.isnan(instant).any():
+            found.append(Placed(instant, on_the_wall(instant, zone)))
+    return min(found, key=lambda placed: breaks(placed, step), default=None)
+
+
+def breaks(placed: Placed, step: float) -> int:
+    """The steps that are irregular both in time and on the wall."""
+    order = np.argsort(placed.instant, kind="stable")
+    return int(np.count_nonzero((np.diff(placed.instant[order]) != step) & (np.diff(placed.wall[order]) != step)))
+
+
+def zone_that_explains(wall: Floats, step: float, are_ends: bool) -> str | None:
+    """A zone whose clock changes fall just where the times skip or repeat an hour, if any do."""
+    steps = np.diff(np.sort(wall))
+    if not np.any((steps == 0) | (steps == step + HOUR_S)):
+        return None
+    best, fewest = None, breaks(Placed(wall, wall), step)
+    for zone in _CHANGING_ZONES:
+        placed = placed_in(zone, wall, step, are_ends)
+        if placed is not None and (count := breaks(placed, step)) < fewest:
+            best, fewest = zone, count
+        if not fewest:
+            break
+    return best
