@@ -28,6 +28,7 @@ _METHODS = (
     "search-ais, issp-ga, issp-pso, issp-pbil, issp-eda, som-a, som-b, svm"
 )
 _NETWORKS = "copperplate, transport, dc, ac, ac-pypower"
+_READING = ("peak_load", "outages", "decimal", "encoding", "date_order", "time_zone", "fill_gaps", "series_unit")
 _BAD_INPUT, _INTERRUPTED = 2, 130  # exit statuses
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000  # more than the imports make
 
@@ -79,19 +80,25 @@ def _reads_a_system(command: Callable[..., None]) -> Callable[..., None]:
 
     @click.argument("source", metavar="SYSTEM")
     @click.option("--peak-load", type=float, metavar="MW", help="The load, for a lone table of units.")
-    @click.option("--column", "columns", multiple=True, metavar="THEIRS=OURS", help="Map a header. May be repeated.")
-    @click.option("--outages", metavar="FILE|typical", help="Outage data for a MATPOWER case.")
+    @click.option("--column", "columns", multiple=True, metavar="THEIRS=OURS", help="Map a header, or =ignore it.")
+    @click.option("--outages", metavar="FILE|typical", help="Outage data, for a source that has none.")
     @click.option("--decimal", metavar=".|,", help="The decimal mark, where the numbers leave it open.")
     @click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode.")
+    @click.option("--sheet", "sheets", multiple=True, metavar="[TABLE=]TITLE", help="The sheet or file of a table.")
+    @click.option("--date-order", metavar="dmy|mdy|ymd", help="Where the dates leave it open.")
+    @click.option("--time-zone", metavar="NAME", help="The load's own, such as Europe/Berlin.")
+    @click.option("--fill-gaps", type=int, default=0, metavar="H", help="Fill gaps of up to H hours.")
+    @click.option("--series-unit", metavar="pct|kW|MW", help="Of series whose headers state none.")
     @wraps(command)
-    def reading(source: str, columns: tuple[str, ...], **options: Any) -> None:
+    def reading(source: str, columns: tuple[str, ...], sheets: tuple[str, ...], **options: Any) -> None:
         if not all("=" in pair for pair in columns):
             raise InputError("--column must read THEIRS=OURS, such as --column 'Rating=capacity_mw'.")
-        how = {name: options.pop(name) for name in ("peak_load", "outages", "decimal", "encoding")}
+        how = {name: options.pop(name) for name in _READING}
+        chosen = {pair.rpartition("=")[0] or "units": pair.rpartition("=")[2] for pair in sheets}
         renamed = dict(pair.rpartition("=")[::2] for pair in columns)
         with watched():
             with interruptible():
-                system = rt.load_system(source, columns=renamed, **how)
+                system = rt.load_system(source, columns=renamed, sheet=chosen or None, **how)
             command(system, **options)
 
     return reading

@@ -12,9 +12,12 @@ from typing import Any, NamedTuple
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.writing import FORMULA
+from reltoolkit.model.columns import MAX_ROWS
+from reltoolkit.model.record import Record
 
 MAX_BYTES = 200_000_000
 MAX_CELLS = 20_000_000
+_MAX_LINES = max(MAX_ROWS.values()) + 1000  # with titles and notes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,8 +37,8 @@ def check_size(path: Path, size: int | None = None, limit: int = MAX_BYTES) -> N
         raise InputError(f"{path}: it holds {size / 1e6:,.0f} MB, and the limit is {limit / 1e6:,.0f} MB.")
 
 
-def read_text(path: Path, source: str, encoding: str | None = None) -> str:
-    """Unicode is recognised. Any other encoding is guessed with a warning, unless it is named."""
+def read_text(path: Path, source: str, encoding: str | None = None, record: Record | None = None) -> str:
+    """Unicode is recognised. Any other encoding is guessed with a note, unless it is named."""
     check_size(path)
     data = path.read_bytes()
     zeros = data[:2000:2].count(0), data[1:2000:2].count(0)
@@ -45,28 +48,34 @@ def read_text(path: Path, source: str, encoding: str | None = None) -> str:
         try:
             text = data.decode(marked[0] if marked else "utf-8")
         except UnicodeDecodeError:
-            text = data.decode(marked[0] if marked else encoding or _guess(data, source))
+            text = data.decode(marked[0] if marked else encoding or _guess(data, source, record or Record()))
     except (UnicodeDecodeError, LookupError) as error:
         raise InputError(
             f"{source}: the text cannot be decoded ({error}). Save it as UTF-8, or give encoding."
         ) from None
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{source}: this is not a text file.")
-    return re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _guess(data: bytes, source: str) -> str:
+def _guess(data: bytes, source: str, record: Record) -> str:
     from charset_normalizer import from_bytes
 
     # Western text has its few accented letters apart, where other scripts have whole words of them.
     best = from_bytes(data).best() if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data) else None
     name = best.encoding if best else "cp1252"
-    warnings.warn(f"{source} is not Unicode, and was read as {name}. If names look wrong, give encoding.", stacklevel=2)
+    record.note(f"{source} is not Unicode, and was read as {name}. If names look wrong, give encoding.")
     return name
 
 
-def read_delimited(path: Path, source: str, encoding: str | None = None) -> Sheet:
-    text = read_text(path, source, encoding)
+def read_delimited(path: Path, source: str, encoding: str | None, record: Record) -> Sheet:
+    text = read_text(path, source, encoding, record)
+    if (n_lines := text.count("\n") - text.count("\n\n")) > _MAX_LINES:
+        raise InputError(
+            f"{source}: it has about {n_lines:,} rows, and the limit is {max(MAX_ROWS.values()):,}. "
+            "Use fewer years, or average it into hours first."
+        )
     if declared := re.match(r'"?sep=(.)"?\n', text):
         text = "\n" + text[declared.end() :]
     delimiter = declared[1] if declared else _delimiter(text)

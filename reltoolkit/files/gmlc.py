@@ -1,7 +1,6 @@
 """The RTS-GMLC folder, with its day-ahead series."""
 
 import io
-import warnings
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +9,8 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.cells import read_text
+from reltoolkit.model.clock.joining import indexed_by_time
+from reltoolkit.model.record import Record, listed
 
 _BUSES = {
     "Bus ID": "bus",
@@ -37,23 +38,27 @@ def gmlc_folder(path: Path) -> Path | None:
     return next((place for place in places if (place / "timeseries_pointers.csv").is_file()), None)
 
 
-def read_gmlc(folder: Path) -> dict[str, pd.DataFrame]:
+def read_gmlc(folder: Path, record: Record) -> dict[str, pd.DataFrame]:
     try:
-        return _read(folder)
+        return _read(folder, record)
     except InputError:
         raise
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(f"{folder}: the tables are not those of RTS-GMLC ({error!r}).") from None
 
 
-def _read(folder: Path) -> dict[str, pd.DataFrame]:
+def _read(folder: Path, record: Record) -> dict[str, pd.DataFrame]:
     @cache
     def read(relative: str) -> pd.DataFrame:
         path = folder
         for part in relative.replace("\\", "/").split("/"):  # The pointers' letter case differs from the files'.
             path = next((child for child in path.iterdir() if child.name.lower() == part.lower()), path / part)
-        table = pd.read_csv(io.StringIO(read_text(path, str(path))))
+        table = pd.read_csv(io.StringIO(read_text(path, str(path), None, record)))
         return table.set_axis(table.index + 2)
+
+    @cache
+    def in_time(relative: str) -> pd.DataFrame:
+        return indexed_by_time(Path(relative).name, read(relative), record)
 
     def taken(file: str, table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
         ours = table[list(columns)].rename(columns=columns)
@@ -77,10 +82,13 @@ def _read(folder: Path) -> dict[str, pd.DataFrame]:
         inflows = {owner.get(name, name): file for name, file in inflows.items()}
     files |= inflows
     size = units.set_index("name")["capacity_mw"]
-    series = pd.DataFrame({name: (read(file)[name] / size[name]).clip(upper=1) for name, file in files.items()})
+    series = pd.DataFrame({name: in_time(file)[name] / size[name] for name, file in files.items()})
+    if above := [name for name in series if name not in inflows and series[name].max() > 1 + 1e-9]:
+        record.mention(f"{folder.name}: the series of {listed(above)} were cut to their units' capacity.")
+    series = series.clip(upper=1)
     units["series"] = units["name"].where(units["name"].isin(files))
     share = bus["MW Load"] / bus.groupby("Area")["MW Load"].transform("sum")
-    areas = {area: read(file)[area] for area, file in pointers["MW Load"].items()}
+    areas = {area: in_time(file)[area] for area, file in pointers["MW Load"].items()}
     load = pd.DataFrame(
         {
             str(b): part * areas[str(area)]
@@ -101,9 +109,9 @@ def _read(folder: Path) -> dict[str, pd.DataFrame]:
         tables["storage"]["energy_mwh"] = 1000 * tables["storage"]["name"].map(energy)
         tables["storage"]["efficiency"] = gen["Storage Roundtrip Efficiency"] / 100
 
-    left_out = ["minimum outputs", "reserves", "transient outages", "scheduled maintenance"]
+    left_out = ["minimum outputs", "reserves", "transient outages", "scheduled maintenance", "costs and ramps"]
     left_out += [f"the heat store of {name}, which follows its inflow" for name in inflows]
     if (folder / "dc_branch.csv").is_file():
         left_out += [f"the DC line {name}" for name in read("dc_branch.csv")["UID"]]
-    warnings.warn(f"{folder}: left out are {'; '.join(left_out)}.", stacklevel=4)
+    record.note(f"{folder.name}: left out are {'; '.join(left_out)}.")
     return tables | {"load": load} | ({"series": series} if files else {})

@@ -1,119 +1,105 @@
-"""The usual names of tables and columns, and the units that a header may state."""
+"""Tells which of our columns each header means, and in what unit."""
 
-import re
+import math
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from reltoolkit.model.assembly import TABLES
-from reltoolkit.model.table import normal
+from reltoolkit.errors import InputError, unknown
+from reltoolkit.model.columns import COLUMNS, OTHER_NAMES, TABLES, Column
+from reltoolkit.model.labels import normal
+from reltoolkit.model.measures import KNOWN_UNITS, LABEL, name_and_unit
 
-Units = dict[str, float]
-
-_MW: Units = {"": 1, "mw": 1, "kw": 1e-3, "gw": 1e3}
-_MVA: Units = _MW | {"mva": 1, "kva": 1e-3}
-_MVAR: Units = {"": 1, "mvar": 1, "kvar": 1e-3}
-_TIME: Units = dict.fromkeys(("", "h", "hr", "hrs", "hour", "hours"), 1.0) | {"d": 24, "days": 24, "min": 1 / 60}
-_YEARLY = ("per_yr", "per_year", "yr", "year", "1_yr", "1_year", "1_a", "occ_yr", "occ_year", "f_yr")
-_RATE: Units = dict.fromkeys(_YEARLY, 1.0) | dict.fromkeys(("per_h", "per_hour", "1_h", "h"), 8760.0)
-_PU: Units = {"": 1, "pu": 1, "p_u": 1}
-_FRACTION: Units = _PU | dict.fromkeys(("pct", "percent"), 0.01)
-_LABEL: Units = {"": 1}
-
-_OUTAGE = {
-    "forced_outage_rate": ("forced_outage_rate for f_o_r efor eford unavailability", _FRACTION),
-    "mttf_h": ("mttf mean_time_to_failure", _TIME),
-    "mttr_h": ("mttr mean_time_to_repair repair_time outage_duration", _TIME),
-    "failure_rate_per_yr": ("failure_rate failures lambda λ", _RATE),
-    "repair_rate_per_yr": ("repair_rate repairs mu μ", _RATE),
-}
-_BUS = {"bus": ("bus bus_id bus_no bus_number node", _LABEL)}
-_COLUMNS: dict[str, dict[str, tuple[str, Units]]] = {
-    "units": {
-        "name": ("name unit unit_name unit_id generator generator_name gen gen_id gen_uid id", _LABEL),
-        "capacity_mw": ("capacity pmax p_max size rating nameplate installed_capacity rated_power unit_size", _MW),
-        "count": ("count number number_of_units no_of_units units quantity qty", _LABEL),
-        "derated_capacity_mw": ("derated_capacity", _MW),
-        "derated_probability": ("derated_probability", _FRACTION),
-        "derated_mttr_h": ("derated_mttr", _TIME),
-        "qmin_mvar": ("qmin q_min", _MVAR),
-        "qmax_mvar": ("qmax q_max", _MVAR),
-        **_BUS,
-        **_OUTAGE,
-    },
-    "buses": {
-        "bus": (_BUS["bus"][0] + " id", _LABEL),
-        "peak_load_mw": ("peak_load peak load demand peak_demand pd", _MW),
-        "peak_load_mvar": ("qd reactive_load", _MVAR),
-        "iear_dollar_per_kwh": ("iear", {"": 1, "kwh": 1, "per_kwh": 1, "mwh": 1e-3}),
-        "vmin_pu": ("vmin v_min", _PU),
-        "vmax_pu": ("vmax v_max", _PU),
-    },
-    "branches": {
-        "name": ("name branch line line_name line_id branch_id id uid", _LABEL),
-        "from_bus": ("from_bus from fbus from_node", _LABEL),
-        "to_bus": ("to_bus to tbus to_node", _LABEL),
-        "x_pu": ("x reactance", _PU),
-        "r_pu": ("r resistance", _PU),
-        "b_pu": ("b charging", _PU),
-        "rating_mva": ("rating capacity limit rate_a ratea", _MVA),
-        **_OUTAGE,
-    },
-    "load": {
-        "load_mw": ("load demand system_load total_load", _MW),
-        "load_pu": ("load demand", {unit: factor for unit, factor in _FRACTION.items() if unit}),
-    },
-    "storage": {
-        "power_mw": ("power", _MW),
-        "energy_mwh": ("energy", {"": 1, "mwh": 1, "kwh": 1e-3, "gwh": 1e3}),
-        "efficiency": ("efficiency round_trip_efficiency", _FRACTION),
-        **_BUS,
-        **_OUTAGE,
-    },
-    "common_mode": _OUTAGE,
-    "scenarios": {"probability": ("probability", _FRACTION)},
-}
-_AS_SPELT = {
-    "units": "series",
-    "buses": "shunt_mvar shunt_switched condenser_qmin_mvar condenser_qmax_mvar diagram_x diagram_y",
-    "branches": "tap_ratio",
-    "load": "hour_of_year",
-    "monthly_series": "month",
-    "scenarios": "scenario group",
-    "maintenance": "name start_week duration_weeks start_h duration_h",
-    "common_mode": "name branch_a branch_b",
-    "storage": "name count",
-    "damage": "sector duration_h duration_min cost_dollar_per_kw cost_dollar_per_kwh",
-    "class_shares": "depth_from_mw depth_to_mw",
-}
-_OTHER_TABLES = {
-    "units": "unit generators generator gens gen", "buses": "bus busses nodes", "branches": "branch lines line",
-    "load": "loads demand hourly_load", "storage": "storages",
-}  # fmt: skip
+IGNORE = "ignore"
+"""A header that is mapped to this is left out."""
 
 
 class Meaning(NamedTuple):
     column: str
     factor: float  # to our unit; NaN if the header's unit is missing or unknown
     exact: bool
+    states_unit: bool = True
 
 
 def table_kind(name: str) -> str | None:
-    return next((kind for kind in TABLES if normal(name) in (kind, *_OTHER_TABLES.get(kind, "").split())), None)
+    return next((kind for kind in TABLES if normal(name) in (kind, *OTHER_NAMES.get(kind, "").split())), None)
 
 
 @lru_cache(maxsize=4096)  # The search for the header row asks about the same cells again and again.
 def meaning(kind: str, header: str) -> Meaning | None:
     """Which of our columns a header is, if any."""
-    text, columns = normal(header), _COLUMNS.get(kind, {})
-    letters = text.replace("_", "")
-    for name in (*columns, *_AS_SPELT.get(kind, "").split()):
-        if letters == name.replace("_", ""):
-            return Meaning(name, 1.0, True)
-    for name, (stems, units) in columns.items():
-        for stem in stems.split():
-            for unit, factor in units.items():
-                if letters in ((stem + unit).replace("_", ""), (stem + "in" + unit).replace("_", "")):
-                    return Meaning(name, factor, False)
-    stem = normal(re.sub(r"[(\[].*", "", header))
-    unknown_unit = (name for name, (stems, units) in columns.items() if stem in stems.split() and units is not _LABEL)
-    return next((Meaning(name, float("nan"), False) for name in unknown_unit), None)
+    columns = COLUMNS[kind].values()
+    letters = _letters(header)
+    for column in columns:
+        if letters == _letters(column.name):
+            return Meaning(column.name, 1.0, exact=True)
+    for column in columns:
+        for stem in column.aliases.split():
+            for unit, factor in column.measure.factors.items():
+                if letters in (_letters(stem + unit), _letters(f"{stem} in {unit}")):
+                    return Meaning(column.name, factor, exact=False, states_unit=bool(unit))
+    name, unit = name_and_unit(header)
+    for column in columns:
+        if column.measure is not LABEL and normal(name) in (column.name, *column.aliases.split()):
+            return Meaning(column.name, _factor(column, unit) if unit else math.nan, exact=False)
+    return None
+
+
+def _letters(text: str) -> str:
+    return normal(text).replace("_", "")
+
+
+def _factor(column: Column, unit: str) -> float:
+    return float(column.measure.factors.get(unit, math.nan))
+
+
+def with_unit(kind: str, found: Meaning, unit: str) -> Meaning:
+    """For a header with a `unit` in the row below. It must not contradict one in the header."""
+    column = COLUMNS[kind][found.column]
+    if len(column.measure.factors) == 1:
+        return found
+    factor = _factor(column, unit)
+    contradicts = found.states_unit and factor != found.factor and not math.isnan(found.factor)
+    is_bare = found.exact and "pct" in column.measure.factors and not found.column.endswith("_pu")
+    return found._replace(factor=math.nan if contradicts and not is_bare else factor)
+
+
+class Mappings:
+    """A user's `columns`: their headers, and ours. It remembers which have been met."""
+
+    def __init__(self, columns: Mapping[str, str] | None) -> None:
+        are_texts = isinstance(columns, Mapping) and all(isinstance(x, str) for pair in columns.items() for x in pair)
+        if columns is not None and not are_texts:
+            raise InputError("columns must be a dict from your headers to ours, such as {'Size': 'capacity_mw'}.")
+        self._given = dict(columns or {})
+        self._ours = {normal(theirs): ours.strip() for theirs, ours in self._given.items()}
+        self._headers: list[str] = []
+
+    def __contains__(self, header: str) -> bool:
+        return normal(header) in self._ours
+
+    def renamed(self, header: str) -> str:
+        return self._ours.get(normal(header), header)
+
+    def meaning(self, kind: str, header: str) -> Meaning | None:
+        """A unit in their header still holds, unless the mapping states one of its own."""
+        found = meaning(kind, self.renamed(header))
+        if found is None or header not in self:
+            return found
+        column, unit = COLUMNS[kind][found.column], name_and_unit(header)[1]
+        has_own_unit = not found.exact and found.states_unit
+        if unit in KNOWN_UNITS and not has_own_unit and len(column.measure.factors) > 1:
+            is_energy_of_an_hour = kind == "load" and unit.endswith("wh")
+            return Meaning(found.column, _factor(column, unit[:-1] if is_energy_of_an_hour else unit), exact=True)
+        return found._replace(exact=True, states_unit=has_own_unit)
+
+    def meet(self, headers: list[str]) -> None:
+        self._headers += headers
+
+    def refuse_unmet(self) -> None:
+        met = {normal(header) for header in self._headers}
+        for theirs in self._given:
+            if normal(theirs) not in met:
+                if not self._headers:
+                    raise InputError(f"columns: {theirs!r} matches nothing, as only tables have headers. Leave it out.")
+                raise unknown("columns", theirs, dict.fromkeys(filter(None, self._headers)))

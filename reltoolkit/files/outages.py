@@ -1,6 +1,7 @@
 """Gives outage data to the units and branches of a source that has none, from a table or as typical figures."""
 
 from collections.abc import Collection
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from reltoolkit.model.outage_data import OUTAGE_COLUMNS
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.table import Problems, Table
 
-Outages = str | pd.DataFrame | None
+Outages: TypeAlias = str | pd.DataFrame | None
 """A table by name, or "typical"."""
 
 _LARGE_MW = 200

@@ -1,6 +1,5 @@
 """PRAS ``.pras`` files, formats 0.5 to 0.8. Regions become buses, joined by lines for the transport model."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +8,14 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.cells import MAX_CELLS, check_size
+from reltoolkit.model.record import Record, listed
 
 _HOURS = {"sec": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
+_GROUPS = ("regions", "generators", "generatorstorages", "storages", "lines", "interfaces", "demandresponses")
 _MEGA = {"k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
 
 
-def read_pras(path: Path) -> dict[str, pd.DataFrame]:
+def read_pras(path: Path, record: Record) -> dict[str, pd.DataFrame]:
     import h5py
 
     check_size(path)
@@ -27,7 +28,7 @@ def read_pras(path: Path) -> dict[str, pd.DataFrame]:
     except (OSError, KeyError, ValueError, TypeError, IndexError, ZeroDivisionError) as error:
         raise InputError(f"{path}: this is not a readable PRAS file ({error}).") from None
     for caveat in dict.fromkeys(reader.caveats):
-        warnings.warn(f"{path}: {caveat}.", stacklevel=3)
+        record.note(f"{path}: {caveat}.")
     for kind, table in tables.items():
         table.attrs["source"] = f"{path}, {kind}"
     return tables
@@ -50,15 +51,10 @@ class _Reader:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         regions, load = self._core("regions")["name"], self._values("regions/load") * self.mw
-        hourly = pd.DataFrame(self._hourly(load), columns=regions)
-        if self.step_h < 1:
-            self.caveats.append(
-                f"steps of {60 * self.step_h:g} min were averaged into hours, which hides shorter shortfalls. "
-                f"The peak load falls from {load.sum(axis=1).max():g} to {hourly.sum(axis=1).max():.6g} MW"
-            )
-        tables = {"buses": pd.DataFrame({"bus": regions, "peak_load_mw": hourly.max().to_numpy()})}
-        first = 24 * (self.start.day_of_year - 1) + self.start.hour
-        tables["load"] = hourly.assign(hour_of_year=(first + np.arange(len(hourly))) % 8760) if first else hourly
+        tables = {
+            "buses": pd.DataFrame({"bus": regions, "peak_load_mw": load.max(axis=0)}),
+            "load": self._in_time(load, regions),
+        }
 
         groups = {"generators": self._values("generators/capacity")}
         if "generatorstorages" in self.file:
@@ -70,11 +66,11 @@ class _Reader:
         units = pd.concat(
             [self._assets(group).rename(columns={"region": "bus"}) for group in groups], ignore_index=True
         )
-        available = self._hourly(np.hstack(list(groups.values())) * self.mw)
+        available = np.hstack(list(groups.values())) * self.mw
         size, varies = available.max(axis=0), np.ptp(available, axis=0) > 0
         tables["units"] = units.assign(capacity_mw=size, series=units["name"].where(varies))
         if varies.any():
-            tables["series"] = pd.DataFrame(available[:, varies] / size[varies], columns=units["name"][varies])
+            tables["series"] = self._in_time(available[:, varies] / size[varies], units["name"][varies])
         if "storages" in self.file:
             tables["storage"] = self._storage()
         if "lines" in self.file:
@@ -86,6 +82,8 @@ class _Reader:
             raise InputError(f"{self.source}: its regions have no lines between them. Study each on its own.")
         if "demandresponses" in self.file:
             self.caveats.append("demand response was left out")
+        if others := sorted(set(self.file) - set(_GROUPS)):
+            self.caveats.append(f"left out are the groups {listed(others)}")
         return tables
 
     def _storage(self) -> pd.DataFrame:
@@ -125,6 +123,8 @@ class _Reader:
                     }
                 )
         lines = pd.concat([lines, pd.DataFrame(extra)], ignore_index=True) if extra else lines
+        if idle := lines["name"][lines["rating_mva"] <= 0].tolist():
+            self.caveats.append(f"left out are the lines {listed(idle)}, which have a limit of 0")
         return lines[lines["rating_mva"] > 0], hubs
 
     def _both_ways(self, group: str) -> np.ndarray:
@@ -160,12 +160,10 @@ class _Reader:
         self.caveats.append(f"{name} varies in time, and its mean was used")
         return values.mean(axis=0)
 
-    def _hourly(self, values: np.ndarray) -> np.ndarray:
-        steps = round(max(self.step_h, 1 / self.step_h))
-        if abs(steps - max(self.step_h, 1 / self.step_h)) > 1e-9 or (self.step_h < 1 and len(values) % steps):
+    def _in_time(self, values: np.ndarray, names: pd.Series) -> pd.DataFrame:
+        """A step of several hours holds for each of them. The clock averages shorter ones."""
+        if self.step_h > 1 and self.step_h % 1:
             raise InputError(f"{self.source}: its steps of {self.step_h:g} h do not make up whole hours.")
-        return (
-            values.reshape(-1, steps, values.shape[1]).mean(axis=1)
-            if self.step_h < 1
-            else np.repeat(values, steps, axis=0)
-        )
+        values = np.repeat(values, max(round(self.step_h), 1), axis=0)
+        step = pd.Timedelta(seconds=round(3600 * min(self.step_h, 1)))
+        return pd.DataFrame(values, pd.date_range(self.start, periods=len(values), freq=step), names.tolist())

@@ -1,8 +1,7 @@
 """load_system(): tells what kind of source it is given, and hands it to the right reader."""
 
 import os
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,49 +9,66 @@ import pandas as pd
 
 from reltoolkit.errors import InputError, check_number, unknown
 from reltoolkit.files.bundled import bundled_systems
-from reltoolkit.files.cells import Sheet, read_delimited, read_workbook
 from reltoolkit.files.gmlc import gmlc_folder, read_gmlc
-from reltoolkit.files.headers import table_kind
+from reltoolkit.files.headers import Mappings
 from reltoolkit.files.matpower import case_tables, read_matpower
+from reltoolkit.files.outages import Outages, with_outages
 from reltoolkit.files.pras import read_pras
+from reltoolkit.files.sheets import Finder, Sheets
 from reltoolkit.files.tables import tidy
-from reltoolkit.model.assembly import TABLES
+from reltoolkit.model.assembly import Origin
+from reltoolkit.model.clock.options import TimeOptions
 from reltoolkit.model.record import Record
-from reltoolkit.model.system import System
+from reltoolkit.model.series import SERIES_UNITS
+from reltoolkit.model.service import in_service
+from reltoolkit.model.system import System, system_from
 from reltoolkit.model.timeline import DEFAULT_PERIOD_H
-
-_TEXT = (".csv", ".tsv", ".txt", ".tab")
-_WORKBOOK = (".xlsx", ".xlsm")
 
 Source = str | os.PathLike[str]
 
 
 def load_system(
-    source: Source | Mapping[str, Any],
+    source: Source | Mapping[str, Any] | Any,
     *,
     peak_load: float | None = None,
     columns: Mapping[str, str] | None = None,
     outages: Source | pd.DataFrame | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: Sheets = None,
+    date_order: str | None = None,
+    time_zone: str | None = None,
+    fill_gaps: int = 0,
+    series_unit: str | None = None,
 ) -> System:
-    """Read a system. What a reader cannot model, it names in a warning or refuses.
+    """Read a system. What is left out, guessed or rounded goes into its `notes`, with a warning if it may matter.
 
     Parameters
     ----------
-    source : name, path or PYPOWER case
-        A bundled name; a folder of CSV or TSV tables, a workbook, or one table of units; a MATPOWER ``.m`` file; the
-        RTS-GMLC folder; or a ``.pras`` file. A bundled name wins over a folder: write ``./rts79`` for that.
+    source : name, path, PYPOWER case, pandapower net or PyPSA Network
+        A bundled name; a folder of tables, a workbook, or one table of units; a MATPOWER ``.m`` or ``.mat`` file; the
+        RTS-GMLC folder; a ``.pras`` file; or a saved net or Network. A bundled name wins over a folder: write
+        ``./rts79`` for that.
     peak_load : float, optional
         The peak in MW. A system with a load is scaled to it.
     columns : dict, optional
-        Your headers, and our name for each.
+        Your headers, and our name for each, or "ignore".
     outages : "typical", path or DataFrame
-        For MATPOWER and PYPOWER cases, which hold no outage data.
+        For the units and branches that have no outage data.
     decimal : {".", ","}, optional
         The decimal mark, where the numbers leave it open.
     encoding : str, optional
         The code page of text that is not Unicode.
+    sheet : str or dict, optional
+        The sheet that holds the units; or, by table, the sheet or the file in the folder.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        Where the dates leave it open.
+    time_zone : str, optional
+        The load's own, such as "Europe/Berlin". Times without a zone are in it, and others are converted to it.
+    fill_gaps : int, default 0
+        Fill gaps and blanks of up to so many hours along straight lines.
+    series_unit : {"fraction", "pct", "kW", "MW", "GW"}, optional
+        Of the series whose headers state none. By default they are fractions of capacity.
 
     Returns
     -------
@@ -74,40 +90,82 @@ def load_system(
     """
     if decimal not in (None, ".", ","):
         raise unknown("decimal", decimal, ".,")
-    if columns is not None and not (
-        isinstance(columns, Mapping) and all(isinstance(x, str) for pair in columns.items() for x in pair)
-    ):
-        raise InputError("columns must be a dict from your headers to ours, such as {'Size': 'capacity_mw'}.")
+    if series_unit is not None and str(series_unit).lower() not in map(str.lower, SERIES_UNITS):
+        raise unknown("series_unit", series_unit, SERIES_UNITS)
     peak_load = None if peak_load is None else check_number("peak_load", peak_load, above=True)
+    times = TimeOptions(date_order, time_zone, fill_gaps, from_file=True)
 
-    def tidied(sheets: Mapping[str, Sheet]) -> dict[str, pd.DataFrame]:
-        return tidy(sheets, columns or {}, decimal)
-
-    record = Record()
+    reader = _Reader(Mappings(columns), decimal, encoding, sheet)
     try:
-        path, name = (None, "case") if isinstance(source, Mapping) else _locate(source)
-        if path is None or path.suffix.lower() == ".m":
-            if isinstance(outages, str | os.PathLike) and outages != "typical":
-                outages = tidied({"units": read_delimited(Path(outages), str(outages), encoding)})["units"]
-            tables = case_tables(source if path is None else read_matpower(path), name, outages, record)
-        elif outages is not None:
-            raise InputError("outages is for MATPOWER and PYPOWER cases. Other sources hold their own outage data.")
-        elif path.suffix.lower() == ".pras":
-            tables = read_pras(path)
-        elif gmlc := gmlc_folder(path):
-            tables = read_gmlc(gmlc)
-        else:
-            tables = tidied(_sheets(path, Path(name) if name == source else path, encoding))
+        tables, name = reader.read(source, outages)
     except OSError as error:
         raise InputError(f"{error.filename or source}: it cannot be read ({error.strerror}).") from None
-    for text in record.weighty:
-        warnings.warn(text, stacklevel=2)
-    return _with_peak(tables, name, peak_load)
+    except InputError:
+        reader.record.warn(stacklevel=3)
+        raise
+    is_bundled = isinstance(source, str) and source in bundled_systems()
+    described = {kind: table.columns for kind, table in tables.items() if is_bundled}  # by their own README
+    return _with_peak(tables, name, peak_load, Origin(reader.record, times, series_unit, known_columns=described))
+
+
+class _Reader:
+    def __init__(self, mappings: Mappings, decimal: str | None, encoding: str | None, sheet: Sheets) -> None:
+        self.record = Record()
+        self._mappings, self._decimal, self._sheet = mappings, decimal, sheet
+        self._finder = Finder(encoding, self.record)
+
+    def read(self, source: Any, outages: Source | pd.DataFrame | None) -> tuple[dict[str, pd.DataFrame], str]:
+        """The tables, and the system's name."""
+        path, name = (None, "case") if isinstance(source, Mapping) else _locate(source)
+        self.record.shorten(path)
+        given = self._outages(outages)
+        tables = self._of_another_program(source if path is None else path, name, given)
+        if tables is None:
+            assert path is not None
+            tables = self._of_tables(path, Path(name) if name == source else path, given)
+        elif self._sheet is not None:
+            raise InputError(f"sheet: {name} has no sheets to choose from. Leave it out.")
+        self._mappings.refuse_unmet()
+        return tables, name
+
+    def _outages(self, outages: Source | pd.DataFrame | None) -> Outages:
+        if not isinstance(outages, str | os.PathLike) or outages == "typical":
+            return outages
+        path = Path(outages).expanduser()
+        if not path.is_file():
+            raise InputError(f"outages: {str(outages)!r} is no file. Give a table by name, or 'typical'.")
+        self.record.shorten(path)
+        return tidy(self._finder.sheets(path, path, None), self._mappings, self._decimal, self.record)["units"]
+
+    def _of_another_program(self, source: Any, name: str, outages: Outages) -> dict[str, pd.DataFrame] | None:
+        record = self.record
+        if not isinstance(source, Path):
+            return case_tables(source, name, outages, record)
+        if source.suffix.lower() == ".m":
+            return case_tables(read_matpower(source), name, outages, record)
+        gmlc = gmlc_folder(source)
+        if gmlc is None and source.suffix.lower() != ".pras":
+            return None
+        if outages is not None:
+            raise InputError(f"outages: {name} holds its own outage data. Leave it out.")
+        return read_pras(source, record) if gmlc is None else read_gmlc(gmlc, record)
+
+    def _of_tables(self, path: Path, shown: Path, outages: Outages) -> dict[str, pd.DataFrame]:
+        tables = tidy(self._finder.sheets(path, shown, self._sheet), self._mappings, self._decimal, self.record)
+        if outages is None or not {"name", "capacity_mw"} <= set(tables["units"]):
+            return tables
+        tables, left_out = in_service(tables, self.record)
+        filled = with_outages(str(shown), tables, outages, self.record, left_out)
+        if filled is tables:
+            self.record.note(f"{shown}: it holds its own outage data, so outages was not used.")
+        return filled
 
 
 def _locate(source: object) -> tuple[Path, str]:
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"system must be a bundled name, a path or a PYPOWER case, not {type(source).__name__}.")
+        raise InputError(
+            f"system must be a bundled name, a path, a case, a net or a Network, not {type(source).__name__}."
+        )
     bundled, path = bundled_systems(), Path(source).expanduser()
     if isinstance(source, str) and source in bundled:
         return bundled[source], source
@@ -116,43 +174,15 @@ def _locate(source: object) -> tuple[Path, str]:
     return path, path.resolve().name if path.is_dir() else path.stem
 
 
-def _sheets(path: Path, shown: Path, encoding: str | None) -> dict[str, Sheet]:
-    if path.is_dir():
-        files = {file.name: file for file in sorted(path.iterdir()) if file.name[0] not in ".~" and file.is_file()}
-        names = [name for name, file in files.items() if file.suffix.lower() in _TEXT]
-        kinds = _kinds(shown, ((name, files[name].stem) for name in names if not name.lower().startswith("readme")))
-        return {kind: read_delimited(files[name], str(shown / name), encoding) for kind, name in kinds.items()}
-    if path.suffix.lower() in _WORKBOOK:
-        sheets = {title: sheet for title, sheet in read_workbook(path).items() if sheet.rows or table_kind(title)}
-        kinds = _kinds(path, ((title, title if len(sheets) > 1 else "units") for title in sheets))
-        return {kind: sheets[title] for kind, title in kinds.items()}
-    if path.suffix.lower() in _TEXT:
-        return {"units": read_delimited(path, str(path), encoding)}
-    raise InputError(f"{path}: this kind of file is not read. Use {', '.join((*_TEXT, *_WORKBOOK))}, .m or .pras.")
-
-
-def _kinds(place: Path, candidates: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """The file or sheet that holds each table, from their full and their bare names."""
-    kinds: dict[str, str] = {}
-    for name, bare in candidates:
-        if (kind := table_kind(bare)) is None:
-            warnings.warn(f"{place}: {name} was not read. The tables are: {', '.join(TABLES)}.", stacklevel=4)
-        elif kinds.setdefault(kind, name) != name:
-            raise InputError(f"{place}: both {kinds[kind]} and {name} hold the {kind} table. Keep one.")
-    if "units" not in kinds:
-        raise InputError(f"{place}: there is no units table.")
-    return kinds
-
-
-def _with_peak(tables: dict[str, pd.DataFrame], name: str, peak_load: float | None) -> System:
+def _with_peak(tables: dict[str, pd.DataFrame], name: str, peak_load: float | None, origin: Origin) -> System:
     if peak_load is None:
-        return System(**tables, name=name)
+        return system_from(tables, name, origin)
     if "buses" not in tables and "branches" not in tables:
         if "load" not in tables:
-            return System(**tables, load=[peak_load] * DEFAULT_PERIOD_H, name=name)
+            return system_from({**tables, "load": [peak_load] * DEFAULT_PERIOD_H}, name, origin)
         if "load_pu" in tables["load"]:
             tables["load"] = tables["load"].rename(columns={"load_pu": "load_mw"})
-    system = System(**tables, name=name)
+    system = system_from(tables, name, origin)
     if not system.peak_load_mw:
         raise InputError("peak_load: the system has no load to scale.")
     return system.scaled(load=peak_load / system.peak_load_mw)

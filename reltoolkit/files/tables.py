@@ -2,118 +2,173 @@
 
 import math
 import re
-import warnings
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reltoolkit.errors import InputError
+from reltoolkit.errors import InputError, unknown
 from reltoolkit.files.cells import Percentage, Sheet
-from reltoolkit.files.clock import hours_of_year, is_clock
-from reltoolkit.files.headers import Meaning, meaning
+from reltoolkit.files.headers import IGNORE, Mappings, Meaning, with_unit
+from reltoolkit.files.layout import HOURLY, Layout, find_table
 from reltoolkit.files.numbers import decimal_marks, number
-from reltoolkit.model.table import ID_COLUMNS, Problems, label, normal
+from reltoolkit.model.clock.roles import role_of
+from reltoolkit.model.columns import COLUMNS
+from reltoolkit.model.labels import label, normal
+from reltoolkit.model.measures import KNOWN_UNITS, name_and_unit
+from reltoolkit.model.record import Record, listed
+from reltoolkit.model.table import ID_COLUMNS, Problems
 
-_HOURLY = ("load", "series")
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale)\b.*", re.IGNORECASE)
-_BLANK = ("", "-", "–", "—", "n/a", "na")
+_BLANK = ("", "-", "–", "—", "n/a", "na", "n/e", "#n/a", "null")
+_COUNT_OR_NUMBER = ("number", "units")
+_PART = "load_mw +"  # begins the name of a further column that is mapped to load_mw
 
 
 @dataclass
 class _Columns:
-    """A sheet under its header."""
+    """A sheet's cells, by our name for each column."""
 
     sheet: Sheet
     lines: list[int]
-    cells: dict[str, list[Any]]
-    factors: dict[str, float]
+    cells: dict[str, list[Any]] = field(default_factory=dict)
+    factors: dict[str, float] = field(default_factory=dict)
+    headers: dict[str, str] = field(default_factory=dict)
 
     def marks(self) -> dict[str, str]:
         return decimal_marks(cell for name, cells in self.cells.items() if name not in ID_COLUMNS for cell in cells)
 
 
-def tidy(sheets: Mapping[str, Sheet], columns: Mapping[str, str], decimal: str | None) -> dict[str, pd.DataFrame]:
+def tidy(
+    sheets: Mapping[str, Sheet], mappings: Mappings, decimal: str | None, record: Record
+) -> dict[str, pd.DataFrame]:
     """One DataFrame for each kind of sheet, indexed by line number. Lists the problems of all the sheets at once."""
     problems, split, frames = Problems(), {}, {}
     for kind, sheet in sheets.items():
         with problems.gathering():
-            split[kind] = _under_header(kind, sheet, {normal(theirs): ours for theirs, ours in columns.items()})
+            split[kind] = _by_column(kind, sheet, find_table(kind, sheet, mappings, record), mappings, record)
     marks = {kind: table.marks() for kind, table in split.items()}
     for kind, table in split.items():
         with problems.gathering():
             alike = [
                 found for other, found in marks.items() if split[other].sheet.delimiter in (table.sheet.delimiter, ",")
             ]
-            frames[kind] = _frame(kind, table, decimal or _decimal(table, marks[kind], alike))
+            frames[kind] = _frame(kind, table, decimal or _decimal(table, marks[kind], alike), record)
     problems.raise_any()
     if len(frames.get("branches", ())) and "x_pu" not in frames["branches"]:
-        warnings.warn(f"{sheets['branches'].source}: with no column x_pu, the network is 'transport'.", stacklevel=4)
-    for kind in frames.keys() & {"series", "monthly_series"}:
+        record.note(f"{sheets['branches'].source}: with no column x_pu, the network is 'transport'.")
+    for kind in sorted(frames.keys() & {"series", "monthly_series"}):
         if "units" in frames and frames["units"].filter(["series"]).isna().to_numpy().all():
-            warnings.warn(f"{sheets[kind].source}: it is not used, as no unit has a column series set.", stacklevel=4)
+            record.note(f"{sheets[kind].source}: it is not used, as no unit has a column series set.")
     return frames
 
 
-def _under_header(kind: str, sheet: Sheet, renamed: Mapping[str, str]) -> _Columns:
-    def understood(header: Any) -> Meaning | None:
-        return meaning(kind, renamed.get(normal(label(header)), label(header)))
-
-    source, rows = sheet.source, dict(sheet.rows)
-    filled = {line: sum(cell != "" for cell in row) for line, row in list(rows.items())[:60]}
-    usual = Counter(filled.values()).most_common(1)[0][0] if filled else 0
-    known = [
-        line
-        for line in filled
-        if sum(bool(understood(c)) for c in rows[line][:200]) >= min(2, filled[line]) and 2 * filled[line] > usual
-    ]
-    wide = [line for line in filled if filled[line] >= usual - (usual > 2)]
-    if kind == "load":  # One known header will do, beside any timestamps.
-        known = [line for line in wide if any(map(understood, rows[line][:200]))]
-        known = [line for line in known if not (line + 1 in known or line + 2 in known)]
-    elif kind.endswith("series"):  # The headers are the user's own, and stand just above the numbers.
-        first = next((line for line in wide if any(number(cell, ".") is not None for cell in rows[line])), 0)
-        known = [line for line in wide if line < first][-1:]
-    top = min(known or wide or [0])
-    header = [label(cell) for cell in rows.get(top, [])]
-    rows = {line: row for line, row in rows.items() if line > top and [label(cell) for cell in row] != header}
-    while (
-        rows
-        and len(header) > 1
-        and (last := rows[max(rows)])
-        and re.match(r"#|\*|(notes?|source)\b", str(last[0]), re.I)
-        and not any(last[1:])
-    ):
-        del rows[max(rows)]
-    width = max((k + 1 for k, cell in enumerate(header) if cell), default=0)
-    for line, row in rows.items():
-        if len(row) < width or any(cell != "" for cell in row[len(header) :]):
-            raise InputError(f"{source}, row {line}: there are {len(row)} cells under {width} headers.")
-    if kind in _HOURLY and width == 1 and rows and max(rows) - min(rows) >= len(rows):
-        # With no timestamp, an empty line may be a missing hour, and dropping it would shift all the later ones.
-        rows = {line: rows.get(line, [""]) for line in range(min(rows), max(rows) + 1)}
-
-    table, meanings = _Columns(sheet, list(rows), {}, {}), [understood(text) for text in header]
-    exact = {m.column for m in meanings if m and m.exact}
-    for k, (text, found) in enumerate(zip(header[:width], meanings, strict=False)):
-        if found and not found.exact and (found.column in exact or (kind == "load" and exact & {"load_mw", "load_pu"})):
-            found = None
-        if found and math.isnan(found.factor):
-            raise InputError(
-                f"{source}, column {text}: its unit is missing or unknown. "
-                f"Name it {found.column}, or map it with columns."
-            )
-        name = found.column if found else renamed.get(normal(text), text)
+def _by_column(kind: str, sheet: Sheet, layout: Layout, mappings: Mappings, record: Record) -> _Columns:
+    source, table = sheet.source, _Columns(sheet, list(layout.rows))
+    mappings.meet(layout.headers)
+    meanings = _meanings(kind, source, layout, mappings)
+    if kind == "units":
+        _refuse_other_shapes(source, layout, meanings)
+    left_out = []
+    for k, (header, found) in enumerate(zip(layout.headers, meanings, strict=True)):
+        cells = [row[k] if k < len(row) else "" for row in layout.rows.values()]
+        name = found.column if found else mappings.renamed(header)
+        if name == IGNORE and header in mappings:
+            left_out.append(header)
+            continue
+        if not name and (kind not in HOURLY or "" in table.cells or not any(cell != "" for cell in cells)):
+            left_out += [f"number {k + 1}, which has no header"] * any(cell != "" for cell in cells)
+            continue
+        if found and name == "count" and normal(header) in _COUNT_OR_NUMBER and header not in mappings:
+            name = name if _is_a_count(source, header, cells, record) else header
+        if (
+            not found
+            and layout.units[k] in KNOWN_UNITS
+            and not name_and_unit(name)[1]
+            and kind in (*HOURLY, "class_shares")
+        ):
+            name = name if role_of(name, "") else f"{name} ({layout.units[k]})"
+        if name == "load_mw" and name in table.cells and header in mappings and table.headers[name] in mappings:
+            name = f"{_PART} {header}"
         if name in table.cells:
             raise InputError(
-                f"{source}, column {text}: another column also means {name}. Rename one, or map it with columns."
+                f"{source}, column {header}: another column also means {name}, which is {table.headers[name]}. "
+                f"Rename one, or leave it out with --column '{header}={IGNORE}'."
             )
-        if name or (kind in _HOURLY and any(row[k] != "" for row in rows.values())):
-            table.cells[name], table.factors[name] = [row[k] for row in rows.values()], found.factor if found else 1.0
+        table.cells[name], table.headers[name] = cells, header
+        table.factors[name] = found.factor if found else 1.0
+    if left_out:
+        record.mention(f"{source}: left out are the columns {listed(left_out)}.")
     return table
+
+
+def _meanings(kind: str, source: str, layout: Layout, mappings: Mappings) -> list[Meaning | None]:
+    """A header that is ours, or is mapped, prevails over a usual name for the same column."""
+    meanings = [mappings.meaning(kind, header) if header else None for header in layout.headers]
+    exact = {found.column for found in meanings if found and found.exact}
+    if exact & {"load_mw", "load_pu"}:
+        exact |= {"load_mw", "load_pu"}
+    for k, (header, unit, found) in enumerate(zip(layout.headers, layout.units, meanings, strict=True)):
+        if found and not found.exact and found.column in exact:
+            found = None
+        if found and unit:
+            if found.column == "load_mw" and not found.states_unit and unit in ("pct", "percent", "pu"):
+                found = found._replace(column="load_pu")
+            found = with_unit(kind, found, unit)
+        if found and math.isnan(found.factor):
+            ours = COLUMNS[kind][found.column].measure.ours
+            raise InputError(
+                f"{source}, column {header}: its unit is missing or unknown, or is stated in two ways. If the figures "
+                f"are in our unit ({ours}), name it {found.column}, or map it with --column '{header}={found.column}'."
+            )
+        ours = mappings.renamed(header)
+        has_own_names = kind in (*HOURLY, "monthly_series", "class_shares")
+        if not found and not has_own_names and header in mappings and ours != IGNORE:
+            _refuse_a_misspelt_target(kind, ours)
+        meanings[k] = found
+    return meanings
+
+
+def _refuse_a_misspelt_target(kind: str, ours: str) -> None:
+    """A column may be given any other name, to keep it from being used."""
+    error = unknown("columns", ours, COLUMNS[kind])
+    is_of_another_table = any(ours in columns for columns in COLUMNS.values())
+    if "Did you mean" in str(error) and not is_of_another_table and "_" in ours:
+        raise error
+
+
+def _refuse_other_shapes(source: str, layout: Layout, meanings: list[Meaning | None]) -> None:
+    """Such as units side by side, each with a few columns of its own."""
+    named = {found.column for found in meanings if found}
+    headers = [header for header in layout.headers if header]
+    if not named & {"name", "capacity_mw"} and (len(set(headers)) < len(headers) or 2 * len(headers) < len(meanings)):
+        raise InputError(
+            f"{source}: this is not a table with one row a unit. It needs one header row, with the columns name, "
+            "capacity_mw and forced_outage_rate. 'reltoolkit export rbts example.xlsx' writes an example."
+        )
+
+
+def _is_a_count(source: str, header: str, cells: list[Any], record: Record) -> bool:
+    """ "Number" may be how many there are of each unit, or which one it is."""
+    numbers = np.array([number(cell, ".") for cell in cells], float)
+    numbers = numbers[~np.isnan(numbers)]
+    if not len(numbers):
+        return False
+    if len(numbers) > 2 and np.all(np.diff(numbers) == 1):
+        record.note(
+            f"{source}, column {header}: it was taken to number the rows. If it says how many there are of each, "
+            f"give --column '{header}=count'."
+        )
+        return False
+    if len(numbers) > 1 and len(set(numbers)) == len(numbers) and normal(header) == "number":
+        raise InputError(
+            f"{source}, column {header}: it may say how many there are of each unit, or only number them. "
+            f"Give --column '{header}=count' or --column '{header}={IGNORE}'."
+        )
+    record.mention(f"{source}, column {header}: it was taken as how many there are of each unit.")
+    return True
 
 
 def _decimal(table: _Columns, own: dict[str, str], others: list[dict[str, str]]) -> str:
@@ -141,7 +196,7 @@ def _decimal(table: _Columns, own: dict[str, str], others: list[dict[str, str]])
     return proven.pop()
 
 
-def _frame(kind: str, table: _Columns, decimal: str) -> pd.DataFrame:
+def _frame(kind: str, table: _Columns, decimal: str, record: Record) -> pd.DataFrame:
     source, columns = table.sheet.source, dict[str, list[Any]]()
     for name, cells in table.cells.items():
         if name in ID_COLUMNS:
@@ -152,25 +207,27 @@ def _frame(kind: str, table: _Columns, decimal: str) -> pd.DataFrame:
         for k, (cell, value) in enumerate(zip(cells, values, strict=True)):
             if value is None:
                 blank = cell.lower() in _BLANK and numeric
-                foreign = decimal == "," and re.fullmatch(r"[\d+-]*\.[\deE+-]+", cell)  # must not pass for a number
+                foreign = decimal == "," and re.fullmatch(r"[+-]?\d*\.[\deE+-]+", cell)  # must not pass for a number
                 values[k] = None if blank or not cell else f"{cell} (with a decimal point)" if foreign else cell
             elif isinstance(value, Percentage):
-                values[k] = float(value) * (100 if name.endswith("_pct") else 1)
+                values[k] = float(value) * (100 if _is_in_percent(kind, name) else 1)
             elif table.factors[name] != 1:
                 values[k] = float(f"{value * table.factors[name]:.15g}")
     frame = pd.DataFrame(columns, index=table.lines, dtype=object)
-    frame = frame.iloc[: len(frame) - _has_totals(source, frame, kind)]
-    if kind in _HOURLY:
-        for name in [name for name in frame if name != "hour_of_year" and is_clock(name, table.cells[name])]:
-            hours = hours_of_year(source, name, table.cells[name][: len(frame)], table.lines)
-            frame = frame.drop(columns=name)
-            if hours is not None and kind == "load" and hours[0] and "hour_of_year" not in frame:
-                frame["hour_of_year"] = hours
-    frame.attrs["source"] = source
+    frame = frame.iloc[: len(frame) - _has_totals(source, frame, kind, record)]
+    if parts := [name for name in frame if name.startswith(_PART)]:
+        numbers = frame[["load_mw", *parts]].apply(pd.to_numeric, errors="coerce")
+        frame = frame.drop(columns=parts).assign(load_mw=numbers.sum(axis=1, skipna=False))
+    frame.attrs = {"source": source, "headers": table.headers}
     return frame
 
 
-def _has_totals(source: str, frame: pd.DataFrame, kind: str) -> bool:
+def _is_in_percent(kind: str, name: str) -> bool:
+    """Whether a column keeps its figures as percentages."""
+    return name not in COLUMNS[kind] and normal(name).endswith(("_pct", "_percent"))
+
+
+def _has_totals(source: str, frame: pd.DataFrame, kind: str, record: Record) -> bool:
     """Whether the last row is one of totals. A row that only may be one is refused."""
     if len(frame) < 2:
         return False
@@ -185,11 +242,9 @@ def _has_totals(source: str, frame: pd.DataFrame, kind: str) -> bool:
             or np.isnan(numbers[-1]).all()
             or (weighted and np.isnan(numbers[-1]).sum() > np.isnan(numbers[0]).sum())
         ):
+            record.mention(f"{source}: passed over as a total is row {frame.index[-1]}.")
             return True
-        warnings.warn(
-            f"{source}, row {frame.index[-1]}: {texts[0]!r} is not the sum of the rows above, so it is data.",
-            stacklevel=2,
-        )
+        record.note(f"{source}, row {frame.index[-1]}: {texts[0]!r} is not the sum of the rows above, so it is data.")
     elif kind == "load" and len(frame) > 12 and sums.any() and np.count_nonzero(numbers[:-1, np.argmax(sums)]) > 6:
         raise InputError(
             f"{source}, row {frame.index[-1]}: this is the sum of the rows above. Remove it, or label it Total."

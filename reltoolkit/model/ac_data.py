@@ -1,6 +1,5 @@
 """The optional columns that the AC model needs. Per-unit values are on 100 MVA."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Floats
+from reltoolkit.model.columns import COLUMNS
 from reltoolkit.model.table import Table
 
 _REQUIRED = {"units": ("qmin_mvar", "qmax_mvar"), "buses": ("peak_load_mvar",), "branches": ("r_pu", "x_pu", "b_pu")}
@@ -28,50 +28,41 @@ class AcData(NamedTuple):
 
 
 def check_ac_columns(tables: Mapping[str, Table]) -> None:
-    def in_order(table: Table, low: str, high: str, defaults: tuple[float, float], *bounds: float) -> None:
-        least, most = (
-            np.nan_to_num(table.numbers(c, *bounds, blank=True), nan=d)
-            for c, d in zip((low, high), defaults, strict=True)
-        )
-        table.refuse(least > most, low, f"it exceeds {high}")
+    def in_order(table: Table, low: str, high: str) -> None:
+        table.refuse(table.column(low) > table.column(high), low, f"it exceeds {high}")
 
-    in_order(tables["units"], "qmin_mvar", "qmax_mvar", (0, 0), -math.inf)
+    in_order(tables["units"], "qmin_mvar", "qmax_mvar")
     if buses := tables.get("buses"):
-        in_order(buses, "vmin_pu", "vmax_pu", (0.95, 1.05), 0.1, 2)
-        in_order(buses, "condenser_qmin_mvar", "condenser_qmax_mvar", (0, 0), -math.inf)
+        in_order(buses, "vmin_pu", "vmax_pu")
+        in_order(buses, "condenser_qmin_mvar", "condenser_qmax_mvar")
         for column in ("peak_load_mvar", "shunt_mvar"):
-            buses.numbers(column, -math.inf, blank=True)
-        buses.refuse(buses.numbers("shunt_switched", high=1, blank=True) % 1 > 0, "shunt_switched", "it must be 1 or 0")
+            buses.column(column)
+        buses.refuse(buses.column("shunt_switched") % 1 > 0, "shunt_switched", "it must be 1 or 0")
     if branches := tables.get("branches"):
-        branches.numbers("tap_ratio", 0.1, 10, blank=True)
-        for column in ("r_pu", "b_pu"):
-            branches.numbers(column, -math.inf, blank=True)
+        for column in ("r_pu", "b_pu", "tap_ratio"):
+            branches.column(column)
 
 
 def ac_data(tables: Mapping[str, pd.DataFrame], n_buses: int) -> AcData:
-    """A blank reactive figure is 0, a blank tap is 1, and blank voltage limits are 0.95 and 1.05."""
-
-    def columns(kind: str, **defaults: float) -> Floats:
+    def columns(kind: str, *names: str) -> Floats:
+        """A blank has the column's default, or else 0."""
         table = tables.get(kind, pd.DataFrame(index=range(n_buses if kind == "buses" else 0)))
-        return np.column_stack(
-            [
-                np.nan_to_num(table[c].to_numpy(float), nan=d) if c in table else np.full(len(table), d)
-                for c, d in defaults.items()
-            ]
-        )
+        values = table.reindex(columns=list(names)).to_numpy(float)
+        defaults = np.nan_to_num([COLUMNS[kind][name].default for name in names])
+        return np.ascontiguousarray(np.where(np.isnan(values), defaults, values))
 
     missing = [f"{c} in {kind}" for kind, names in _REQUIRED.items() for c in names if c not in tables.get(kind, ())]
     if not missing:
         blank = tables["branches"][["r_pu", "b_pu"]].isna().any(axis=1)
         missing = [f"r_pu and b_pu of {name}" for name in tables["branches"]["name"][blank]]
-    mw, mvar, shunt = columns("buses", peak_load_mw=0.0, peak_load_mvar=0.0, shunt_mvar=0.0).T
+    mw, mvar, shunt = columns("buses", "peak_load_mw", "peak_load_mvar", "shunt_mvar").T
     return AcData(
         missing,
-        columns("units", qmin_mvar=0.0, qmax_mvar=0.0),
-        columns("buses", condenser_qmin_mvar=0.0, condenser_qmax_mvar=0.0) - (mvar * (mw == 0))[:, None],
+        columns("units", "qmin_mvar", "qmax_mvar"),
+        columns("buses", "condenser_qmin_mvar", "condenser_qmax_mvar") - (mvar * (mw == 0))[:, None],
         np.divide(mvar, mw, out=np.zeros(len(mw)), where=mw > 0),
-        columns("buses", vmin_pu=0.95, vmax_pu=1.05),
+        columns("buses", "vmin_pu", "vmax_pu"),
         shunt.copy(),
-        columns("buses", shunt_switched=1.0)[:, 0],
-        *columns("branches", r_pu=0.0, x_pu=0.0, b_pu=0.0, tap_ratio=1.0).T.copy(),
+        columns("buses", "shunt_switched")[:, 0],
+        *columns("branches", "r_pu", "x_pu", "b_pu", "tap_ratio").T.copy(),
     )

@@ -1,6 +1,8 @@
 """Checks a system's tables against each other, and joins them into a Grid."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,59 +10,77 @@ import pandas as pd
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.model.ac_data import ac_data, check_ac_columns
+from reltoolkit.model.clock.hours import Clock
+from reltoolkit.model.clock.joining import on_one_clock
+from reltoolkit.model.clock.options import TimeOptions
+from reltoolkit.model.clock.roles import time_columns
+from reltoolkit.model.columns import MAX_ROWS, MAX_UNITS
 from reltoolkit.model.damage import check_damage
 from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
-from reltoolkit.model.parts import (
-    MAX_ROWS,
-    MAX_UNITS,
-    check_branches,
-    check_buses,
-    check_common_mode,
-    check_storage,
-    check_units,
-)
+from reltoolkit.model.labels import label, normal
+from reltoolkit.model.load import check_load, name_the_buses, value_columns
+from reltoolkit.model.measures import name_and_unit
+from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
+from reltoolkit.model.record import Record, listed
+from reltoolkit.model.service import in_service, status_column
 from reltoolkit.model.supply import vary_supply
-from reltoolkit.model.table import Problems, Table, label
-from reltoolkit.model.timeline import bus_columns, check_load
+from reltoolkit.model.table import Problems, Table, refuse_unless_a_table, source_of
 
-TABLES = (
-    "units", "buses", "branches", "load", "series", "monthly_series", "scenarios", "maintenance", "common_mode",
-    "storage", "damage", "class_shares",
-)  # fmt: skip
+_IN_TIME = ("load", "series")
 _ONE_BUS = "system"
 _MAX_INSTALLED_MW = 1e9  # keeps sums of ticks within 64 bits
 
 
-def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], Grid]:
+@dataclass(frozen=True)
+class Origin:
+    """What is known of some tables, besides their cells."""
+
+    record: Record = field(default_factory=Record)
+    times: TimeOptions = field(default_factory=TimeOptions)
+    series_unit: str | None = None
+    clock: Clock | None = None  # of the System from which they come
+    settled: Collection[str] = ()  # the tables that are on that clock already
+    known_columns: Mapping[str, Collection[str]] = field(default_factory=dict)  # which that System's record covers
+
+
+class Assembled(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    grid: Grid
+    clock: Clock | None
+
+
+def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
     """The checked tables and their Grid. Raises one InputError that lists all the problems found."""
-    problems = Problems()
-    for kind, frame in frames.items():
-        if isinstance(frame, pd.DataFrame) and len(frame) > (limit := MAX_ROWS.get(kind, MAX_UNITS)):
-            raise InputError(
-                f"{frame.attrs.get('source', kind)}: it has {len(frame):,} rows, and the limit is {limit:,}."
-            )
-    tables = {kind: Table(kind, frame, problems) for kind, frame in frames.items()}
+    record = origin.record
+    tables, clock = _prepared(frames, origin)
+    problems = tables["units"].problems
     named = check_buses(tables["buses"]) if "buses" in tables else _implied_buses(tables)
     labels = named or [_ONE_BUS]
+    check_ac_columns(tables)
     units, unit_data = check_units(tables["units"], named or None)
-    data = [unit_data.assign(name=units["name"], kind="unit")]
+    copied = {"units": units}
+    data = [unit_data.assign(kind="unit")]
     if "branches" in tables:
-        data.append(check_branches(tables["branches"], labels, units["name"]))
+        copied["branches"], branch_data = check_branches(tables["branches"], labels, units["name"])
+        data.append(branch_data)
     branch_names = data[-1]["name"].tolist() if "branches" in tables else []
     if "common_mode" in tables:
         data.append(check_common_mode(tables["common_mode"], branch_names, pd.concat(data)["name"]))
     if "storage" in tables:
         data.append(check_storage(tables["storage"], named or None, pd.concat(data)["name"]))
-    check_ac_columns(tables)
     with problems.gathering():
-        timeline = check_load(tables.get("load"), tables.get("buses"), labels)
+        if "load" in tables:
+            name_the_buses(tables["load"], labels, is_one_bus=not named, record=record)
+        timeline = check_load(tables.get("load"), tables.get("buses"), labels, record)
     problems.raise_any()
     if units["capacity_mw"].sum() > _MAX_INSTALLED_MW:
         raise InputError(f"{tables['units'].source}, column capacity_mw: the total is beyond any grid. Is it in MW?")
-    profile, timeline = vary_supply(tables, units, units["name"].tolist() + branch_names, timeline)
+    names = units["name"].tolist() + branch_names
+    profile, timeline = vary_supply(tables, units, names, timeline, origin.series_unit, record)
     damage = check_damage(tables.get("damage"), tables.get("class_shares"))
+    _mention_unused_columns(tables, origin)
 
-    checked = {kind: table.checked() for kind, table in tables.items() if kind != "units"} | {"units": units}
+    checked = {kind: table.checked() for kind, table in tables.items() if kind not in copied} | copied
     components = pd.concat(data, ignore_index=True)
     position = {bus: index for index, bus in enumerate(labels)}
 
@@ -79,7 +99,7 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
 
     located("buses", "bus")
     dc_reactance = numbers("branches", "dc_x_pu")
-    return checked, Grid(
+    grid = Grid(
         buses=labels,
         interruption_cost=numbers("buses", "iear_dollar_per_kwh", len(labels)),
         names=components["name"].tolist(),
@@ -103,6 +123,44 @@ def assemble(frames: Mapping[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame
         damage=damage,
         ac=ac_data(checked, len(labels)),
     )
+    return Assembled(checked, grid, clock)
+
+
+def _prepared(frames: Mapping[str, pd.DataFrame], origin: Origin) -> tuple[dict[str, Table], Clock | None]:
+    """The rows that are in service, and the hours on one clock, ready to be checked."""
+    problems = Problems()
+    for kind, frame in frames.items():
+        if isinstance(frame, pd.DataFrame) and len(frame) > (limit := MAX_ROWS.get(kind, MAX_UNITS)):
+            raise InputError(f"{source_of(kind, frame)}: it has {len(frame):,} rows, and the limit is {limit:,}.")
+        refuse_unless_a_table(kind, frame)
+    frames = in_service(frames, origin.record).tables
+    taken = _names_in_use(frames)
+    in_time = {kind: frames[kind] for kind in _IN_TIME if kind in frames}
+    hourly, clock = on_one_clock(in_time, taken, origin.times, origin.clock, origin.settled, origin.record)
+    tables = {kind: Table(kind, frame, problems) for kind, frame in (frames | hourly).items()}
+    for kind in hourly:
+        tables[kind].times.update(time_columns(tables[kind].frame, taken))
+    return tables, clock
+
+
+def _names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
+    """Of buses and series."""
+    names: set[str] = set()
+    for kind in frames.keys() & {"units", "buses", "branches"}:
+        table = (
+            frames[kind].reset_index()
+            if frames[kind].index.name == "bus" and "bus" not in frames[kind]
+            else frames[kind]
+        )
+        names.update(map(label, set(table.filter(["bus", "from_bus", "to_bus", "series"]).to_numpy().ravel().tolist())))
+    return names
+
+
+def _mention_unused_columns(tables: Mapping[str, Table], origin: Origin) -> None:
+    for kind, table in tables.items():
+        spoken_for = [*origin.known_columns.get(kind, ()), status_column(kind, table.frame)]
+        if unused := [column for column in table.unused() if column not in spoken_for]:
+            origin.record.mention(f"{table.source}: not used are the columns {listed(unused)}.")
 
 
 def _list_outages(components: pd.DataFrame, n_units: int, n_branches: int) -> Outages:
@@ -137,12 +195,15 @@ def _list_outages(components: pd.DataFrame, n_units: int, n_branches: int) -> Ou
 def _implied_buses(tables: Mapping[str, Table]) -> list[str]:
     """Without a buses table: the ends of the branches, or else the buses of the units and of the load's columns."""
     if "branches" in tables:
-        tables["branches"].require("from_bus", "to_bus")
+        tables["branches"].require()
         cells = tables["branches"].frame[["from_bus", "to_bus"]].to_numpy().ravel().tolist()
     elif "load" in tables and "bus" in tables["units"]:
-        cells, columns = tables["units"].frame["bus"].tolist(), bus_columns(tables["load"])
+        load, cells = tables["load"], [label(bus) for bus in tables["units"].frame["bus"]]
+        columns = [] if "load_mw" in load or "load_pu" in load else value_columns(load)
+        spelling = {normal(bus): bus for bus in cells}
+        columns = [c if c in cells else spelling.get(normal(name_and_unit(c)[0]), c) for c in columns]
         # Columns of which none names a unit's bus are more likely a misspelt load_mw than a set of buses.
-        cells = cells + columns if set(map(label, cells)) & set(columns) else []
+        cells = cells + columns if set(cells) & set(columns) else []
     else:
         cells = []
     return [bus for bus in dict.fromkeys(map(label, cells)) if bus]

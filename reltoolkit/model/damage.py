@@ -6,9 +6,8 @@ import numpy as np
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats
-from reltoolkit.model.table import Table, normal
-
-_MAX_HOURS = 8784
+from reltoolkit.model.labels import normal
+from reltoolkit.model.table import Table
 
 
 class Damage(NamedTuple):
@@ -32,8 +31,8 @@ def check_damage(curves: Table | None, shares: Table | None) -> Damage | None:
     curves.require(time_column, cost_column)
     per_hour = 60 if time_column == "duration_min" else 1
     sector = np.array([normal(name) for name in curves.labels("sector")])
-    hours = curves.numbers(time_column, high=_MAX_HOURS * per_hour, above=True) / per_hour
-    cost = 1000 * curves.numbers(cost_column) * (hours if cost_column.endswith("kwh") else 1)
+    hours = curves.column(time_column) / per_hour
+    cost = 1000 * curves.column(cost_column) * (hours if cost_column.endswith("kwh") else 1)
     repeated = curves.frame.assign(sector=sector).duplicated(["sector", time_column]).to_numpy()
     curves.refuse(repeated, time_column, "this sector has the duration twice")
     sectors = list(dict.fromkeys(sector.tolist()))
@@ -54,11 +53,11 @@ def _bands(shares: Table | None, sectors: list[str], curves: str) -> tuple[Float
         if len(sectors) > 1:
             raise InputError(f"{curves}: with several sectors, a class_shares table must say who is interrupted.")
         return np.zeros(1), np.ones((1, 1))
-    shares.require("depth_from_mw")
-    depth = shares.numbers("depth_from_mw")
+    shares.require()
+    depth = shares.column("depth_from_mw")
     disordered = np.append(depth[0] != 0, np.diff(depth) <= 0)
     shares.refuse(disordered, "depth_from_mw", "the depths must start at 0 and rise")
-    gap = np.abs(shares.numbers("depth_to_mw", blank=True, infinite=True) - np.append(depth[1:], np.nan)) > 0
+    gap = np.abs(shares.column("depth_to_mw") - np.append(depth[1:], np.nan)) > 0
     shares.refuse(gap, "depth_to_mw", "it must be the next row's depth_from_mw")
     columns = {normal(c).removesuffix("_pct"): c for c in shares.frame.columns if normal(c).endswith("_pct")}
     for name in sorted(columns.keys() - set(sectors)):

@@ -11,7 +11,7 @@ from reltoolkit.errors import unknown
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.ac_data import AcData
 from reltoolkit.model.damage import Damage
-from reltoolkit.model.table import natural_key
+from reltoolkit.model.labels import natural_key
 from reltoolkit.model.timeline import Timeline
 
 LOSS_OF_LOAD_MW = 1e-6

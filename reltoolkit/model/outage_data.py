@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reltoolkit.kernels import Floats
+from reltoolkit.model.columns import OUTAGE_DATA
 from reltoolkit.model.table import Table
 
 HOURS_PER_YEAR = 8760.0
-OUTAGE_COLUMNS = ("forced_outage_rate", "mttf_h", "failure_rate_per_yr", "mttr_h", "repair_rate_per_yr")
+OUTAGE_COLUMNS = tuple(column.name for column in OUTAGE_DATA)
 
 
 class OutageData(NamedTuple):
@@ -28,14 +29,20 @@ def outage_data(table: Table, derated_probability: Floats | float = 0.0) -> Outa
     Where three figures are given they must agree within rounding, and the forced outage rate prevails.
     """
     known = len(table.problems)
-    given = table.numbers("forced_outage_rate", high=1.0, blank=True)
-    failure = _rate(table, "mttf_h", "failure_rate_per_yr", may_be_zero=True)
-    repair = _rate(table, "mttr_h", "repair_rate_per_yr", may_be_zero=False)
+    given = table.column("forced_outage_rate")
+    failure = _rate(table, "mttf_h", "failure_rate_per_yr")
+    repair = _rate(table, "mttr_h", "repair_rate_per_yr")
     if len(table.problems) > known:
         return OutageData(given, repair.value)
 
     share = 1.0 - derated_probability
     implied = np.where(failure.value == 0, 0.0, share * failure.value / (failure.value + repair.value))
+    if not any(column in table for column in OUTAGE_COLUMNS):
+        table.problems.append(
+            f"{table.source}: it has no outage data. Add a column forced_outage_rate, or map yours with --column; "
+            "or give outages= a table or 'typical' (--outages typical)."
+        )
+        return OutageData(given, repair.value)
     table.refuse(
         np.isnan(given) & np.isnan(implied),
         "forced_outage_rate",
@@ -59,10 +66,10 @@ def outage_data(table: Table, derated_probability: Floats | float = 0.0) -> Outa
     return OutageData(unavailability, np.where(np.isnan(repair.value), derived, repair.value))
 
 
-def _rate(table: Table, time_column: str, rate_column: str, *, may_be_zero: bool) -> _Figure:
+def _rate(table: Table, time_column: str, rate_column: str) -> _Figure:
     """A rate per hour, from a mean time or from a rate per year."""
-    time = table.numbers(time_column, above=True, blank=True, infinite=may_be_zero)
-    yearly = table.numbers(rate_column, above=not may_be_zero, blank=True)
+    time = table.column(time_column)
+    yearly = table.column(rate_column)
     from_time, from_rate = _Figure(1 / time, _slack(time)), _Figure(yearly / HOURS_PER_YEAR, _slack(yearly))
     allowed = np.maximum(from_time.value, from_rate.value) * (from_time.slack + from_rate.slack)
     table.refuse(

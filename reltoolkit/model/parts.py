@@ -1,38 +1,33 @@
 """The checks of the tables of components."""
 
-import math
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
+from reltoolkit.kernels import Ints
+from reltoolkit.model.columns import MAX_ROWS, MAX_UNITS
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS, outage_data
 from reltoolkit.model.table import Table
 
-MAX_UNITS = 100_000
-MAX_ROWS = {"buses": 100_000, "branches": 200_000, "load": 1_000_000, "series": 1_000_000}
-MAX_MW = 1e7
-
 
 def check_buses(table: Table) -> list[str]:
-    table.require("bus")
-    table.numbers("peak_load_mw", high=MAX_MW)
-    table.numbers("iear_dollar_per_kwh", blank=True)
+    table.require()
+    table.column("peak_load_mw")
+    table.column("iear_dollar_per_kwh")
     return table.labels("bus", unique=True)
 
 
 def check_units(table: Table, buses: Collection[str] | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table with one row a unit, and the units' resolved outage data. `buses` is None for a one-bus system."""
-    table.require("name", "capacity_mw")
-    names = table.labels("name", unique=True)
+    table.require()
+    table.labels("name", unique=True)
     _check_bus_column(table, buses)
-    capacity = table.numbers("capacity_mw", high=MAX_MW)
-    count = np.nan_to_num(table.numbers("count", 1, MAX_UNITS, blank=True), nan=1.0)
-    table.refuse(count % 1 != 0, "count", "it must be a whole number")
-    table.refuse(np.cumsum(count) > MAX_UNITS, "count", f"a system may have at most {MAX_UNITS:,} units")
+    capacity = table.column("capacity_mw")
+    count = _counts(table, MAX_UNITS)
 
-    derated_mw = table.numbers("derated_capacity_mw", blank=True)
-    derated = np.nan_to_num(table.numbers("derated_probability", high=1.0, blank=True))
+    derated_mw = table.column("derated_capacity_mw")
+    derated = table.column("derated_probability")
     table.refuse(derated_mw > capacity, "derated_capacity_mw", "it exceeds capacity_mw")
     table.refuse((derated > 0) & np.isnan(derated_mw), "derated_capacity_mw", "a derated state needs its capacity")
     if "derated_capacity_mw" in table:
@@ -51,43 +46,57 @@ def check_units(table: Table, buses: Collection[str] | None) -> tuple[pd.DataFra
             "unavailability": unavailability,
             "repair_rate": repair_rate,
             "derated_probability": derated,
-            "derated_repair_rate": 1 / table.numbers("derated_mttr_h", above=True, blank=True),
+            "derated_repair_rate": 1 / table.column("derated_mttr_h"),
         }
     )
-    if table.problems:
-        return table.frame, resolved
+    return _copied(table, count, resolved)
 
-    copies = [
-        [name] if n == 1 else [f"{name}-{k + 1}" for k in range(int(n))] for name, n in zip(names, count, strict=True)
-    ]
+
+def _counts(table: Table, most: int) -> Ints:
+    count = table.column("count")
+    table.refuse(count % 1 != 0, "count", "it must be a whole number")
+    table.refuse(np.cumsum(count) > most, "count", f"a system may have at most {most:,} of these")
+    return count.astype(np.int64)
+
+
+def _copied(table: Table, count: Ints, resolved: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table and its `resolved` data, with each row `count` times, under names of their own."""
+    names = table.frame["name"].tolist()
+    if table.problems:
+        return table.frame, resolved.assign(name=names)
+    copies = [[name] if n == 1 else [f"{name}-{k + 1}" for k in range(n)] for name, n in zip(names, count, strict=True)]
     taken = {name for name, n in zip(names, count, strict=True) if n == 1}
     clash = np.array([len(group) > 1 and not taken.isdisjoint(group) for group in copies])
-    table.refuse(clash, "name", lambda row: f"its copies ({copies[row][0]}, ...) duplicate the name of another unit")
-    rows = np.repeat(np.arange(len(table)), count.astype(int))
-    units = table.checked().drop(columns="count", errors="ignore").iloc[rows].reset_index(drop=True)
-    units["name"] = [name for group in copies for name in group]
-    return units, resolved.iloc[rows].reset_index(drop=True)
+    table.refuse(clash, "name", lambda row: f"its copies ({copies[row][0]}, ...) duplicate the name of another row")
+    rows = np.repeat(np.arange(len(table)), count)
+    names = [name for group in copies for name in group]
+    single = table.checked().drop(columns="count", errors="ignore")
+    return single.iloc[rows].reset_index(drop=True).assign(name=names), resolved.iloc[rows].assign(name=names)
 
 
-def check_branches(table: Table, buses: Collection[str], units: Collection[str]) -> pd.DataFrame:
-    """The branches' resolved outage data."""
-    table.require("name", "from_bus", "to_bus", "rating_mva")
-    names = _new_names(table, units)
+def check_branches(table: Table, buses: Collection[str], units: Collection[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table with one row a circuit, and the circuits' resolved outage data."""
+    table.require()
+    _new_names(table, units)
     start, end = table.labels("from_bus"), table.labels("to_bus")
     table.refer("from_bus", start, buses, "bus")
     table.refer("to_bus", end, buses, "bus")
     table.refuse(np.array(start) == np.array(end), "to_bus", "a branch must join two different buses")
     for column in ("x_pu", "dc_x_pu"):
-        reactance = table.numbers(column, -math.inf, blank=column == "dc_x_pu")
+        reactance = table.column(column)
         table.refuse(np.abs(reactance) < 1e-9, column, "the reactance must not be zero")
-    rating = table.numbers("rating_mva", infinite=True)
+    rating = table.column("rating_mva")
     table.refuse(rating == 0, "rating_mva", "it must be above 0; write inf for a branch without a limit")
-    return pd.DataFrame(outage_data(table)._asdict()).assign(name=names, kind="branch")
+    resolved = pd.DataFrame(outage_data(table)._asdict()).assign(kind="branch")
+    branches, resolved = _copied(table, _counts(table, MAX_ROWS["branches"]), resolved)
+    if not table.problems and (shared := set(branches["name"]) & set(units)):
+        table.problems.append(f"{table.source}, column name: the copy {min(shared)} duplicates the name of a unit.")
+    return branches, resolved
 
 
 def check_common_mode(table: Table, branches: list[str], taken: Collection[str]) -> pd.DataFrame:
     """The resolved data of the events that take out two branches at once. Each is a component of its own."""
-    table.require("branch_a", "branch_b")
+    table.require()
     number = {name: k for k, name in enumerate(branches)}
     pair = {column: table.labels(column) for column in ("branch_a", "branch_b")}
     for column, names in pair.items():
@@ -101,12 +110,10 @@ def check_common_mode(table: Table, branches: list[str], taken: Collection[str])
 
 def check_storage(table: Table, buses: Collection[str] | None, taken: Collection[str]) -> pd.DataFrame:
     """The stores' resolved outage data. A store without any never fails."""
-    table.require("name", "power_mw", "energy_mwh")
+    table.require()
     _check_bus_column(table, buses)
-    table.numbers("power_mw", high=MAX_MW, above=True)
-    table.numbers("energy_mwh", above=True)
-    table.numbers("efficiency", high=1.0, above=True, blank=True)
-    table.numbers("count", 1, 1, blank=True)
+    for column in ("power_mw", "energy_mwh", "efficiency", "count"):
+        table.column(column)
     silent = table.frame.reindex(columns=OUTAGE_COLUMNS).isna().all(axis=1)
     table.frame["forced_outage_rate"] = table.frame.reindex(columns=OUTAGE_COLUMNS[:1]).iloc[:, 0].mask(silent, 0.0)
     return pd.DataFrame(outage_data(table)._asdict()).assign(name=_new_names(table, taken), kind="storage")

@@ -1,6 +1,9 @@
 """What was left out, guessed or rounded on the way from a user's data to a System."""
 
+import os
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 
 _MOST_LISTED = 8
 
@@ -8,20 +11,36 @@ _MOST_LISTED = 8
 class Record:
     """Each entry is a sentence that begins with its place, such as "units.csv: ". They stay on the System."""
 
-    def __init__(self) -> None:
-        self.notes: list[str] = []
-        self.weighty: list[str] = []  # those that may change a result, which are warned of too
+    def __init__(self, earlier: Iterable[str] = ()) -> None:
+        self.notes = list(earlier)
+        self.weighty: list[str] = []  # the new ones that may change a result
+        self._folders: list[str] = []
 
     def note(self, text: str) -> None:
         """Something that may change a result."""
-        if text not in self.notes:
-            self.notes.append(text)
-            self.weighty.append(text)
+        if self._short(text) not in self.notes:
+            self.weighty.append(self._short(text))
+        self.mention(text)
 
     def mention(self, text: str) -> None:
         """Something harmless, or that the user asked for."""
-        if text not in self.notes:
-            self.notes.append(text)
+        if self._short(text) not in self.notes:
+            self.notes.append(self._short(text))
+
+    def warn(self, stacklevel: int) -> None:
+        """Of the weighty ones, once."""
+        while self.weighty:
+            warnings.warn(self.weighty.pop(0), stacklevel=stacklevel)
+
+    def shorten(self, path: Path | None) -> None:
+        """Name this file or folder without the way to it, since results are passed on to other people."""
+        if path is not None:
+            self._folders += [f"{folder}{os.sep}" for folder in (path, path.parent) if folder.name]
+
+    def _short(self, text: str) -> str:
+        for folder in self._folders:
+            text = text.removeprefix(folder).replace(f" {folder}", " ")
+        return text
 
 
 def listed(names: Iterable[object]) -> str:

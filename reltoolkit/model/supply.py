@@ -8,19 +8,24 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.kernels import Bools, Floats, Ints
-from reltoolkit.model.table import Table, label, members, normal
-from reltoolkit.model.timeline import CLOCK_COLUMNS, Timeline
+from reltoolkit.kernels import Bools, Ints
+from reltoolkit.model.labels import label, members
+from reltoolkit.model.record import Record
+from reltoolkit.model.series import read_series
+from reltoolkit.model.table import Table
+from reltoolkit.model.timeline import Timeline
 
 MAX_CELLS = 100_000_000
 _WEEK = 168
 
-Series = dict[str, dict[str, Floats]]
-"""For each series, its hourly values in each scenario. The scenario "" is that of a series with one column."""
-
 
 def vary_supply(
-    tables: Mapping[str, Table], units: pd.DataFrame, names: list[str], timeline: Timeline
+    tables: Mapping[str, Table],
+    units: pd.DataFrame,
+    names: list[str],
+    timeline: Timeline,
+    series_unit: str | None,
+    record: Record,
 ) -> tuple[Ints, Timeline]:
     """The profile of each unit and branch in `names`, and the timeline with the profiles' factors.
 
@@ -28,7 +33,7 @@ def vary_supply(
     """
     groups = _scenario_groups(tables.get("scenarios"))
     declared = tables["units"].labels("series", blank=True)
-    series = _series(tables, timeline, groups, set(declared))
+    series = read_series(tables, units, timeline, groups, series_unit, record)
     tables["units"].refer("series", declared, series, "series")
     planned = _maintenance(tables.get("maintenance"), names, timeline)
     tables["units"].problems.raise_any()
@@ -67,9 +72,9 @@ def _scenario_groups(table: Table | None) -> list[dict[str, float]]:
     """Each group's scenarios, with their probabilities."""
     if table is None:
         return []
-    table.require("scenario", "probability")
+    table.require()
     names, group = table.labels("scenario", unique=True), pd.Series(table.labels("group", blank=True))
-    chance = pd.Series(table.numbers("probability", high=1.0, above=True))
+    chance = pd.Series(table.column("probability"))
     total = chance.groupby(group).transform("sum").to_numpy()
     wrong = (np.abs(total - 1) > 2e-3) & ~group.duplicated().to_numpy()
     table.refuse(wrong, "probability", lambda row: f"those of this group add up to {total[row]:g}, not 1")
@@ -79,55 +84,19 @@ def _scenario_groups(table: Table | None) -> list[dict[str, float]]:
     ]
 
 
-def _series(tables: Mapping[str, Table], timeline: Timeline, groups: list[dict[str, float]], used: set[str]) -> Series:
-    found: Series = {}
-    known = used.union(*groups)
-    spelling = {normal(name): name for name in sorted(known) if name}
-    for kind, length in (("series", timeline.period_h), ("monthly_series", 12)):
-        if (table := tables.get(kind)) is None:
-            continue
-        if len(table) != length:
-            raise InputError(f"{table.source}: it has {len(table)} rows and needs {length}, one for each step.")
-        if kind == "monthly_series" and "month" in table:
-            order = pd.to_numeric(table.frame["month"], errors="coerce").to_numpy()
-            table.refuse(np.abs(order - np.arange(1, 13)) > 0, "month", "the months must run from 1 to 12")
-        own: Series = {}
-        for column in table.frame.columns:
-            if column.lower() not in CLOCK_COLUMNS:
-                name, _, scenario = (
-                    part if part in known else spelling.get(normal(part), part)
-                    for part in map(str.strip, column.partition(":"))
-                )
-                if name not in used and pd.to_numeric(table.frame[column], errors="coerce").isna().all():
-                    continue  # a column of remarks
-                if scenario in own.get(name, {}):
-                    table.problems.append(f"{table.source}, column {column}: another column has this series too.")
-                values = table.numbers(column, high=1.0)
-                own.setdefault(name, {})[scenario] = values if kind == "series" else values[timeline.month - 1]
-        for name, columns in own.items():
-            if name in found:
-                table.problems.append(f"{table.source}, column {name}: another table has this series too.")
-            if list(columns) != [""] and not any(columns.keys() == group.keys() for group in groups):
-                table.problems.append(
-                    f"{table.source}, column {name}: it needs one column, or one named {name}:scenario for each "
-                    "scenario of a group in the scenarios table."
-                )
-        found |= own
-    return found
-
-
 def _maintenance(table: Table | None, names: list[str], timeline: Timeline) -> dict[int, Bools]:
     """The hours in which each listed component is out for maintenance."""
     if table is None:
         return {}
     weekly = "start_week" in table
-    table.require("name", *(("start_week", "duration_weeks") if weekly else ("start_h", "duration_h")))
+    table.require(*(("start_week", "duration_weeks") if weekly else ("start_h", "duration_h")))
     year = timeline.year_h
     if weekly:
-        start = (table.numbers("start_week", 1, 53) - 1) * _WEEK
-        length = table.numbers("duration_weeks", high=53, above=True) * _WEEK
+        start = (table.column("start_week") - 1) * _WEEK
+        length = table.column("duration_weeks") * _WEEK
     else:
-        start, length = table.numbers("start_h", high=year - 1), table.numbers("duration_h", high=year, above=True)
+        start, length = table.column("start_h"), table.column("duration_h")
+        table.refuse(start >= year, "start_h", f"the year has only {year:,} hours")
     partial = np.abs(np.array([start, length]) - np.rint([start, length])).max(axis=0) > 1e-6
     table.refuse(partial, "duration_weeks" if weekly else "duration_h", "maintenance must begin and end on the hour")
     listed = [members(name, names) for name in table.labels("name")]

@@ -1,7 +1,7 @@
 """System: the tables of a power system, and its what-if variants."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,13 @@ import pandas as pd
 from reltoolkit.console import printable
 from reltoolkit.errors import InputError, check_count, check_number, unknown
 from reltoolkit.kernels import Floats
-from reltoolkit.model.assembly import TABLES, assemble
+from reltoolkit.model.assembly import Origin, assemble
+from reltoolkit.model.clock.hours import Clock
+from reltoolkit.model.columns import TABLES
 from reltoolkit.model.grid import Grid
+from reltoolkit.model.labels import label, members
 from reltoolkit.model.outage_data import HOURS_PER_YEAR, OUTAGE_COLUMNS
-from reltoolkit.model.table import label, members
+from reltoolkit.model.record import Record
 
 _KINDS = {"units": "unit", "branches": "branch", "common_mode": "common mode", "storage": "storage"}
 
@@ -26,8 +29,8 @@ class System:
     units, buses, branches : DataFrame
         The tables of ``docs/systems.md``, whose column names give their units. Only `units` is required, with a load
         from `buses` or `load`.
-    load : DataFrame or sequence of float
-        One row an hour. A plain sequence is the system's load in MW.
+    load : DataFrame, Series or sequence of float
+        One row an hour, unless a column or the index gives the times. A Series or a sequence is the load in MW.
     name : str
         What results call the system.
     **tables : DataFrame
@@ -50,7 +53,7 @@ class System:
     0.19
     """
 
-    __slots__ = ("_grid", "_hash", "_name", "_tables")
+    __slots__ = ("_clock", "_grid", "_hash", "_name", "_notes", "_tables")
 
     def __init__(
         self,
@@ -62,22 +65,28 @@ class System:
         name: str = "system",
         **tables: pd.DataFrame | None,
     ) -> None:
+        self._set_up({"units": units, "buses": buses, "branches": branches, "load": load, **tables}, name, Origin())
+
+    def _set_up(self, tables: Mapping[str, Any], name: str, origin: Origin) -> None:
         for kind in tables.keys() - set(TABLES):
             raise unknown("table", kind, TABLES)
-        if isinstance(load, pd.Series) and load.name == "load_pu":
-            load = load.to_frame()
-        elif load is not None and not isinstance(load, pd.DataFrame):
-            if np.ndim(load) != 1:
-                raise InputError("load must be a DataFrame, or a sequence with the MW of each hour.")
-            load = pd.DataFrame({"load_mw": list(load)})
-        optional = {"buses": buses, "branches": branches, "load": load, **tables}
+        given = {kind: _as_table(kind, table) for kind, table in tables.items() if table is not None or kind == "units"}
         self._name, self._hash = str(name), ""
-        self._tables, self._grid = assemble({"units": units} | {k: v for k, v in optional.items() if v is not None})
+        try:
+            self._tables, self._grid, self._clock = assemble(given, origin)
+        finally:  # What was left out may be the cause of an error.
+            origin.record.warn(stacklevel=5 if origin.settled or origin.times.from_file else 4)
+        self._notes = tuple(origin.record.notes)
 
     @property
     def name(self) -> str:
         """What results call the system."""
         return self._name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out, guessed or rounded when the system was read. Every result repeats them."""
+        return self._notes
 
     @property
     def units(self) -> pd.DataFrame:
@@ -185,7 +194,7 @@ class System:
             changed |= _with_failure_rates(
                 self._tables | changed, self._grid, factors(self._grid, "failure_rates", failure_rates)
             )
-        return self.replace(**changed)
+        return self._derived(changed)
 
     def with_unit(self, name: str, **columns: Any) -> "System":
         """The system with one more row of units.
@@ -296,7 +305,7 @@ class System:
             if table.empty and kind in ("units", "branches"):
                 raise InputError(f"without: no {kind} would be left.")
             changed[kind] = None if table.empty else table
-        return self.replace(**changed)
+        return self._derived(changed)
 
     def between(self, start: int, stop: int) -> "System":
         """The system over a part of its period.
@@ -323,7 +332,8 @@ class System:
         stop = check_count("stop", stop, start + 1, self.period_h)
         load = self._tables.get("load", pd.DataFrame({"load_pu": np.ones(self.period_h)}))
         hourly = {"load": load.assign(hour_of_year=self._grid.timeline.hour_of_year), "series": self._table("series")}
-        return self.replace(**{kind: table.iloc[start:stop] for kind, table in hourly.items() if table is not None})
+        changed = {kind: table.iloc[start:stop] for kind, table in hourly.items() if table is not None}
+        return self._derived(changed, hours=slice(start, stop))
 
     def replace(self, **changes: Any) -> "System":
         """The system with other tables, or another name.
@@ -345,8 +355,18 @@ class System:
         >>> system.replace(branches=None, name="generation only")
         <System generation only: 11 units, 240 MW; 6 buses, 0 branches; peak load 185 MW, 8736 h>
         """
-        arguments: dict[str, Any] = {**self._tables, "name": self._name, **changes}
-        return System(**arguments)
+        return self._derived(changes, new=changes.keys())
+
+    def _derived(self, changes: Mapping[str, Any], new: Collection[str] = (), hours: slice = slice(None)) -> "System":
+        """It keeps the notes, and these `hours` of the clock. Only the times of the `new` tables are read."""
+        tables = {**self._tables, **changes}
+        origin = Origin(
+            Record(self._notes),
+            clock=None if self._clock is None else self._clock.take(hours),
+            settled=[kind for kind in TABLES if kind not in new],
+            known_columns={kind: table.columns for kind, table in self._tables.items()},
+        )
+        return system_from(tables, tables.pop("name", self._name), origin)
 
     def _table(self, kind: str) -> Any:
         return self._tables[kind].copy() if kind in self._tables else None
@@ -370,11 +390,35 @@ class System:
         )
 
 
+def system_from(tables: Mapping[str, Any], name: str, origin: Origin) -> System:
+    """For the package's own use."""
+    system = System.__new__(System)
+    system._set_up(tables, name, origin)
+    return system
+
+
+def _as_table(kind: str, given: Any) -> Any:
+    if kind == "series" and isinstance(given, pd.Series):
+        return given.to_frame()
+    if kind != "load" or isinstance(given, pd.DataFrame):
+        return given
+    if isinstance(given, pd.Series):
+        return given.to_frame("load_pu" if given.name == "load_pu" else "load_mw")
+    if np.ndim(given) != 1:
+        raise InputError("load must be a DataFrame, or a sequence with the MW of each hour.")
+    return pd.DataFrame({"load_mw": list(given)})
+
+
 def grid_of(system: System) -> Grid:
     """The array form of a system, for the package's own use."""
     if not isinstance(system, System):
         raise InputError(f"system must be a System, such as load_system('rts79'), not {type(system).__name__}.")
     return system._grid
+
+
+def clock_of(system: System) -> Clock | None:
+    """The time of each hour, if the system's tables had any."""
+    return system._clock
 
 
 def fingerprint(system: System) -> str:

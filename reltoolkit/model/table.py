@@ -1,46 +1,35 @@
 """Reads typed columns from an input table, and gathers every problem with its file, row and column."""
 
 import math
-import re
-import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Bools, Floats
+from reltoolkit.model.columns import COLUMNS
+from reltoolkit.model.labels import label
 
 _SHOWN_PER_CHECK = 5
 
 
-def normal(text: str) -> str:
-    """The form in which "Capacity (MW)" and "capacity_mw" are the same header."""
-    text = unicodedata.normalize("NFKC", text).casefold().replace("%", " pct ")
-    return re.sub(r"[\W_]+", "_", text).strip("_")
+def source_of(kind: str, frame: pd.DataFrame) -> str:
+    """What messages call a table. A file reader sets it."""
+    return str(frame.attrs.get("source", kind))
 
 
-def label(value: Any) -> str:
-    """An id as text, so that 7, 7.0 and " 7" name one bus. A blank gives ""."""
-    if isinstance(value, str):
-        return re.sub(r"^(\d+)\.0$", r"\1", value.strip())
-    if pd.isna(value):
-        return ""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def natural_key(text: str) -> list[tuple[int, int, str]]:
-    """Sorts bus 2 before bus 10."""
-    return [(0, int(part), part) if part.isdecimal() else (1, 0, part) for part in re.split(r"(\d+)", text) if part]
-
-
-def members(name: str, names: Sequence[str]) -> list[int]:
-    """The position of `name` among `names`, or else those of its copies ``name-1``, ``name-2``, ..."""
-    if name in names:
-        return [names.index(name)]
-    return [k for k, other in enumerate(names) if other.startswith(f"{name}-") and other[len(name) + 1 :].isdecimal()]
+def refuse_unless_a_table(kind: str, frame: object) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{kind} must be a pandas DataFrame, not {type(frame).__name__}.")
+    if frame.empty:
+        raise InputError(f"{source_of(kind, frame)}: the table is empty. It needs a header and at least one row.")
+    headers = pd.Index([label(column) for column in frame.columns])
+    if headers.has_duplicates:
+        raise InputError(
+            f"{source_of(kind, frame)}, column {headers[headers.duplicated()][0]}: the header appears twice."
+        )
 
 
 class Problems(list[str]):
@@ -64,24 +53,23 @@ class Problems(list[str]):
 class Table:
     """One input table under check. `frame` is a copy whose columns become typed as they are read.
 
-    Messages call the table by ``attrs["source"]``, where a file reader has set it, and a row by its index label.
+    Messages call a row by its index label. `used` are the columns that have been read, and `times` those of the clock.
     """
 
     def __init__(self, kind: str, frame: pd.DataFrame, problems: Problems) -> None:
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"{kind} must be a pandas DataFrame, not {type(frame).__name__}.")
-        self.source = str(frame.attrs.get("source", kind))
+        refuse_unless_a_table(kind, frame)
+        self.source = source_of(kind, frame)
+        self.declared = COLUMNS.get(kind, {})
+        self.used: set[str] = set()
+        self.times = {"hour_of_year"} if kind in ("load", "series") else set()
         self.problems = problems
-        if frame.empty:
-            raise InputError(f"{self.source}: the table is empty. It needs a header and at least one row.")
         key = frame.index.name
+        self.was_long = bool(frame.attrs.get("was_long"))  # with a row for each time and zone
         self._rows = frame.index
+        self._headers = frame.attrs.get("headers", {})  # as the file has them
         self.frame = frame.reset_index(drop=key not in ("name", "bus") or key in frame.columns)
         self.frame.columns = [label(column) for column in self.frame.columns]
         self.frame.attrs = {}
-        repeated = self.frame.columns[self.frame.columns.duplicated()]
-        if len(repeated):
-            raise InputError(f"{self.source}, column {repeated[0]}: the header appears twice.")
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -90,11 +78,19 @@ class Table:
         return column in self.frame.columns
 
     def require(self, *columns: str) -> None:
-        missing = [column for column in columns if column not in self]
+        """Those that are declared as required, and these."""
+        required = [name for name, column in self.declared.items() if column.required]
+        missing = [column for column in dict.fromkeys([*required, *columns]) if column not in self]
         if missing:
-            found = ", ".join(self.frame.columns)
-            self.problems.append(f"{self.source}: there is no column {' or '.join(missing)}. Found: {found}.")
+            self.problems.append(
+                f"{self.source}: there is no column {' or '.join(missing)}. Found: {', '.join(self.frame.columns)}. "
+                f"If one of those is meant, map it with --column 'HEADER={missing[0]}' or columns=."
+            )
             self.problems.raise_any()
+
+    def unused(self) -> list[str]:
+        known = {*self.declared, *self.used, *self.times}
+        return [column or "(no header)" for column in self.frame.columns if column not in known]
 
     def refuse(self, bad: Bools, column: str, why: str | Callable[[int], str]) -> None:
         """Record a problem for the rows where `bad` holds. `why` may depend on the row's position."""
@@ -129,6 +125,14 @@ class Table:
         bad = np.array([bool(value) and value not in known for value in values])
         self.refuse(bad, column, lambda row: f"unknown {what} {values[row]!r}")
 
+    def column(self, name: str) -> Floats:
+        """A column of numbers, checked by its declaration. A blank has the default."""
+        declared = self.declared[name]
+        values = self.numbers(
+            name, declared.low, declared.high, above=declared.above, blank=declared.blank, infinite=declared.infinite
+        )
+        return np.where(np.isnan(values), declared.default, values)
+
     def numbers(
         self,
         column: str,
@@ -142,6 +146,7 @@ class Table:
         """A column as floats from `low` to `high`. Blank and refused cells, and an absent column, give NaN."""
         if column not in self:
             return np.full(len(self), np.nan)
+        self.used.add(column)
         cells = self.frame[column]
         empty = cells.isna().to_numpy()
         if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
@@ -155,12 +160,23 @@ class Table:
             wanted += f" and at most {high:,.10g}"
         endless = np.isinf(values) & (not infinite)
         outside = ((values <= low if above else values < low) | (values > high)) & ~endless
-        self.refuse(empty & (not blank), column, "the cell is blank or NaN; it needs a number")
+        remedy = ". Beside times, fill_gaps (--fill-gaps H) fills it" if self.times else ""
+        self.refuse(empty & (not blank), column, f"the cell is blank or NaN; it needs a number{remedy}")
         self.refuse(np.isnan(values) & ~empty, column, lambda row: f"{cells.iloc[row]!r} is not a number")
         self.refuse(endless, column, "it must be finite")
-        self.refuse(outside, column, lambda row: f"it must be {wanted}, not {values[row]:g}")
+        hint = self._hint_at_percent(column, values) if high == 1 else ""
+        self.refuse(outside, column, lambda row: f"it must be {wanted}, not {values[row]:g}{hint}")
         self.frame[column] = values
         return np.where(outside | endless, np.nan, values)
+
+    def _hint_at_percent(self, column: str, values: Floats) -> str:
+        may_be_percent = column in self.declared and "pct" in self.declared[column].measure.factors
+        if not may_be_percent or not (values > 1).any() or (values > 100).any():
+            return ""
+        if column not in self._headers:
+            return ". It looks like percent: divide it by 100"
+        header = self._headers[column]
+        return f". {header} looks like percent: head it '{header} (%)', or give --column '{header}={column} (%)'"
 
     def checked(self) -> pd.DataFrame:
         """The table, with the columns that no check has read as numbers where they hold nothing else."""
@@ -173,7 +189,19 @@ class Table:
         return self.frame
 
 
-ID_COLUMNS = ("name", "bus", "from_bus", "to_bus", "series", "scenario", "group", "sector", "branch_a", "branch_b")
+ID_COLUMNS = (
+    "name",
+    "bus",
+    "from_bus",
+    "to_bus",
+    "series",
+    "scenario",
+    "group",
+    "sector",
+    "branch_a",
+    "branch_b",
+    "circuit",
+)
 
 
 def _number(text: str) -> float:

@@ -5,14 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.parts import MAX_MW
-from reltoolkit.model.table import Table
 
 DEFAULT_PERIOD_H = 8736
-CLOCK_COLUMNS = ("", "hour", "hour_of_year", "time", "timestamp", "date", "datetime", "year", "month", "day", "period")
-_LEAP_YEAR_H = 8784
+YEAR_H, LEAP_YEAR_H = 8760, 8784
 _DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
@@ -53,12 +49,12 @@ class Timeline:
 
     @property
     def year_h(self) -> int:
-        return _LEAP_YEAR_H if self.hour_of_year.max() >= 8760 else 8760
+        return LEAP_YEAR_H if self.hour_of_year.max() >= YEAR_H else YEAR_H
 
     @cached_property
     def month(self) -> Ints:
         """For each hour of the period, from 1 to 12."""
-        days = np.cumsum(_DAYS) + (self.year_h == _LEAP_YEAR_H) * (np.arange(12) > 0)
+        days = np.cumsum(_DAYS) + (self.year_h == LEAP_YEAR_H) * (np.arange(12) > 0)
         return 1 + np.searchsorted(24 * days, self.hour_of_year, side="right")
 
     @cached_property
@@ -139,52 +135,3 @@ class Timeline:
         peak = self.bus_mw(np.array([self.peak_hour]))
         shape = np.maximum(self.bus_mw(np.arange(len(self))) + mw * peak / peak.sum(), 0.0)
         return replace(self, scale=np.ones(len(self)), shape=shape)
-
-
-def bus_columns(load: Table) -> list[str]:
-    """The buses that a load table has a column for; none if it gives the system's load."""
-    if "load_mw" in load or "load_pu" in load:
-        return []
-    return [column for column in load.frame.columns if column.lower() not in CLOCK_COLUMNS]
-
-
-def check_load(load: Table | None, buses: Table | None, labels: list[str]) -> Timeline:
-    """The timeline of a load table, which the buses' peak loads share out unless it has a column a bus."""
-    peaks = None
-    if buses is not None and "peak_load_mw" in buses:
-        peaks = buses.frame["peak_load_mw"].to_numpy(dtype=float)[None, :].copy()
-    if load is None:
-        if peaks is None:
-            raise InputError("There is no load: give a buses table with peak_load_mw, or a load table with load_mw.")
-        return Timeline(np.ones(1), peaks, np.arange(DEFAULT_PERIOD_H))
-
-    clock = np.arange(len(load)) % (_LEAP_YEAR_H if len(load) == _LEAP_YEAR_H else 8760)
-    if "hour_of_year" in load:
-        given = load.numbers("hour_of_year", high=_LEAP_YEAR_H - 1)
-        load.refuse(given % 1 > 0, "hour_of_year", "it must be a whole number")
-        clock = np.nan_to_num(given).astype(np.int64)
-    if "load_mw" in load and "load_pu" in load:
-        raise InputError(f"{load.source}: give the column load_mw or load_pu, not both.")
-    if "load_pu" in load:
-        if peaks is None:
-            raise InputError(f"{load.source}, column load_pu: it needs a buses table with peak_load_mw.")
-        scale = load.numbers("load_pu")
-        load.refuse(scale > 10, "load_pu", lambda row: f"{scale[row]:g} is no fraction of the peak. Is it in percent?")
-        return Timeline(scale, peaks, clock)
-    if "load_mw" in load:
-        if len(labels) == 1:
-            peaks = np.ones((1, 1))
-        elif peaks is None or peaks.sum() == 0:
-            raise InputError(f"{load.source}, column load_mw: a buses table with peak_load_mw must share it out.")
-        return Timeline(load.numbers("load_mw", high=MAX_MW) / peaks.sum(), peaks, clock)
-
-    columns = bus_columns(load)
-    strangers = [column for column in columns if column not in labels]
-    if strangers or not columns:
-        what = f", column {strangers[0]}: unknown bus" if strangers else ": there is no load column"
-        raise InputError(f"{load.source}{what}. The table needs load_mw, load_pu, or one column a bus.")
-    if buses is not None and peaks is not None:
-        forgotten = (peaks[0] > 0) & ~np.isin(labels, columns)
-        buses.refuse(forgotten, "peak_load_mw", f"this bus has load, but no column in {load.source}")
-    shape = np.column_stack([load.numbers(bus, high=MAX_MW) if bus in load else np.zeros(len(load)) for bus in labels])
-    return Timeline(np.ones(len(load)), shape, clock)

@@ -162,7 +162,7 @@ def assess(
             system_hash=fingerprint(system),
             diagnostics=outcome.findings.diagnostics,
             parameters=method._parameters(),
-            notes=(*notes, *outcome.findings.notes, *_sharing_notes(problem, outcome.findings)),
+            notes=(*notes, *outcome.findings.notes, *_sharing_notes(problem, outcome.findings), *system.notes),
             _tables=outcome.findings.tables,
         )
 
