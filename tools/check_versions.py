@@ -31,6 +31,7 @@ SUPPORTED = [
 NO_WHEEL = "minisom"  # pure Python, so it needs no compiler
 TESTS = [  # between them, these use every dependency
     *(f"tests/test_{name}.py" for name in ("formats", "files", "saving", "results", "systems", "cli", "workbench")),
+    "tests/test_matpower.py",
     "tests/test_evaluators.py",
     "tests/test_cluster.py",
     "tests/test_teaching.py",
