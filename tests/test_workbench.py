@@ -2,12 +2,18 @@ import base64
 import datetime
 import re
 import time
+import warnings
+from pathlib import Path
 
+import pandas as pd
 import pytest
 from judges import mesh
 
 import reltoolkit as rt
 from reltoolkit.teaching import panels, race
+from reltoolkit.teaching.panels import own_study
+
+CASE = Path(__file__).parent / "files" / "matpower" / "with-storage.m"
 
 
 def upload(bench, *paths):
@@ -71,6 +77,132 @@ def test_a_bad_upload_names_its_problem(tmp_path):
     assert "Error: upload/units.csv, row 2 (&lt;b&gt;), column capacity_mw" in bench.status.value.replace("\\", "/")
     bench.start.click()
     assert bench.result is None
+
+
+def with_units(folder, text):
+    (folder / "units.csv").write_text(text)
+    bench = panels.workbench()
+    bench.controls["peak"].value = 50
+    upload(bench, folder / "units.csv")
+    return bench
+
+
+def plants(path):
+    with pd.ExcelWriter(path) as book:
+        for title, capacity in {"Today": 70, "Planned": 90}.items():
+            units = pd.DataFrame({"name": ["A"], "capacity_mw": capacity, "forced_outage_rate": 0.1})
+            units.to_excel(book, sheet_name=title, index=False)
+        pd.DataFrame({"load_mw": [20, 35]}).to_excel(book, sheet_name="Forecast", index=False)
+    return path
+
+
+def test_what_was_read_shows_before_a_run():
+    bench = panels.workbench()
+    assert "240 MW" in bench.status.value
+    bench.controls["system"].value = "rts79"
+    assert "3,405 MW" in bench.status.value
+
+
+@pytest.mark.parametrize("change", ["system", "peak", "columns", "bad upload"])
+def test_a_result_goes_when_its_system_changes(tmp_path, change):
+    bench = with_units(tmp_path, "name,capacity_mw,FOR\nA,70,0.1\n")
+    assert run(bench)["LOLP"].value == pytest.approx(0.1)
+    bench.controls["cv"].value = 0.1
+    assert bench.result is not None
+    if change == "bad upload":
+        (tmp_path / "bad.xlsx").write_text("no workbook")
+        upload(bench, tmp_path / "bad.xlsx")
+        assert "Error: upload" in bench.status.value
+    elif change == "columns":
+        bench.reading.columns.value = "FOR=forced_outage_rate"
+    else:
+        bench.controls[change].value = {"system": "rbts", "peak": 60}[change]
+    assert (bench.result, bench.outcome.value, bench.bar.value) == (None, "", 0)
+
+
+def test_a_running_study_is_dropped_when_its_system_changes():
+    bench = panels.workbench()
+    for name, value in {"method": "monte-carlo", "network": "ac", "system": "rts79", "cv": 0.001}.items():
+        bench.controls[name].value = value
+    bench.start.click()
+    time.sleep(0.2)
+    bench.controls["system"].value = "rbts"
+    bench.worker.join(120)
+    assert not bench.start.disabled
+    assert (bench.result, bench.outcome.value, bench.bar.value) == (None, "", 0)
+
+
+def test_columns_are_mapped_as_they_are_typed(tmp_path):
+    bench = with_units(tmp_path, "name,Leistung,FOR\nA,70,0.1\n")
+    assert "Error" in bench.status.value
+    bench.reading.columns.value = "Leistung"
+    assert "THEIRS=OURS" in bench.status.value
+    bench.reading.columns.value = "Leistung=capacity_mw\nLeistung=ignore"
+    assert "has two lines" in bench.status.value
+    bench.reading.columns.value = "\n Leistung = capacity_mw \n"
+    assert "with 70 MW" in bench.status.value
+
+
+def test_a_warning_shows_once(monkeypatch):
+    def load_system(*_, **__):
+        for text in ("in the summary", "only warned of"):
+            warnings.warn(text, stacklevel=1)
+
+    monkeypatch.setattr(rt, "load_system", load_system)
+    monkeypatch.setattr(own_study, "summary", lambda _: "Note: in the summary")
+    bench = panels.workbench()
+    upload(bench, CASE)
+    assert bench.status.value.count("in the summary") == bench.status.value.count("only warned of") == 1
+
+
+def test_a_case_is_read_again_with_typical_outage_data():
+    bench = panels.workbench()
+    upload(bench, CASE)
+    assert "holds no outage data" in bench.status.value
+    bench.typical.value = True
+    assert "with 100 MW" in bench.status.value
+    assert bench.status.value.count("may matter: storage") == 1
+
+
+def test_only_the_options_that_are_set_are_passed():
+    reading = panels.workbench().reading
+    assert reading.keywords(Path("a.csv")) == {}
+    options = {"date_order": "dmy", "time_zone": "Europe/Berlin", "fill_gaps": 2, "series_unit": "pct", "decimal": ","}
+    for name, value in options.items():
+        reading.seldom[name].value = value
+    reading.typical.value = True
+    assert reading.keywords(Path("a.csv")) == options | {"outages": "typical"}
+    assert reading.keywords(Path("a.PRAS")) == options
+
+
+def test_the_sheets_on_offer_are_those_of_the_last_upload(tmp_path):
+    bench = panels.workbench()
+    picker = bench.reading.sheets["units"]
+    upload(bench, plants(tmp_path / "plants.xlsx"))
+    assert [title for _, title in picker.options] == [None, "Today", "Planned", "Forecast"]
+    assert picker.layout.display is None
+    picker.value = "Planned"
+    upload(bench, CASE)
+    assert (picker.value, picker.layout.display) == (None, "none")
+    assert bench.reading.columns.layout.display is None
+
+
+def test_a_picked_sheet_is_read(tmp_path):
+    bench = panels.workbench()
+    bench.controls["peak"].value = 50
+    upload(bench, plants(tmp_path / "plants.xlsx"))
+    bench.reading.sheets["units"].value = "Planned"
+    assert "with 90 MW" in bench.status.value
+    bench.controls["peak"].value = 0
+    bench.reading.sheets["load"].value = "Forecast"
+    assert "peak 35 MW" in bench.status.value
+
+
+def test_a_list_of_units_gets_typical_outage_data(tmp_path):
+    bench = with_units(tmp_path, "name,capacity_mw\nA,70\n")
+    assert "Error" in bench.status.value
+    bench.typical.value = True
+    assert run(bench)["LOLP"].value == pytest.approx(0.04)
 
 
 def test_a_race_times_only_what_has_an_error(mesh_truth):

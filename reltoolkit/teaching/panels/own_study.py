@@ -22,13 +22,18 @@ from reltoolkit.reports.page import picture, pictures
 from reltoolkit.teaching.diagram import MAX_BUSES, figure_size
 from reltoolkit.teaching.mode_diagram import failure_mode
 from reltoolkit.teaching.panels.base import LOOK, bundled, choice, steps
+from reltoolkit.teaching.panels.reading import Reading, sheet_titles
 
 _UPLOADED = "(your files)"
+_ACCEPTED = ".xlsx,.csv,.tsv,.txt,.m,.mat,.pras,.json,.nc"
 _DOWNLOADS = {"html": "the report", "xlsx": "a workbook", "json": "JSON"}
 
 
 class Workbench(widgets.VBox):
-    """The study runs in a thread, so that the kernel is free to hear Stop. `result` holds the last one."""
+    """The study runs in a thread, so that the kernel is free to hear Stop.
+
+    `status` shows the system as it was read. `result` holds the last study of that system, and goes when it changes.
+    """
 
     def __init__(self) -> None:
         self.controls = {
@@ -41,44 +46,73 @@ class Workbench(widgets.VBox):
             "cv": steps("Relative error", 0.02, [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1]),
             "peak": widgets.BoundedFloatText(0, max=1e7, description="Peak MW (0: as is)", **LOOK),
         }
-        self.typical = widgets.Checkbox(description="Typical outage data for a .m file", **LOOK)
-        self.upload = widgets.FileUpload(accept=".xlsx,.csv,.tsv,.m,.pras", multiple=True)
+        self._is_uploading = False
+        self.reading = Reading(self._system_changed)
+        self.typical = self.reading.typical
+        self.upload = widgets.FileUpload(accept=_ACCEPTED, multiple=True)
         self.start = widgets.Button(description="Run", button_style="primary")
         self.stop = widgets.Button(description="Stop", disabled=True)
         self.bar, self.status, self.outcome = widgets.FloatProgress(max=1), widgets.HTML(), widgets.HTML()
         self.result: rt.Result | None = None
         self.worker = threading.Thread()
         self._watch = Watch()
+        self._showing = threading.Lock()
         self.upload.observe(self._uploaded, "value")
+        self.controls["system"].observe(self._system_changed, "value")
+        self.controls["peak"].observe(self._system_changed, "value")
         self.start.on_click(self._start)
         self.stop.on_click(lambda _: self._watch.stop())
-        settings = widgets.Box([*self.controls.values(), self.typical], layout={"flex_flow": "row wrap"})
-        super().__init__(
-            [settings, widgets.HBox([self.upload, self.start, self.stop, self.bar]), self.status, self.outcome]
-        )
+        settings = widgets.Box(list(self.controls.values()), layout={"flex_flow": "row wrap"})
+        buttons = widgets.HBox([self.upload, self.start, self.stop, self.bar])
+        super().__init__([settings, buttons, self.reading, self.status, self.outcome])
+        self._system_changed(None)
 
     def _uploaded(self, _: object) -> None:
+        files = self.upload.value
+        self._is_uploading = True  # The files are read once, after both controls are set.
         self.controls["system"].value = _UPLOADED
+        self.reading.offer_sheets(sheet_titles(bytes(files[0]["content"])) if len(files) == 1 else [])
+        self._is_uploading = False
+        self._system_changed(None)
+
+    def _system_changed(self, _: object) -> None:
+        if self._is_uploading:
+            return
+        self.reading.layout.display = None if self.controls["system"].value == _UPLOADED else "none"
+        self._clear()
         self._read()
+
+    def _clear(self) -> None:
+        """A study that still runs is stopped. It no longer holds the current watch, so nothing more of it is shown."""
+        with self._showing:
+            self._watch.stop()
+            self._watch = Watch()
+            self.result = None
+            self.outcome.value = ""
+            self.bar.value = 0
 
     def _read(self) -> rt.System | None:
         """The chosen system. Its summary and warnings, or its problems, go to the status."""
-        name, peak = self.controls["system"].value, self.controls["peak"].value or None
         system = None
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True, action="always") as caught:
             try:
-                if name == _UPLOADED:
-                    source = self._unpacked(Path(scratch))
-                    outages = "typical" if self.typical.value and source.suffix.lower() == ".m" else None
-                    system = rt.load_system(source, peak_load=peak, outages=outages)
-                else:
-                    system = bundled(name, peak_load=peak)
+                system = self._load(Path(scratch))
                 said = summary(system)
-            except InputError as error:
-                said = f"Error: {error}"
-            said = "\n".join([said, *(f"Warning: {warning.message}" for warning in caught or ())])
+            except Exception as error:  # In a widget's callback, nobody would see it.
+                said = f"Error: {_message(error)}"
+            for warning in caught or ():
+                if str(warning.message) not in said:
+                    said += f"\nWarning: {warning.message}"
             self._say(said.replace(str(Path(scratch, "_"))[:-1], ""))
         return system
+
+    def _load(self, scratch: Path) -> rt.System:
+        name = self.controls["system"].value
+        peak = self.controls["peak"].value or None
+        if name != _UPLOADED:
+            return bundled(name, peak_load=peak)
+        source = self._unpacked(scratch)
+        return rt.load_system(source, peak_load=peak, **self.reading.keywords(source))
 
     def _unpacked(self, scratch: Path) -> Path:
         if not self.upload.value:
@@ -92,39 +126,49 @@ class Workbench(widgets.VBox):
         self.status.value = f'<pre style="white-space:pre-wrap;line-height:1.3">{html.escape(text)}</pre>'
 
     def _start(self, _: object) -> None:
-        if self.worker.is_alive() or (system := self._read()) is None:
+        if self.worker.is_alive():
+            return
+        self._clear()
+        if (system := self._read()) is None:
             return
         options = {name: self.controls[name].value for name in ("method", "network", "load", "cv")}
         if options["load"] == "next hour":
             options |= {"load": "peak", "lead_time": 1}
-        self._watch = Watch()
-        self.start.disabled, self.stop.disabled, self.bar.value = True, False, 0
-        self.result, self.outcome.value = None, "<i>Working...</i>"
-        self.worker = threading.Thread(target=self._study, args=(system, options), daemon=True)
+        self.start.disabled, self.stop.disabled = True, False
+        self.outcome.value = "<i>Working...</i>"
+        self.worker = threading.Thread(target=self._study, args=(system, options, self._watch), daemon=True)
         self.worker.start()
 
-    def _study(self, system: rt.System, options: dict[str, Any]) -> None:
+    def _study(self, system: rt.System, options: dict[str, Any], watch: Watch) -> None:
+        def show(owner: object, attribute: str, value: object) -> None:
+            with self._showing:
+                if watch is self._watch:
+                    setattr(owner, attribute, value)
+
         def show_samples(done: int, expected: int) -> None:
-            self.bar.value = round(done / max(done, expected), 2)
+            show(self.bar, "value", round(done / max(done, expected), 2))
 
         def show_activity() -> None:
-            self.outcome.value = f"<i>{html.escape(self._watch.activity or 'Sampling')}...</i>"
+            show(self.outcome, "value", f"<i>{html.escape(watch.activity or 'Sampling')}...</i>")
 
-        self._watch.show = show_activity
+        watch.show = show_activity
         try:
-            with watched(self._watch):
-                self.result = result = rt.assess(system, progress=show_samples, **options)
+            with watched(watch):
+                result = rt.assess(system, progress=show_samples, **options)
+            show(self, "result", result)
             charts = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
-            self.outcome.value, self.bar.value = (
-                result._repr_html_() + _links(result) + _diagram(system, result) + charts,
-                1,
-            )
+            show(self.outcome, "value", result._repr_html_() + _links(result) + _diagram(system, result) + charts)
+            show(self.bar, "value", 1)
         except KeyboardInterrupt:
-            self.outcome.value = f"<b>{MESSAGE}</b>"
+            show(self.outcome, "value", f"<b>{MESSAGE}</b>")
         except Exception as error:  # In a thread, nobody would see it.
-            self.outcome.value = f"<b>{html.escape(str(error) if isinstance(error, InputError) else repr(error))}</b>"
+            show(self.outcome, "value", f"<b>{html.escape(_message(error))}</b>")
         finally:
             self.start.disabled, self.stop.disabled = False, True
+
+
+def _message(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else repr(error)
 
 
 def _diagram(system: rt.System, result: rt.Result) -> str:
@@ -148,7 +192,7 @@ def _links(result: rt.Result) -> str:
 
 
 def workbench() -> Workbench:
-    """Pick or upload a system, choose a study, run or stop it, and download its report.
+    """Pick or upload a system, see how it was read, choose a study, run or stop it, and download its report.
 
     Examples
     --------
