@@ -56,7 +56,8 @@ def test_each_control_reaches_the_study():
     assert "copperplate" in bench.outcome.value
 
 
-def test_stop_keeps_what_was_gathered():
+def test_stop_keeps_what_was_gathered(rts79):
+    rt.assess(rts79, "monte-carlo", network="ac", samples=1000, rng=1)  # While kernels compile, nothing is gathered.
     bench = panels.workbench()
     for name, value in {"method": "monte-carlo", "network": "ac", "system": "rts79", "cv": 0.001}.items():
         bench.controls[name].value = value
