@@ -141,8 +141,8 @@ class _Reader:
         record = self.record
         if not isinstance(source, Path):
             return case_tables(source, name, outages, record)
-        if source.suffix.lower() == ".m":
-            return case_tables(read_matpower(source), name, outages, record)
+        if source.suffix.lower() in (".m", ".mat"):
+            return case_tables(read_matpower(source, record), name, outages, record)
         gmlc = gmlc_folder(source)
         if gmlc is None and source.suffix.lower() != ".pras":
             return None
