@@ -13,7 +13,7 @@ from reltoolkit.errors import InputError
 from reltoolkit.files.matlab import read_m, read_mat
 from reltoolkit.files.matpower_case import REQUIRED, Case, checked_case, record_unused
 from reltoolkit.files.outages import Outages, with_outages
-from reltoolkit.model.parts import MAX_MW
+from reltoolkit.model.columns import MAX_MW
 from reltoolkit.model.record import Record, listed
 
 _FORMAT_1_OUTPUTS = (*REQUIRED, "areas", "gencost")
