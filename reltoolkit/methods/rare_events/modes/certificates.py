@@ -42,6 +42,7 @@ class Mode:
     steepest: float = 1.0  # the MW shed for each MW of S, at most
     is_cut: bool = True  # Then it holds without Kirchhoff's voltage law, and so with further branches out too.
     is_gentle: bool = False  # Then it is a copy, to be tilted less: see tilting.py.
+    chain: tuple[int, ...] = ()  # branches in a long row, of which any two would do as well as its own
     seen_short: tuple[int, ...] | None = None  # the buses that shed, for a mode that stand_in.py fitted to a failure
 
     @property

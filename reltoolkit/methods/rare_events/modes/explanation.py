@@ -5,11 +5,13 @@ from the true evaluator.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from reltoolkit.evaluators import NETWORKS
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.rare_events.modes.certificates import Mode
@@ -25,6 +27,7 @@ _ALWAYS = 0.98
 _MOST_SERIES = 2
 _OFTEN = 0.3  # A unit is named if it is out in this share of a mode's failures, and twice as often as by nature.
 _MONTHS, _HOURS = slice(4, 16), slice(16, 40)  # columns of the sums, after those of two scores and their squares
+_LINEAR = 40  # the column of the MW that the linear model would shed, where it only stands in
 _LOW = 0.7  # A series or maintenance is named if it leaves less than this of its usual capacity,
 _NOTABLE = 0.02  # and the difference is at least this share of the mode's capacity.
 
@@ -43,13 +46,15 @@ class Explanation:
     def __init__(self, problem: Problem, modes: Sequence[Mode], n_parts: int, natural: Floats) -> None:
         self._problem = problem
         self._natural = natural
-        self._factors = slice(_HOURS.stop, _HOURS.stop + problem.timeline.factor.shape[1])  # further columns
+        grid = problem.grid
+        self._linear = None if problem.evaluator.linear else NETWORKS[grid.default_network](grid)
+        self._factors = slice(_LINEAR + 1, _LINEAR + 1 + problem.timeline.factor.shape[1])  # further columns
         self._units = slice(self._factors.stop, None)
         self._kinds: list[Mode] = []
         numbers: dict[object, int] = {}
         self._kind_of = np.full(n_parts + 1, -1)  # The last kind is for all other failures, NO_MODE's too.
         for m, mode in enumerate(modes):
-            key = (mode.out, mode.maintained, mode.behind, short_buses(problem.grid, mode))
+            key = mode.chain or (mode.out, mode.maintained, mode.behind, short_buses(problem.grid, mode))
             if key not in numbers and len(numbers) < _MOST_KINDS:
                 numbers[key] = len(self._kinds)
                 self._kinds.append(mode)
@@ -66,6 +71,8 @@ class Explanation:
         sums = np.zeros((len(self._kinds) + 1, self._units.start + grid.outages.first[grid.n_units]))
         scores = np.column_stack([loss, power])
         _add_up(sums, self._kind_of[cause], scores, columns, failures.start, failures.outage, self._units.start)
+        if self._linear is not None:
+            np.add.at(sums[:, _LINEAR], self._kind_of[cause], loss * self._linear.curtailment(failures))
         if timeline.varying_supply:
             np.add.at(sums[:, self._factors], self._kind_of[cause], loss[:, None] * timeline.factors(failures.hour))
         return sums
@@ -76,7 +83,8 @@ class Explanation:
         importance = (scores[:-1] / np.maximum(scores.sum(axis=0), np.finfo(float).tiny)).max(axis=1)
         shown = np.argsort(-importance, kind="stable")[: min(np.count_nonzero(importance >= _LEAST_SHARE), _MOST_ROWS)]
         shown = shown[np.argsort(-scores[shown, 1], kind="stable")]
-        words = [self._words(self._kinds[k], sums[k]) for k in shown]
+        modes = {k: self._as_seen(self._kinds[k], sums[k]) for k in shown}
+        words = [self._words(modes[k], sums[k]) for k in shown]
         rows = sums[shown, :4]
         others = np.delete(sums[:, :4], shown, axis=0).sum(axis=0)
         if others[0]:
@@ -90,8 +98,17 @@ class Explanation:
         for column, name in enumerate(("LOLP_share", "EENS_share")):
             table.insert(1 + column, name, share[:, column])
             table[f"{name}_std_error"] = error[:, column]
-        table.attrs["modes"] = [self._names(self._kinds[k], sums[k]) for k in shown]
+        table.attrs["modes"] = [self._names(modes[k], sums[k]) for k in shown]
         return table
+
+    def _as_seen(self, mode: Mode, sums: Floats) -> Mode:
+        """A stand-in's mode tells where and when, but not why if the linear model itself sheds less than half."""
+        if not self._is_beyond_linear(sums):
+            return mode
+        return replace(mode, behind=(), seen_short=short_buses(self._problem.grid, mode))
+
+    def _is_beyond_linear(self, sums: Floats) -> bool:
+        return self._linear is not None and bool(sums[_LINEAR] < sums[1] / 2)
 
     def _names(self, mode: Mode, sums: Floats) -> dict[str, Any]:
         grid = self._problem.grid
@@ -111,7 +128,10 @@ class Explanation:
         grid = self._problem.grid
         out = " and ".join([*branches_lost(grid, mode), *self._unit_words(mode, sums), *self._series_words(mode, sums)])
         time = when(self._problem.timeline, sums[_MONTHS], sums[_HOURS])
-        description = plight(grid, mode) + (f", with {out}" if out else "") + (f", mostly {time}" if time else "")
+        description = plight(grid, mode)
+        if self._is_beyond_linear(sums) and self._problem.evaluator.may_give_up:
+            description += " through voltage, reactive power or losses"
+        description += (f", with {out}" if out else "") + (f", mostly {time}" if time else "")
         behind = some_of([grid.branch_names[branch] for branch in mode.behind])
         return _Words(description[0].upper() + description[1:], who(grid, mode), behind, out, time or "any time")
 

@@ -1,6 +1,7 @@
 """A mode in a planner's words."""
 
 import calendar
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,11 +19,14 @@ _ANY_TIME = 0.6  # Those are not worth naming if they are more than this share o
 
 def in_brief(grid: Grid, mode: Mode) -> str:
     """Such as "bus 6 is cut off, with L9 out"."""
-    return ", with ".join([plight(grid, mode), *branches_lost(grid, mode)])
+    alone = replace(mode, chain=())
+    return ", with ".join([plight(grid, alone), *branches_lost(grid, alone)])
 
 
 def plight(grid: Grid, mode: Mode) -> str:
     """Who is short, and behind what."""
+    if mode.chain and mode.seen_short is None:
+        return "part of a loop is cut off"
     buses = who(grid, mode)
     are_several = buses.startswith(("buses", "all"))
     verb = "are" if are_several else "is"
@@ -45,6 +49,8 @@ def short_buses(grid: Grid, mode: Mode) -> tuple[int, ...]:
 
 
 def who(grid: Grid, mode: Mode) -> str:
+    if mode.chain:
+        return "the buses between the two"
     short = short_buses(grid, mode)
     others = np.setdiff1d(np.flatnonzero(grid.has_load), short).tolist()
     if not short:  # A user's evaluator need not say where.
@@ -58,7 +64,9 @@ def who(grid: Grid, mode: Mode) -> str:
 
 def branches_lost(grid: Grid, mode: Mode) -> list[str]:
     lost = []
-    if mode.out:
+    if mode.chain:
+        lost.append(f"any two of {some_of([grid.branch_names[branch] for branch in mode.chain])} out")
+    elif mode.out:
         lost.append(f"{some_of([_outage_name(grid, k) for k in mode.out])} out")
     if mode.maintained:
         lost.append(f"{some_of([grid.branch_names[branch] for branch in mode.maintained])} under maintenance")
