@@ -260,19 +260,90 @@ def test_three_particular_units_whose_loss_is_a_blackout(seed):
     assert "G5, G21 and G40 out" in set(result.table("modes")["out"])
 
 
-def test_a_long_ring_whose_risk_is_spread_over_thousands_of_pairs():
-    n, q = 110, 0.001
-    buses = np.arange(n)
-    lines = pd.DataFrame({"name": [f"L{k}" for k in buses], "from_bus": buses, "to_bus": (buses + 1) % n})
-    system = rt.System(
-        pd.DataFrame({"name": ["G"], "bus": 0, "capacity_mw": 500, "forced_outage_rate": 0.0}),
-        buses=pd.DataFrame({"bus": buses, "peak_load_mw": 1.0}),
-        branches=lines.assign(x_pu=0.01, rating_mva=500, forced_outage_rate=q),
+def fed_from_bus_0(ends, q, **tables):
+    """1 MW at every other bus, and one source that never fails."""
+    lines = pd.DataFrame(ends, columns=["from_bus", "to_bus"]).assign(
+        x_pu=0.01, rating_mva=np.inf, forced_outage_rate=q
     )
+    buses = np.arange(np.max(ends) + 1)
+    return rt.System(
+        pd.DataFrame({"name": ["G"], "bus": 0, "capacity_mw": 1000, "forced_outage_rate": 0.0}),
+        buses=pd.DataFrame({"bus": buses, "peak_load_mw": 1.0 * (buses > 0)}),
+        branches=lines.assign(name=[f"L{k}" for k in lines.index]),
+        **tables,
+    )
+
+
+def ring(n, q, **tables):
+    away = np.arange(n)
     by_hand = {
         "LOLP": 1 - (1 - q) ** n - n * q * (1 - q) ** (n - 1),
-        "EPNS": ((1 - (1 - q) ** buses) * (1 - (1 - q) ** (n - buses))).sum(),
+        "EPNS": ((1 - (1 - q) ** away) * (1 - (1 - q) ** (n - away))).sum(),
     }
-    result = rt.assess(system, "failure-modes", cv=0.02, rng=1)
+    return fed_from_bus_0([(k, (k + 1) % n) for k in away], q, **tables), by_hand
+
+
+@pytest.mark.parametrize("method", ["failure-modes", "cross-entropy"])
+def test_a_ring_is_one_way_to_fail_of_a_thousand_pairs(method):
+    system, by_hand = ring(50, 1e-4)
+    result = rt.assess(system, method, cv=0.02, rng=1)
     assert_true_to([result], by_hand)
+    if method == "failure-modes":
+        assert result.table("modes").loc[1, "out"] == "any two of L0, L1, L2, L3 and 46 more out"
+        assert result.table("modes").loc[1, "LOLP_share"] > 0.99
+
+
+@pytest.mark.parametrize("method", ["failure-modes", "cross-entropy"])
+def test_pairs_that_are_too_many_to_list_are_drawn_in_crowds(method, monkeypatch):
+    monkeypatch.setattr("reltoolkit.methods.rare_events.modes.islands._MOST_MODES", 100)
+    system, by_hand = ring(110, 1e-5)
+    result = rt.assess(system, method, cv=0.02, rng=1)
+    assert_true_to([result], by_hand)
+    assert result.converged
     assert "so large a network" in " ".join(result.notes)
+
+
+def test_risk_that_is_neither_listed_nor_drawn_is_in_the_error(monkeypatch):
+    """Two rings with rungs. Three lines cut off a bus, and each of 780 pairs of cross-sections a stretch."""
+    monkeypatch.setattr("reltoolkit.methods.rare_events.modes.islands._MOST_MODES", 100)
+    n, q = 40, 1e-3
+    rails = [(side + k, side + (k + 1) % n) for side in (0, n) for k in range(n)]
+    system = fed_from_bus_0([*rails, *((k, n + k) for k in range(n))], q)
+    by_three = 2 * (2 * n - 1)
+    by_four = 4 * (2 * n - 2) + sum(2 * (j - i) for i in range(n) for j in range(i + 1, n))
+    result = rt.assess(system, cv=0.02, samples=60_000, rng=1)
+    assert within(result["EPNS"], by_three * q**3 + by_four * q**4)
+    assert not result.converged
+    assert "too many to list" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_unit_that_must_run_in_a_few_light_hours(seed):
+    class NeedsG0AtNight:
+        def curtailment(self, states):
+            load = states.bus_load_mw.sum(axis=1)
+            is_unstable = (states.unit_capacity_mw[:, 0] == 0) & (load < 100)
+            return np.maximum(load - states.unit_capacity_mw.sum(axis=1), load * is_unstable)
+
+    units = pd.DataFrame({"name": [f"G{k}" for k in range(10)], "capacity_mw": 50, "forced_outage_rate": 0.01})
+    load = np.linspace(200, 340, 8736)
+    load[5000:5010] = 80
+    system = rt.System(units, load=load)
+    result = rt.assess(system, network=NeedsG0AtNight(), cv=0.02, rng=seed)
+    assert within(result["LOLP"], rt.assess(system, "exact")["LOLP"].value + 0.01 * 10 / 8736)
+    assert result.samples < 50_000
+    assert result.table("modes").loc[1, "description"].startswith("The system loses load, with G0 out, mostly in July")
+
+
+def test_a_voltage_limit_is_not_told_as_a_rating():
+    lines = {"name": ["A", "B"], "from_bus": 1, "to_bus": 2, "r_pu": 0.02, "x_pu": 0.4, "b_pu": 0, "rating_mva": 75}
+    unit = {"name": ["G"], "bus": 1, "capacity_mw": 400, "qmin_mvar": -200, "qmax_mvar": 300, "forced_outage_rate": 0}
+    buses = {"bus": [1, 2], "peak_load_mw": [0, 80], "peak_load_mvar": [0, 30]}
+    system = rt.System(*map(pd.DataFrame, (unit, buses, lines | {"forced_outage_rate": 0.001})))
+    assert rt.evaluate(system, ["A"], network="ac").flows["loading"].max() < 0.8
+    under_ac, under_dc = (
+        rt.assess(system, "failure-modes", network=network, cv=0.05, rng=1).table("modes").loc[1]
+        for network in ("ac", "dc")
+    )
+    assert "through voltage" in under_ac["description"]
+    assert (under_ac["behind"], under_dc["behind"] in "AB", bool(under_dc["behind"])) == ("", True, True)

@@ -41,7 +41,8 @@ _EVENLY = 0.2  # of the samples go to the moments by their length alone: the ear
 _LEAST_KEPT = 0.25  # of the draws in which their mode is not active, since the modes may have missed something
 _FIRST_BATCH, _SLOW_FIRST_BATCH = 2000, 200
 _SAMPLES_TO_EXPLAIN = 16_000  # They give a share to about 0.01.
-_CAP_WITHOUT_MODES = 200_000  # If no way to fail was found, more samples would hardly find one.
+_CAP_IF_IN_VAIN = 200_000  # More samples would hardly help if no way to fail was found, or if many stay unseen
+_WITHIN_REACH = 5_000_000  # even after this many.
 _ENOUGH_OUTAGES = 100
 _HAZE_WEIGHT = 400  # × LOLP: that of a natural sample when half of all are natural, at an LOLP of 0.005
 _LARGEST_BATCH = 8000  # A study needs few samples, and should not overshoot them.
@@ -135,6 +136,7 @@ class _Chosen(NamedTuple):
 
 class ModeSampler(WeightedStateSampler):
     survey: Survey
+    share_of_modes = 1.0
 
     def __init__(self, problem: Problem, method: FailureModes, rng: np.random.Generator) -> None:
         if problem.evaluator.linear and len(problem.timeline) > 1:
@@ -149,12 +151,13 @@ class ModeSampler(WeightedStateSampler):
         self.training_evaluations = self.survey.evaluations
         self.explanation = Explanation(problem, self.survey.modes, len(self.survey.parts), typical_probability(problem))
         self.cells = calendar_cells(problem.timeline)
-        least_density = self.natural_share * (1 - self.survey.further) * self.least_kept
+        least_density = self.natural_share * (1 - self.survey.further) * self.least_kept * (1 - self.survey.crowd_share)
         self.heaviest = max(aim.ratio for aim in self.aims) / least_density
         self.largest_batch = min(self.largest_batch, _LARGEST_BATCH)
         self.first_batch = min(_FIRST_BATCH if problem.evaluator.linear else _SLOW_FIRST_BATCH, self.largest_batch)
-        if not self.survey.modes:
-            self.default_cap = _CAP_WITHOUT_MODES
+        cv = 2 / np.sqrt(problem.expected_samples)
+        if not self.survey.modes or np.any(self.survey.unseen(_WITHIN_REACH) > cv * self.survey.risk):
+            self.default_cap = _CAP_IF_IN_VAIN
         self.least_samples = self.survey.natural_samples_needed() / self.natural_share
 
     def _aim(self, rng: np.random.Generator) -> list[_Aim]:

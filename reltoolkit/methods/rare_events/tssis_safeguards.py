@@ -121,6 +121,10 @@ class _ModeLaws:
         laws = [(shares[m], self._aimed_at(m, theta[m], log_odds[m])) for m in own.tolist()]
         shares[own] = 0.0
         laws.append((shares.sum() + _SHARED, self._shared(shares)))
+        if survey.crowd_share:
+            more = survey.crowd(at_the_end.probability) - at_the_end.probability
+            crowd = self._expecting(self._natural.rates.failure, more)
+            laws.append((survey.crowd_share / (1 - survey.crowd_share), crowd))
         whole = sum(share for share, _ in laws)
         return [(share / whole, law) for share, law in laws]
 

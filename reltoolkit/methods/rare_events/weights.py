@@ -11,10 +11,12 @@ from reltoolkit.methods.base import FEW_FAILURES, Findings
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.methods.rare_events.modes.by_bus import RESOLUTION
 from reltoolkit.methods.rare_events.modes.survey import Survey
+from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 from reltoolkit.results.tally import Tally
 
 _BINS_A_DECADE = 4
 _EDGES = np.arange(-40, 10.01, 1 / _BINS_A_DECADE)  # of log10(weight)
+_NOTABLE = 0.01
 _FEW_FOR_AN_ERROR = 5  # If fewer samples carry the variance, the next heavy one could double it.
 
 
@@ -33,13 +35,24 @@ class WeightedSampler(MeanSampler):
 
     training_evaluations = 0
     survey: Survey | None = None  # of the failure modes, if it aims at them
+    share_of_modes = 0.2  # of its samples then, at least
 
     def moments(self, tally: Tally) -> tuple[Floats, Floats]:
-        """A bus's error includes the risk that is too slight to be aimed at."""
+        """The system's error includes the risk that is likely to be unseen, and a bus's that which is not aimed at."""
         means, errors = super().moments(tally)
         if self.survey is not None:
             errors[1:] = np.hypot(errors[1:], RESOLUTION * means[0])
+            lolp, epns = self._unseen(tally)
+            in_proportion = np.abs(means[0]) * lolp / (means[0, LOSS] or math.inf)
+            in_proportion[[LOSS, POWER]] = lolp, epns
+            errors[0] = np.hypot(errors[0], in_proportion)
+        means[:, LOSS] = np.minimum(means[:, LOSS], 1.0)  # The weights add up to 1 only on average.
+        if means.shape[1] > ENTRIES:
+            means[means[:, LOSS] == 1, ENTRIES] = 0.0
         return means, errors
+
+    def _unseen(self, tally: Tally) -> Floats:
+        return np.zeros(2) if self.survey is None else self.survey.unseen(self.share_of_modes * tally.replicates)
 
     def trusts(self, tally: Tally) -> bool:
         effective, behind_error = _effective_sizes(tally)
@@ -55,6 +68,11 @@ class WeightedSampler(MeanSampler):
         effective, behind_error = _effective_sizes(tally)
         failures = int(tally.extras["weight bins"][0].sum())
         findings.notes += self.survey.notes if self.survey else []
+        if failures and (unseen := (self._unseen(tally) / tally.means[0, [LOSS, POWER]]).max()) > _NOTABLE:
+            findings.notes.append(
+                f"The indices may be about {unseen:.0%} too low, and their errors allow for it: that much lies in sets "
+                "of outages that are too many to list, and too rare to have been drawn."
+            )
         findings.evaluations = self.training_evaluations
         findings.tables["weights"] = partial(_weights_table, tally.extras["weight bins"])
         findings.diagnostics |= {

@@ -5,6 +5,7 @@ hangs from it, and so do two branches that lie on exactly the same loops.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.rare_events.modes.certificates import Mode, shortage_of
 from reltoolkit.model.grid import Grid
 
-_MOST_PAIRS = 400  # the likeliest. Each mode costs a little in every sample.
-_LONGEST_CHAIN = 30  # of branches on the same loops, of which every pair is tried
+_MOST_MODES, _MOST_MODE_BUSES = 6000, 800_000  # Each mode costs a little in every sample, and memory by the bus.
+_LONGEST_CHAIN = 110  # of branches on the same loops, of which every pair is tried
+_LONG_CHAIN = 7  # From this length on, its pairs are told of as one way to fail.
 
 
 class _Tree(NamedTuple):
@@ -23,6 +25,11 @@ class _Tree(NamedTuple):
 
     order: list[int]
     parent: dict[int, tuple[int, int]]  # each bus's parent, and the branch to it
+
+
+def most_modes(grid: Grid) -> int:
+    """Of a kind of which there may be very many."""
+    return min(_MOST_MODES, _MOST_MODE_BUSES // len(grid.buses))
 
 
 def cut_off_parts(grid: Grid, probability: Floats) -> list[Mode]:
@@ -55,11 +62,13 @@ def cut_off_parts(grid: Grid, probability: Floats) -> list[Mode]:
     pairs = [pair for chain in on_same_loops.values() for pair in combinations(chain[:_LONGEST_CHAIN], 2)]
     pairs.sort(key=lambda pair: -chance[pair[0]] * chance[pair[1]])
 
+    chains = {loops: tuple(sorted(chain)) for loops, chain in on_same_loops.items() if len(chain) >= _LONG_CHAIN}
     modes = []
-    for branches in [*singles, *pairs[:_MOST_PAIRS]]:
+    for branches in [*singles, *pairs[: most_modes(grid)]]:
         region = cut_off_by(branches)
         if grid.has_load[region].any():
-            modes.append(shortage_of(region, tuple(sorted(outage[list(branches)].tolist()))))
+            mode = shortage_of(region, tuple(sorted(outage[list(branches)].tolist())))
+            modes.append(replace(mode, chain=chains.get(loops_of_branch[branches[0]], ())))
     return modes
 
 

@@ -4,7 +4,8 @@
 
 gₘ forces the outages of mode m, and tilts the hours and the units toward its shortfall. One part is the natural
 distribution f, which bounds W. A few of every part's states get one further branch outage at random, so that a mode
-which the search missed by one outage is still drawn.
+which the search missed by one outage is still drawn. Where the ways to fail are too many to list, as on a long ring,
+a last part draws crowds of outages.
 
 Many draws are of little use: they lose no load, or so much that their weight is slight. A draw costs less than an
 evaluation, so each may be *thinned*: kept with a probability πₘ that its S decides. Then g = Σ αₘ gₘ πₘ.
@@ -18,7 +19,7 @@ import numpy as np
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem
-from reltoolkit.methods.drawing import draw_states
+from reltoolkit.methods.drawing import draw_states, log_ratio
 from reltoolkit.methods.rare_events.modes.certificates import (
     NO_OUTAGE,
     Certificates,
@@ -35,6 +36,7 @@ from reltoolkit.model.states import States
 _PILOT_DRAWS = 64  # for each mode. They tell its probability to about a third, which is enough for a share.
 _OVERLAP_DRAWS = 40  # for each mode
 _KEPT = 0.2  # about this share of the draws, if each could be kept in proportion to what it adds
+_LARGEST_EXPONENT = 600.0
 _PILOT_OUTAGES = 2e7  # listed at once, at most
 
 
@@ -50,6 +52,8 @@ class Design(NamedTuple):
     shares: Floats  # αₘ
     further: float = 0.0  # the share of the states that get one more outage
     least_kept: float = 1.0  # the least πₘ, which is that of a state in which the mode is not active
+    crowd: Floats | None = None  # the probability of each outage in a crowd
+    crowd_share: float = 0.0
 
 
 class Weighed(NamedTuple):
@@ -102,6 +106,7 @@ class ModeMixture:
         self._certificates = certificates
         self._law = law
         self._tilts = aim.tilts
+        self._crowd, self._crowd_share = design.crowd, design.crowd_share
         self.outage_probability = law.probability
         self.probability = aim.probability  # of each mode, roughly
         chance = chance_of_outages(certificates, law.probability)
@@ -129,7 +134,11 @@ class ModeMixture:
 
     def draw(self, rng: np.random.Generator, n: int) -> States:
         """Those of `n` draws that are kept."""
-        return self._draw(rng, rng.multinomial(n, self.shares))
+        if self._crowd is None:
+            return self._draw(rng, rng.multinomial(n, self.shares))
+        n_crowds = int(rng.binomial(n, self._crowd_share))
+        aimed = self._draw(rng, rng.multinomial(n - n_crowds, self.shares))
+        return States.joined([aimed, draw_states(self._problem, rng, n_crowds, self._crowd)])
 
     def own_parts(self, rng: np.random.Generator) -> Floats:
         """For each mode, roughly the part of its probability that is left if a state is split among its active modes.
@@ -168,7 +177,17 @@ class ModeMixture:
 
     def weigh(self, states: States) -> Weighed:
         checkpoint()
-        return Weighed(*_weigh(self._certificates, self._parts, states.start, states.outage, states.hour))
+        weighed = Weighed(*_weigh(self._certificates, self._parts, states.start, states.outage, states.hour))
+        if self._crowd is None:
+            return weighed
+        of_crowds = crowd_density(states, self._law.probability, self._crowd)
+        return weighed._replace(density=(1 - self._crowd_share) * weighed.density + self._crowd_share * of_crowds)
+
+
+def crowd_density(states: States, natural: Floats, crowd: Floats) -> Floats:
+    """g / f, where g has the probabilities of a `crowd`."""
+    all_up, each = log_ratio(states.grid.outages, natural, crowd)
+    return np.exp(np.minimum(all_up + states.total(each), _LARGEST_EXPONENT))
 
 
 def fractions(values: Floats) -> Floats:

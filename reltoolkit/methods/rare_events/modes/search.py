@@ -7,9 +7,10 @@
    that are explained only in part.
 5. Draw states at the edge of the known modes, many with one more branch out, and go to step 3. Stop when that has
    twice added next to nothing.
+6. Measure with crowds of branch outages what is still unlisted (crowds.py). While that matters, learn from them too.
 
-The modes never enter the estimate, so a poor list cannot bias it. But a missing mode is seldom drawn, and its risk can
-hide from the error bar.
+The modes never enter the estimate, so a poor list cannot bias it. But a missing mode is seldom drawn, and its risk
+would hide from the error bar, were it not for step 6.
 """
 
 from dataclasses import replace
@@ -24,7 +25,8 @@ from reltoolkit.interrupts import checkpoint, doing
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.rare_events.modes.certificates import Certifier, Mode, explained_mw, modes_from, shortage_of
-from reltoolkit.methods.rare_events.modes.islands import cut_off_parts, cut_off_towns
+from reltoolkit.methods.rare_events.modes.crowds import Unlisted, audit
+from reltoolkit.methods.rare_events.modes.islands import cut_off_parts, cut_off_towns, most_modes
 from reltoolkit.methods.rare_events.modes.mixture import (
     Appraisal,
     Design,
@@ -55,6 +57,12 @@ _NEXT_TO_NOTHING = 1e-3  # of the risk
 _EDGE_FURTHER = 0.6  # the share of step 5's states that get one more branch outage
 _OTHER_HOURS = 0.2  # and the share that is moved to some region's worst hour
 _PARED_FOR_EACH = 5  # failure that may be priced: one mode often explains several
+_AUDITED_BUS_STATES = (500_000, 10_000_000)  # buses × crowds: in the first round at most, and in all
+_MOST_HOUR_CELLS = 30_000_000  # modes × hours, whose probabilities take 240 MB
+_MOST_AUDITED = 70_000  # crowds
+_MOST_PARED = 600  # failures of each size of crowd
+_MATTERS = 0.003  # of the risk
+_OFTEN = 0.1  # An outage that is likelier needs no crowd.
 _MOST_PRICED = 100  # failures of one batch; or one for each branch, if that is more
 
 
@@ -65,6 +73,7 @@ class Found(NamedTuple):
     probability: Floats
     evaluations: int
     notes: tuple[str, ...] = ()
+    unlisted: Unlisted | None = None
 
 
 def find_modes(problem: Problem, probability: Floats, rng: np.random.Generator, briefly: bool = False) -> Found:
@@ -97,7 +106,8 @@ def find_modes(problem: Problem, probability: Floats, rng: np.random.Generator, 
         quiet_rounds = 0 if has_grown else quiet_rounds + 1
         if quiet_rounds == 2:
             break
-    return search.found()
+    unlisted = search.audit(room=_MOST_HOUR_CELLS // len(problem.timeline))  # step 6
+    return search.found()._replace(unlisted=unlisted)
 
 
 class _Search:
@@ -201,6 +211,46 @@ class _Search:
         other_hours = self._rng.choice(self.stress.hard_hours, n)
         return states.at(np.where(self._rng.random(n) < _OTHER_HOURS, other_hours, states.hour))
 
+    def audit(self, room: int) -> Unlisted:
+        """Step 6, with twice the crowds in each round, and `room` for so many modes.
+
+        The last round is not learnt from, so that it measures the list.
+        """
+        problem, n_buses = self._problem, len(self._problem.grid.buses)
+        probability = self._law.probability
+        members = self._is_of_network & (probability > 0) & (probability < _OFTEN)
+        members &= ~fail_alone(self.modes, self.risk[:, 0], probability)
+        (rng,) = self._rng.spawn(1)
+        first, most = (bus_states // n_buses for bus_states in _AUDITED_BUS_STATES)
+        n = min(_BATCH, first + 1)
+        while True:
+            self._keep_the_likeliest(room)
+            doing(f"Looking for what {len(self.modes):,} failure modes leave out")
+            unlisted = audit(problem, probability, members, n, self._unexplained, rng)
+            matters = np.any(unlisted.risk.sum(axis=0) > _MATTERS * self.risk.sum(axis=0))
+            n *= 2
+            is_full = len(self.modes) >= min(room, most_modes(problem.grid))
+            if not matters or is_full or 2 * n > min(most, _MOST_AUDITED):
+                return unlisted
+            self._price(unlisted.states, unlisted.mw, EXPLAINED, len(unlisted.mw))
+
+    def _keep_the_likeliest(self, room: int) -> None:
+        if len(self.modes) > room:
+            share = (self.risk / np.maximum(self.risk.sum(axis=0), np.finfo(float).tiny)).max(axis=1)
+            kept = np.sort(np.argsort(-share, kind="stable")[:room])
+            self.modes = [self.modes[m] for m in kept]
+            self._theta, self.risk = self._theta[kept], self.risk[kept]
+            self._certificates = self._certifier(self.modes)
+
+    def _unexplained(self, states: States) -> tuple[States, Floats, float]:
+        """See Paring."""
+        curtailment = self._curtailment(states)
+        rows = np.flatnonzero(explained_mw(self._certificates, states) < EXPLAINED * curtailment)
+        some = rows[:_MOST_PARED]
+        failures, mw, calls = pared(self._problem.evaluator, states.take(some), curtailment[some], self._is_of_network)
+        self._evaluations += calls
+        return failures, mw, len(rows) / max(len(some), 1)
+
     def found(self) -> Found:
         probability = self.risk[:, 0]
         matters = (self.risk > NEGLIGIBLE * self.risk.sum(axis=0)).any(axis=1)
@@ -228,6 +278,15 @@ class _Search:
         assert isinstance(evaluator, DC | Transport)
         (supply,), (demand,), (in_service,) = failure.at_buses()
         return modes_from(evaluator.prices(supply, demand, in_service), failure, in_service)
+
+
+def fail_alone(modes: list[Mode], chance: Floats, probability: Floats) -> Bools:
+    """The outages that mostly lose load by themselves, if `chance` is each mode's. They would hide a crowd's others."""
+    alone = np.zeros(len(probability), bool)
+    for mode, own in zip(modes, chance.tolist(), strict=True):
+        if len(mode.out) == 1 and own > probability[mode.out[0]] / 2:
+            alone[mode.out[0]] = True
+    return alone
 
 
 def pared(evaluator: Evaluator, failures: States, curtailment: Floats, repairable: Bools) -> tuple[States, Floats, int]:

@@ -4,8 +4,9 @@
    shed, and do the same for a linear model. The ratio of the two loads stands for losses, reserves and the like.
 2. Find the modes of the linear model, with its load raised by that ratio.
 3. Put single outages, stressed regions, double outages and crowds of outages to the true evaluator, for as long as the
-   budget lasts. A crowd of twelve tries 66 pairs and 220 triples in one call.
+   budget lasts.
 4. Pare down each failure that no mode explains, and fit a mode to it.
+5. With the last of the budget, measure what is still unlisted (crowds.py).
 
 These modes certify nothing. They only say where to draw.
 """
@@ -21,6 +22,7 @@ from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.rare_events.modes.certificates import NO_OUTAGE, Certifier, Mode, explained_mw, shortage_of
+from reltoolkit.methods.rare_events.modes.crowds import Unlisted, audit
 from reltoolkit.methods.rare_events.modes.mixture import (
     Design,
     ModeMixture,
@@ -30,7 +32,7 @@ from reltoolkit.methods.rare_events.modes.mixture import (
     listed,
     with_only,
 )
-from reltoolkit.methods.rare_events.modes.search import EXPLAINED, Found, find_modes, pared
+from reltoolkit.methods.rare_events.modes.search import EXPLAINED, Found, fail_alone, find_modes, pared
 from reltoolkit.methods.rare_events.modes.stress import Stress
 from reltoolkit.methods.rare_events.modes.tilting import Law
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
@@ -39,10 +41,12 @@ from reltoolkit.model.states import States
 _MOST_CALLS = 4000
 _CALLS_A_SAMPLE = 0.5  # Training should not cost more than half of the study.
 _IF_COMPILED = 3  # times as many, since those calls take milliseconds
+_FOR_THE_AUDIT = 0.2  # of the calls
 _LOAD_RANGE = (0.5, 1.5)  # of step 1
 _LOAD_BISECTIONS = 9  # They find a load to 0.2%.
 _CALIBRATION_STATES = 8  # at most
 _HOUR_BISECTIONS = 6
+_LIGHT_BISECTIONS = 10  # Such hours are often very few.
 _MOST_PAIRED = 400  # outages, the likeliest
 _FEW_UNITS = 6
 _USUALLY = 0.5  # An outage that is likelier than this is in every state of step 3.
@@ -61,8 +65,9 @@ def find_modes_by_stand_in(problem: Problem, probability: Floats, rng: np.random
 
     probe.try_outages()  # steps 3 and 4
     chance = appraise(probe.certifier(probe.modes), probe.law, rng).probability if probe.modes else np.zeros(0)
+    unlisted = probe.audit(chance)  # step 5
     order = np.argsort(-chance, kind="stable")
-    return Found([probe.modes[m] for m in order], chance[order], probe.calls, probe.notes())
+    return Found([probe.modes[m] for m in order], chance[order], probe.calls, probe.notes(), unlisted)
 
 
 class _Probe:
@@ -83,7 +88,8 @@ class _Probe:
 
     @property
     def _calls_left(self) -> int:
-        return max(self._budget - self.calls, 0)
+        """For steps 1 to 4."""
+        return max(int((1 - _FOR_THE_AUDIT) * self._budget) - self.calls, 0)
 
     def notes(self) -> tuple[str, ...]:
         if not self._cut_short:
@@ -129,7 +135,9 @@ class _Probe:
         # A unit matters by its size, and a stand-in knows more of units than of branches.
         order = np.lexsort((-probability[outages], -problem.grid.outages.lost_ticks[outages], ~is_of_network))
         singles = np.append(NO_OUTAGE, outages[order])
-        self._learn(self._in_hardest_hours(singles[:, None], stress))
+        self._learn(self._in_hours(singles[:, None], stress.hardest_hours))
+        easiest_hours = np.setdiff1d(stress.extreme_hours, stress.hardest_hours)
+        self._learn(self._in_hours(singles[:, None], easiest_hours))
 
         stressed, _ = stress.regions(self._calls_left // 4)
         self._learn(stressed)
@@ -148,7 +156,7 @@ class _Probe:
         pairs = pairs[np.argsort(-self.law.probability[pairs].prod(axis=1), kind="stable")]
         n_units = (self._problem.grid.outages.branches[pairs, 0] < 0).sum(axis=1)
         for of_a_kind in (pairs[n_units == n] for n in range(3)):
-            self._learn(self._in_hardest_hours(of_a_kind[: self._calls_left + 1], stress))
+            self._learn(self._in_hours(of_a_kind[: self._calls_left + 1], stress.hardest_hours))
 
     def _try_crowds(self, stress: Stress) -> None:
         """Then the kin of the failures found: each with one of its outages put back, and a crowd in its place."""
@@ -163,8 +171,25 @@ class _Probe:
             all_but_one = [self._rng.permutation(known[k])[1:].tolist() for k in chosen]
             self._learn(combined(listed(self._problem, all_but_one, crowds.hour), crowds), worst_first=True)
 
-    def _in_hardest_hours(self, outages: np.ndarray, stress: Stress) -> States:
-        hours = stress.hardest_hours
+    def audit(self, chance: Floats) -> Unlisted:
+        """Step 5, where `chance` is that of each mode. Half of its calls go to the crowds, and half to paring."""
+        doing(f"Looking for what {len(self.modes):,} failure modes leave out")
+        problem, probability = self._problem, self.law.probability
+        members = (probability > 0) & (probability <= _USUALLY) & ~fail_alone(self.modes, chance, probability)
+        n_crowds = int(_FOR_THE_AUDIT * self._budget / 2)
+
+        def unexplained(states: States) -> tuple[States, Floats, float]:
+            curtailment = self._curtailment(states)
+            explained = explained_mw(self.certifier(self.modes), states) if self.modes else 0.0
+            rows = np.flatnonzero(explained < EXPLAINED * curtailment)
+            some = rows[np.cumsum(np.diff(states.start)[rows]) <= len(states)]
+            failures, mw, calls = pared(problem.evaluator, states.take(some), curtailment[some], members)
+            self.calls += calls
+            return failures, mw, len(rows) / max(len(some), 1)
+
+        return audit(problem, probability, members, n_crowds, unexplained, self._rng)
+
+    def _in_hours(self, outages: Ints, hours: Ints) -> States:
         hour = np.tile(hours, len(outages))
         usual = np.tile(np.flatnonzero(self.law.probability > _USUALLY), (len(hour), 1))
         chosen = with_only(self._problem, np.repeat(outages, len(hours), axis=0), hour)
@@ -203,7 +228,7 @@ class _Probe:
         return listed(self._problem, [outages.tolist()], failure.hour)
 
     def _fitted(self, failure: States, mw: float) -> list[Mode]:
-        """A mode with the failure's outages, whose S is `mw` there and rises with the load.
+        """A mode with the failure's outages, whose S is `mw` there and follows the load.
 
         If they include some of a few units at their buses, the others there may do as well. A second mode aims at that,
         without being taken for a cause.
@@ -235,23 +260,31 @@ class _Probe:
         return [exact, any_of_them]
 
     def _slope(self, failure: States, mw: float) -> float:
-        """The MW shed for each MW of the system's load, from about the load at which the failure's state is served."""
+        """The MW shed for each MW of the system's load, from about the load at which the failure's state is served.
+
+        It is negative for a state that is served at the peak, and so fails because the load is light.
+        """
         load = failure.timeline.total_mw
         own_load = load[failure.hour[0]]
-        lighter = np.argsort(load, kind="stable")[: np.count_nonzero(load < own_load)]
-        if not len(lighter):
+        rising = np.argsort(load, kind="stable")
+        toward_it = rising[: np.count_nonzero(load < own_load)]  # from the far end
+        is_for_light_load = own_load < load.max() and not self._curtailment(failure.at(rising[-1:]))[0]
+        if is_for_light_load:
+            toward_it = rising[::-1][: np.count_nonzero(load > own_load)]
+        if not len(toward_it):
             return 0.0
-        in_the_lightest = self._curtailment(failure.at(lighter[:1]))[0]
-        served, failed = 0, len(lighter)
-        for _ in range(_HOUR_BISECTIONS - 1):
+        at_the_far_end = 0.0 if is_for_light_load else self._curtailment(failure.at(toward_it[:1]))[0]
+        served, failed = 0, len(toward_it)
+        for _ in range(_LIGHT_BISECTIONS if is_for_light_load else _HOUR_BISECTIONS - 1):
             middle = (served + failed) // 2
-            if in_the_lightest or middle == served:
+            if at_the_far_end or middle == served:
                 break
-            if self._curtailment(failure.at(lighter[middle : middle + 1]))[0]:
+            if self._curtailment(failure.at(toward_it[middle : middle + 1]))[0]:
                 failed = middle
             else:
                 served = middle
-        return max(float((mw - in_the_lightest) / (own_load - load[lighter[served]])), 0.0)
+        slope = float((mw - at_the_far_end) / (own_load - load[toward_it[served]]))
+        return slope if is_for_light_load else max(slope, 0.0)
 
     def _curtailment(self, states: States) -> Floats:
         self.calls += len(states)

@@ -13,7 +13,8 @@ from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import draw_states
 from reltoolkit.methods.rare_events.modes.certificates import NO_OUTAGE, Certifier, Mode
-from reltoolkit.methods.rare_events.modes.mixture import combined, fractions, listed, with_only
+from reltoolkit.methods.rare_events.modes.crowds import raised
+from reltoolkit.methods.rare_events.modes.mixture import combined, listed, with_only
 from reltoolkit.methods.rare_events.modes.towns import MOST_FEEDERS, find_towns
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.states import States
@@ -27,7 +28,6 @@ _OFTEN = 0.1  # Branches that are out less often are left out of the background,
 _MOST_UNITS_BLINDLY = 6
 _BRANCHES_BLINDLY = (0.5, 0.35, 0.15)  # the shares of the blind states with none, one and two
 _ANY_HOUR = 0.2  # of the blind states. A low load can overload a loop too.
-_CROWDED = 0.25  # An outage is in at most this share of the crowds, or in a small system they would all be blackouts.
 
 
 class Stress:
@@ -119,21 +119,22 @@ class Stress:
         )
 
     def crowds(self, n: int, sizes: tuple[int, ...]) -> States:
-        """Many outages at once, about as many as one of the `sizes`. Half are in a hardest hour, and half in any.
-
-        They are picked by the square root of their probability, which favours the likely sets and leaves out none.
-        """
+        """Of all components, about as many as one of the `sizes`. Half are in an extreme hour, and half in any."""
         rng, problem = self._rng, self._problem
-        pick = fractions(np.sqrt(self._probability))
         batches = []
         for size in sizes:
             count = n // len(sizes)
-            hardest = rng.choice(self.hardest_hours, count)
-            hour = np.where(rng.random(count) < 0.5, hardest, problem.timeline.draw_hours(rng, count))
-            raised = np.maximum(np.minimum(size * pick, _CROWDED), self._probability)
-            of_component = np.bincount(problem.grid.outages.component, raised)[problem.grid.outages.component]
-            batches.append(draw_states(problem, rng, count, raised / np.maximum(of_component, 1.0), hour))
+            extreme = rng.choice(self.extreme_hours, count)
+            hour = np.where(rng.random(count) < 0.5, extreme, problem.timeline.draw_hours(rng, count))
+            in_a_crowd = raised(problem.grid.outages, self._probability, self._probability > 0, size)
+            batches.append(draw_states(problem, rng, count, in_a_crowd, hour))
         return States.joined(batches)
+
+    @cached_property
+    def extreme_hours(self) -> Ints:
+        """The hardest, and the easiest: at a light load, voltages run high and few units must hold them."""
+        problem = self._problem
+        return np.union1d(self.hardest_hours, [np.argmin(problem.timeline.total_mw), np.argmax(problem.spare_mw())])
 
     def _over_nature(self, stress: States) -> States:
         return combined(stress, draw_states(self._problem, self._rng, len(stress), self._background, stress.hour))

@@ -13,7 +13,16 @@ from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.rare_events.modes.by_bus import for_each_bus
 from reltoolkit.methods.rare_events.modes.certificates import Certifier, Mode
-from reltoolkit.methods.rare_events.modes.mixture import Appraisal, Design, ModeMixture, appraise, fractions, nature
+from reltoolkit.methods.rare_events.modes.crowds import Unlisted, raised
+from reltoolkit.methods.rare_events.modes.mixture import (
+    Appraisal,
+    Design,
+    ModeMixture,
+    appraise,
+    crowd_density,
+    fractions,
+    nature,
+)
 from reltoolkit.methods.rare_events.modes.search import Found, find_modes
 from reltoolkit.methods.rare_events.modes.stand_in import find_modes_by_stand_in
 from reltoolkit.methods.rare_events.modes.tilting import Law, are_lumpy, condensed
@@ -28,7 +37,9 @@ _MOST_TO_WAIT = 20_000  # natural samples
 _BY_RISK, _BY_ITS_ROOT, _BY_BUS = 0.75, 0.10, 0.15  # of the aimed samples
 _OVERLAPPING = 40  # the leading modes, whose overlap is measured
 _GENTLE = 0.4  # of a lumpy mode's samples
-_MOST_HOUR_CELLS = 30_000_000  # modes × hours, whose probabilities take 240 MB
+_POORLY_DRAWN = 0.01  # of the density that would be best
+_WORTH_A_CROWD, _MOST_CROWDS = 0.003, 0.6  # a share of the risk, and one of the samples
+_FAR_MORE = 3
 
 
 class Moment(NamedTuple):
@@ -72,8 +83,9 @@ class Survey:
         self.problem = problem
         grid = problem.grid
         found = modes_of(problem, rng)
-        self.modes = found.modes[: _MOST_HOUR_CELLS // len(problem.timeline)]
+        self.modes = found.modes
         self.probability = float(found.probability.sum())  # roughly LOLP
+        self.risk = np.full(2, np.inf)  # roughly LOLP and EPNS, once there is something unlisted to set them against
         self.evaluations = found.evaluations
         self.notes = list(found.notes)
         if self.is_hazy:
@@ -99,6 +111,44 @@ class Survey:
         self.parts = [*aimed, *(replace(aimed[m], is_gentle=True) for m in self._lumpy), nature(grid)]
         self._gentle = len(aimed) + np.arange(len(self._lumpy))
         self.certificates = Certifier(grid, problem.timeline)(self.parts)
+
+        self.crowd_size, self.crowd_share = 0.0, 0.0
+        self._unlisted = found.unlisted
+        self._unlisted_density = np.zeros(0)
+        if found.unlisted is not None and len(found.unlisted.mw):
+            self._cover(found.unlisted, rng.spawn(1)[0])
+
+    def _cover(self, unlisted: Unlisted, rng: np.random.Generator) -> None:
+        """Find how often the unlisted failures will be drawn. If crowds draw them far more often, those get a share."""
+        problem = replace(self.problem, timeline=unlisted.states.timeline)
+        natural = typical_probability(self.problem)
+        law = Law.of(problem.grid, problem.timeline.weight, natural)
+        certificates = Certifier(problem.grid, problem.timeline)(self.parts)
+        aim = appraise(certificates, law, rng)
+        design = Design(self.shares(aim, self.natural_share(_SLIGHT)), self.further)
+        density = ModeMixture(problem, certificates, law, aim, design).weigh(unlisted.states).density
+
+        listed = np.array([risk[: len(self.modes)].sum() for risk in (aim.probability, aim.power_mw)])
+        self.risk = listed + unlisted.risk.sum(axis=0)
+        share = (unlisted.risk / self.risk).max(axis=1)
+        best_density = share / unlisted.probability  # It would draw each failure by its share of the risk.
+        share *= density < _POORLY_DRAWN * best_density
+        if share.sum() > _WORTH_A_CROWD:
+            self.crowd_size = float(np.average(unlisted.order, weights=share))
+            of_crowds = crowd_density(unlisted.states, natural, self.crowd(natural))
+            helped = share[of_crowds > _FAR_MORE * density].sum()
+            self.crowd_share = min(np.sqrt(helped), _MOST_CROWDS) if helped > _WORTH_A_CROWD else 0.0
+            density = (1 - self.crowd_share) * density + self.crowd_share * of_crowds
+        self._unlisted_density = density
+
+    def crowd(self, probability: Floats) -> Floats:
+        """The `probability` of each outage, raised to that in a crowd."""
+        assert self._unlisted is not None
+        return raised(self.problem.grid.outages, probability, self._unlisted.members, self.crowd_size)
+
+    def unseen(self, n_samples: float) -> Floats:
+        """The LOLP and EPNS that the modes leave out, and that so many samples are unlikely to have shown."""
+        return np.zeros(2) if self._unlisted is None else self._unlisted.unseen(self._unlisted_density, n_samples)
 
     @property
     def further(self) -> float:
@@ -137,6 +187,8 @@ class Survey:
         law = self.law(outages)
         aim = self.appraisal(law, rng)
         design = Design(self.shares(aim, natural), self.further, least_kept)
+        if self.crowd_share:
+            design = design._replace(crowd=self.crowd(law.probability), crowd_share=self.crowd_share)
         return ModeMixture(self.problem, self.certificates, law, aim, design)
 
     def law(self, outages: Outages) -> Law:
