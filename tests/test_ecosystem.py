@@ -266,6 +266,16 @@ def test_what_is_left_out_of_a_net_is_named():
     assert all(line.startswith("grid: ") for line in notes.splitlines())
 
 
+def test_a_placeholder_for_a_rating_is_pointed_out():
+    net = substation()
+    net.trafo.loc[1, "sn_mva"] = 99.999
+    assert said(read(net)[1], "may stand for no limit; if so, set max_loading_percent to 0", "CD")
+    net.trafo["max_loading_percent"] = [100, 0]
+    system, notes = read(net)
+    assert system.branches.set_index("name")["rating_mva"][["BD-1", "CD"]].tolist() == [63, np.inf]
+    assert "may stand for no limit" not in notes
+
+
 def test_a_phase_shift_is_noted_only_where_it_moves_power():
     net = substation()
     net.trafo["shift_degree"] = 150.0

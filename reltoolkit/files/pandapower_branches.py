@@ -10,6 +10,7 @@ from reltoolkit.files.elements import Element
 
 _SIDES = ("hv", "mv", "lv")
 _SWITCH_R_PER_X = 2.0  # pandapower's switch_rx_ratio
+_PLACEHOLDER_MVA = 99.999  # the size of unrated transformers in some of pandapower's built-in cases
 _NO_LOSSES = "iron losses and line conductances were left out of the AC model"
 
 
@@ -81,6 +82,8 @@ def add_dc_line(draft: Draft, line: Element, start: Bus, end: Bus) -> None:
 
 def add_transformer(draft: Draft, trafo: Element, high: Bus, low: Bus) -> None:
     own_mva = trafo.positive("sn_mva")
+    if math.isclose(own_mva, _PLACEHOLDER_MVA) and trafo.number("max_loading_percent", 100):
+        draft.note("an sn_mva of 99.999 may stand for no limit; if so, set max_loading_percent to 0", trafo.name)
     kv = {side: complex(trafo.positive(f"vn_{side}_kv")) for side in ("hv", "lv")}
     for changer in ("tap", "tap2"):
         if (side := trafo.text(f"{changer}_side")) in kv:
