@@ -14,8 +14,8 @@ from pypower.idx_bus import VM
 from pypower.idx_gen import PG
 
 import reltoolkit as rt
-from reltoolkit.files.pandapower import is_pandapower, read_pandapower
-from reltoolkit.files.pypsa import is_pypsa, read_pypsa
+from reltoolkit.files.ecosystem.pandapower import is_pandapower, read_pandapower
+from reltoolkit.files.ecosystem.pypsa import is_pypsa, read_pypsa
 from reltoolkit.model.record import Record
 
 with warnings.catch_warnings():
@@ -479,7 +479,7 @@ def test_what_is_left_out_of_a_network_is_named():
         ("the tables", "global_constraints"),
     ]:
         assert said(notes, words, name), words
-    assert read(town())[1].splitlines() == ["grid: 1 components got typical outage data, which say nothing of yours."]
+    assert read(town())[1].splitlines() == ["grid: the outage data of 1 of its components are typical ones, not yours."]
 
 
 def dates(*hours, start="2030-03-01"):

@@ -28,6 +28,8 @@ def with_outages(
     lacking = {kind: table.filter(OUTAGE_COLUMNS).isna().all(axis=1) for kind, table in components.items()}
     names = [name for kind, table in components.items() for name in table["name"][lacking[kind]]]
     if not names:
+        if outages is not None:
+            record.note(f"{source}: it holds its own outage data, so outages was not used.")
         return tables
     if outages is None:
         raise InputError(
@@ -35,7 +37,7 @@ def with_outages(
             "or ask for typical values with outages='typical' (--outages typical)."
         )
     if isinstance(outages, str):
-        record.mention(f"{source}: {len(names):,} components got typical outage data, which say nothing of yours.")
+        record.mention(f"{source}: the outage data of {len(names):,} of its components are typical ones, not yours.")
         figures = {kind: _typical(kind, table) for kind, table in components.items()}
     else:
         known = [name for table in components.values() for name in table["name"]]

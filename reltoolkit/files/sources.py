@@ -9,6 +9,8 @@ import pandas as pd
 
 from reltoolkit.errors import InputError, check_number, unknown
 from reltoolkit.files.bundled import bundled_systems
+from reltoolkit.files.ecosystem.pandapower import is_pandapower, read_pandapower
+from reltoolkit.files.ecosystem.pypsa import is_pypsa, read_pypsa
 from reltoolkit.files.gmlc import gmlc_folder, read_gmlc
 from reltoolkit.files.headers import Mappings
 from reltoolkit.files.matpower import case_tables, read_matpower
@@ -116,7 +118,7 @@ class _Reader:
 
     def read(self, source: Any, outages: Source | pd.DataFrame | None) -> tuple[dict[str, pd.DataFrame], str]:
         """The tables, and the system's name."""
-        path, name = (None, "case") if isinstance(source, Mapping) else _locate(source)
+        path, name = _locate(source)
         self.record.shorten(path)
         given = self._outages(outages)
         tables = self._of_another_program(source if path is None else path, name, given)
@@ -139,6 +141,10 @@ class _Reader:
 
     def _of_another_program(self, source: Any, name: str, outages: Outages) -> dict[str, pd.DataFrame] | None:
         record = self.record
+        if is_pandapower(source):
+            return read_pandapower(source, name, outages, record)
+        if is_pypsa(source):
+            return read_pypsa(source, name, outages, record)
         if not isinstance(source, Path):
             return case_tables(source, name, outages, record)
         if source.suffix.lower() in (".m", ".mat"):
@@ -155,13 +161,15 @@ class _Reader:
         if outages is None or not {"name", "capacity_mw"} <= set(tables["units"]):
             return tables
         tables, left_out = in_service(tables, self.record)
-        filled = with_outages(str(shown), tables, outages, self.record, left_out)
-        if filled is tables:
-            self.record.note(f"{shown}: it holds its own outage data, so outages was not used.")
-        return filled
+        return with_outages(str(shown), tables, outages, self.record, left_out)
 
 
-def _locate(source: object) -> tuple[Path, str]:
+def _locate(source: object) -> tuple[Path | None, str]:
+    """Its path, unless it is an object; and its name."""
+    if not isinstance(source, str | os.PathLike) and (is_pandapower(source) or is_pypsa(source)):
+        return None, "net" if is_pandapower(source) else "network"
+    if isinstance(source, Mapping):
+        return None, "case"
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"system must be a bundled name, a path, a case, a net or a Network, not {type(source).__name__}."

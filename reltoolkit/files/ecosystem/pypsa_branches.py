@@ -2,10 +2,10 @@
 
 import math
 
-from reltoolkit.files.circuits import BASE_MVA, pi_section, t_to_pi
-from reltoolkit.files.draft import Draft
-from reltoolkit.files.elements import Element
-from reltoolkit.files.pypsa_network import Network
+from reltoolkit.files.ecosystem.circuits import BASE_MVA, pi_section, t_to_pi
+from reltoolkit.files.ecosystem.draft import Draft
+from reltoolkit.files.ecosystem.elements import Element
+from reltoolkit.files.ecosystem.pypsa_network import Network
 
 
 def add_line(network: Network, draft: Draft, line: Element) -> None:

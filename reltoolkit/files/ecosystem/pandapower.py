@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.files import pandapower_branches as branches
-from reltoolkit.files.circuits import islands
-from reltoolkit.files.draft import UNLIMITED_MVAR, Draft
-from reltoolkit.files.elements import Element, elements_of, give_names
+from reltoolkit.files.ecosystem import pandapower_branches as branches
+from reltoolkit.files.ecosystem.circuits import islands
+from reltoolkit.files.ecosystem.draft import UNLIMITED_MVAR, Draft
+from reltoolkit.files.ecosystem.elements import Element, elements_of, give_names
+from reltoolkit.files.ecosystem.pandapower_branches import Bus
+from reltoolkit.files.ecosystem.pandapower_saved import is_saved_net, read_saved_net
 from reltoolkit.files.outages import Outages
-from reltoolkit.files.pandapower_branches import Bus
-from reltoolkit.files.pandapower_saved import is_saved_net, read_saved_net
-from reltoolkit.model.parts import MAX_MW
+from reltoolkit.model.columns import MAX_MW
 from reltoolkit.model.record import Record
 
 _UNITS = ("ext_grid", "gen", "sgen", "asymmetric_sgen")

@@ -4,9 +4,9 @@ import cmath
 import math
 from typing import NamedTuple
 
-from reltoolkit.files.circuits import BASE_MVA, pi_section, t_to_pi
-from reltoolkit.files.draft import Draft
-from reltoolkit.files.elements import Element
+from reltoolkit.files.ecosystem.circuits import BASE_MVA, pi_section, t_to_pi
+from reltoolkit.files.ecosystem.draft import Draft
+from reltoolkit.files.ecosystem.elements import Element
 
 _SIDES = ("hv", "mv", "lv")
 _SWITCH_R_PER_X = 2.0  # pandapower's switch_rx_ratio

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from reltoolkit.errors import InputError
+from reltoolkit.model.labels import label
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS
-from reltoolkit.model.table import label
 
 
 @dataclass(eq=False)

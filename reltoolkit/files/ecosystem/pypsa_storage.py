@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reltoolkit.files.draft import Draft
-from reltoolkit.files.elements import Element
-from reltoolkit.files.pypsa_network import Network
+from reltoolkit.files.ecosystem.draft import Draft
+from reltoolkit.files.ecosystem.elements import Element
+from reltoolkit.files.ecosystem.pypsa_network import Network
 
 _SAME_POWER = 1e-6  # relative, since an optimiser leaves noise
 

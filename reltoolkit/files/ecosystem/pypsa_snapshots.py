@@ -7,7 +7,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.parts import MAX_ROWS
+from reltoolkit.model.columns import MAX_ROWS
 from reltoolkit.model.record import Record
 
 _HOUR = pd.Timedelta(hours=1)

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.files.circuits import BASE_MVA, islands, shifts_cancel
-from reltoolkit.files.elements import Element
+from reltoolkit.files.ecosystem.circuits import BASE_MVA, islands, shifts_cancel
+from reltoolkit.files.ecosystem.elements import Element
 from reltoolkit.files.outages import Outages, with_outages
 from reltoolkit.kernels import Floats
+from reltoolkit.model.labels import label
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS
 from reltoolkit.model.record import Record, listed
-from reltoolkit.model.table import label
 
 Row = dict[str, Any]
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.files.draft import Draft
-from reltoolkit.files.elements import Element, elements_of, give_names
+from reltoolkit.files.ecosystem.draft import Draft
+from reltoolkit.files.ecosystem.elements import Element, elements_of, give_names
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.parts import MAX_MW
-from reltoolkit.model.table import label
+from reltoolkit.model.columns import MAX_MW
+from reltoolkit.model.labels import label
 
 _SIZES = {
     "Generator": "p_nom",

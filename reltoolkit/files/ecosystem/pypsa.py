@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.errors import InputError
-from reltoolkit.files.draft import Draft
-from reltoolkit.files.elements import Element
+from reltoolkit.files.ecosystem.draft import Draft
+from reltoolkit.files.ecosystem.elements import Element
+from reltoolkit.files.ecosystem.pypsa_branches import add_line, add_transformer
+from reltoolkit.files.ecosystem.pypsa_network import NOT_ELECTRIC, Network
+from reltoolkit.files.ecosystem.pypsa_saved import is_saved_network, open_network
+from reltoolkit.files.ecosystem.pypsa_snapshots import steps_of
+from reltoolkit.files.ecosystem.pypsa_storage import add_linked_store, add_storage_unit, add_store
 from reltoolkit.files.outages import Outages
-from reltoolkit.files.pypsa_branches import add_line, add_transformer
-from reltoolkit.files.pypsa_network import NOT_ELECTRIC, Network
-from reltoolkit.files.pypsa_saved import is_saved_network, open_network
-from reltoolkit.files.pypsa_snapshots import steps_of
-from reltoolkit.files.pypsa_storage import add_linked_store, add_storage_unit, add_store
 from reltoolkit.kernels import Floats
-from reltoolkit.model.parts import MAX_MW
+from reltoolkit.model.columns import MAX_MW
+from reltoolkit.model.labels import normal
 from reltoolkit.model.record import Record
-from reltoolkit.model.table import normal
 
 _SHEDDING = re.compile(r"(^|_)(load_?shed|shedding|shed$|unserved|lost_load|voll$)|^load$")
 _SHEDDING_COST = 1000.0  # a MWh. In euros or dollars, no fuel costs as much.
