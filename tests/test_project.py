@@ -9,6 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from reltoolkit.model.columns import COLUMNS
+from tools import column_tables
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -60,6 +63,12 @@ def test_a_study_imports_nothing_heavy():
         "print([*sys.modules.keys() & {'matplotlib', 'highspy', 'tqdm', 'sklearn'}])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_the_manual_has_the_declared_columns():
+    page = column_tables.PAGE.read_text("utf-8")
+    assert column_tables.rewritten(page) == page
+    assert all(f"`{name}`" in page for columns in COLUMNS.values() for name in columns)
 
 
 PAGES = [
