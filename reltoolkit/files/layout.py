@@ -1,8 +1,8 @@
 """Finds the table on a sheet: its header, any row of units, and its rows, without the titles and notes around them."""
 
 import re
-from collections import Counter
 from itertools import islice
+from statistics import mode
 from typing import Any, NamedTuple
 
 from reltoolkit.errors import InputError
@@ -16,7 +16,8 @@ from reltoolkit.model.record import Record, listed
 
 HOURLY = ("load", "series")
 _ROWS_SEARCHED, _CELLS_SEARCHED = 60, 200
-_FOOTNOTE = re.compile(r"#|\*|(notes?|source)\b", re.IGNORECASE)
+_ALSO_NAMES = {"d", "h", "w", "year"}  # of a unit or a column
+_FOOTNOTE = re.compile(r"#|```|\*|(notes?|source)\b", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -30,14 +31,13 @@ def find_table(kind: str, sheet: Sheet, mappings: Mappings, record: Record) -> L
     headers = [label(cell) for cell in sheet.rows.get(top, [])]
     rows = {line: row for line, row in sheet.rows.items() if line > top and not _repeats(row, headers)}
     units = [""] * len(headers)
-    units_line = next(iter(rows), None)
-    if units_line is not None and len(rows) > 1 and _is_of_units(rows[units_line]):
-        units = ([_unit(cell) for cell in rows.pop(units_line)] + units)[: len(headers)]
-    else:
-        units_line = None
+    below = next(iter(rows), top)
+    if len(rows) > 1 and _is_of_units(rows[below]):
+        units = ([_unit(cell) for cell in rows.pop(below)] + units)[: len(headers)]
     while rows and len(headers) > 1 and _is_footnote(rows[last := next(reversed(rows))]):
         del rows[last]
-    if passed := [line for line in sheet.rows if line not in rows and line not in (top, units_line)]:
+    header_lines = (top, below) if any(units) else (top,)
+    if passed := [line for line in sheet.rows if line not in rows and line not in header_lines]:
         record.mention(f"{sheet.source}: passed over as titles or notes are the rows {listed(passed)}.")
 
     width = max((k + 1 for k, cell in enumerate(headers) if cell), default=0)
@@ -55,37 +55,73 @@ def find_table(kind: str, sheet: Sheet, mappings: Mappings, record: Record) -> L
 
 
 def _header_line(kind: str, sheet: Sheet, mappings: Mappings) -> int:
-    """Of the first rows that are about as wide as most, one with headers that we know."""
-    rows = {line: row[:_CELLS_SEARCHED] for line, row in islice(sheet.rows.items(), _ROWS_SEARCHED)}
-    filled = {line: sum(cell != "" for cell in row) for line, row in rows.items()}
-    usual = Counter(filled.values()).most_common(1)[0][0] if filled else 0
-    wide = [line for line in rows if filled[line] >= usual - (usual > 2)]
-    n_known = {
-        line: sum(label(cell) in mappings or bool(mappings.meaning(kind, label(cell))) for cell in row if cell != "")
-        for line, row in rows.items()
-    }
-    if kind == "load":  # One known header will do, beside any timestamps. A title may be the word Load.
-        known = [line for line in rows if n_known[line] and (line in wide or filled[line] == usual - 1)]
-        known = [line for line in known if not (line + 1 in known or line + 2 in known)]
-        known = known or _just_above_the_data(rows, wide, filled, usual)
+    """Of the first rows, one with headers that we know; or else the first that is about as wide as most."""
+    top = _Top(kind, sheet, mappings)
+    if kind == "load":
+        found = top.with_a_header_of_load() or top.just_above_the_data()
     elif kind.endswith("series"):  # The headers are the user's own.
-        known = _just_above_the_data(rows, wide, filled, usual)
+        found = top.just_above_the_data()
     else:
-        known = [line for line in rows if n_known[line] >= min(2, filled[line]) and 2 * filled[line] > usual]
-    top = min(known or wide or [0])
-    if kind in HOURLY and top in rows and _is_data(rows[top]) and not _are_labels(rows[top]):
-        raise InputError(f"{sheet.source}, row {top}: the table has no header. Add a first row that names its columns.")
-    return top
+        found = top.with_known_headers()
+    line = min(found or top.wide, default=0)
+    row = top.rows.get(line, [])
+    if kind in HOURLY and _is_data(row) and not _are_labels(row):
+        raise InputError(
+            f"{sheet.source}, row {line}: the table has no header. Add a first row that names its columns."
+        )
+    return line
 
 
-def _just_above_the_data(rows: dict[int, list[Any]], wide: list[int], filled: dict[int, int], usual: int) -> list[int]:
-    """A header may lack its first cell, and its buses may be numbers."""
-    with_a_clock = [line for line in wide if any(role_of(label(c), "") for c in rows[line] if c != "")]
-    first = next((line for line in wide if _is_data(rows[line]) and line not in with_a_clock), 0)
-    above = [line for line in rows if line < first and filled[line] >= usual - 1 and not _is_of_units(rows[line])]
-    if above and filled[above[-1]] < usual and rows[above[-1]][0] != "":
-        above = [line for line in above if line in wide]
-    return above[-1:] if not _are_labels(rows.get(first, [""])) or with_a_clock or first != min(wide, default=0) else []
+class _Top:
+    """The first rows of a sheet, by line number. Each search gives the lines that may be the header."""
+
+    def __init__(self, kind: str, sheet: Sheet, mappings: Mappings) -> None:
+        self._kind, self._mappings = kind, mappings
+        self.rows = {line: row[:_CELLS_SEARCHED] for line, row in islice(sheet.rows.items(), _ROWS_SEARCHED)}
+        self._width = {line: len(_texts(row)) for line, row in self.rows.items()}
+        self._usual_width = mode(self._width.values()) if self.rows else 0
+        least = self._usual_width - 1 if self._usual_width > 2 else self._usual_width
+        self.wide = [line for line in self.rows if self._width[line] >= least]
+
+    def with_known_headers(self) -> list[int]:
+        """Two, unless the row has only one cell."""
+        over_half_as_wide = [line for line in self.rows if 2 * self._width[line] > self._usual_width]
+        return [line for line in over_half_as_wide if self._n_known(line) >= min(2, self._width[line])]
+
+    def with_a_header_of_load(self) -> list[int]:
+        """One known header will do, beside any timestamps. Of two close together, the upper is a title like "Load"."""
+        known = [line for line in self._lacking_one_cell_at_most() if self._n_known(line)]
+        return [line for line in known if line + 1 not in known and line + 2 not in known]
+
+    def just_above_the_data(self) -> list[int]:
+        """A header may lack its first cell, and its buses may be numbers."""
+        with_a_clock = [line for line in self.wide if any(role_of(text, "") for text in _texts(self.rows[line]))]
+        first = next((line for line in self.wide if _is_data(self.rows[line]) and line not in with_a_clock), None)
+        if first is None:
+            return []
+        is_header_of_numbers = first == self.wide[0] and _are_labels(self.rows[first]) and not with_a_clock
+        if is_header_of_numbers:
+            return []
+        above = [line for line in self._lacking_one_cell_at_most() if line < first]
+        if len(above) > 1 and _is_of_units(self.rows[above[-1]]):
+            above.pop()
+        if above and self._is_a_title(above[-1]):
+            above = [line for line in above if line in self.wide]
+        return above[-1:]
+
+    def _lacking_one_cell_at_most(self) -> list[int]:
+        return [line for line in self.rows if self._width[line] >= self._usual_width - 1]
+
+    def _is_a_title(self, line: int) -> bool:
+        return self._width[line] < self._usual_width and self.rows[line][0] != ""
+
+    def _n_known(self, line: int) -> int:
+        mappings = self._mappings
+        return sum(text in mappings or bool(mappings.meaning(self._kind, text)) for text in _texts(self.rows[line]))
+
+
+def _texts(row: list[Any]) -> list[str]:
+    return [label(cell) for cell in row if cell != ""]
 
 
 def _is_data(row: list[Any]) -> bool:
@@ -114,7 +150,10 @@ def _unit(cell: Any) -> str:
 
 def _is_of_units(row: list[Any]) -> bool:
     """Units, and nothing that could be data."""
-    return not _is_data(row) and any(_unit(cell) in KNOWN_UNITS - {"d", "h", "w", "year"} for cell in row)
+    units = {_unit(cell) for cell in row}
+    has_a_clear_unit = bool(units & (KNOWN_UNITS - _ALSO_NAMES))
+    has_only_units = row[0] == "" and units <= {"", *KNOWN_UNITS}
+    return not _is_data(row) and (has_a_clear_unit or has_only_units)
 
 
 def _is_footnote(row: list[Any]) -> bool:

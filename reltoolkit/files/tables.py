@@ -17,7 +17,7 @@ from reltoolkit.files.numbers import decimal_marks, number
 from reltoolkit.model.clock.roles import role_of
 from reltoolkit.model.columns import COLUMNS
 from reltoolkit.model.labels import label, normal
-from reltoolkit.model.measures import KNOWN_UNITS, name_and_unit
+from reltoolkit.model.measures import KNOWN_UNITS, is_energy, name_and_unit
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.table import ID_COLUMNS, Problems
 
@@ -36,6 +36,16 @@ class _Columns:
     cells: dict[str, list[Any]] = field(default_factory=dict)
     factors: dict[str, float] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
+
+    def add(self, name: str, header: str, cells: list[Any], found: Meaning | None = None) -> None:
+        if name in self.cells:
+            raise InputError(
+                f"{self.sheet.source}, column {header}: another column also means {name}, which is "
+                f"{self.headers[name]}. Rename one, or leave it out with --column '{header}={IGNORE}'."
+            )
+        self.cells[name] = cells
+        self.headers[name] = header
+        self.factors[name] = found.factor if found else 1.0
 
     def marks(self) -> dict[str, str]:
         return decimal_marks(cell for name, cells in self.cells.items() if name not in ID_COLUMNS for cell in cells)
@@ -72,36 +82,38 @@ def _by_column(kind: str, sheet: Sheet, layout: Layout, mappings: Mappings, reco
     if kind == "units":
         _refuse_other_shapes(source, layout, meanings)
     left_out = []
-    for k, (header, found) in enumerate(zip(layout.headers, meanings, strict=True)):
+    for k, (header, unit, found) in enumerate(zip(layout.headers, layout.units, meanings, strict=True)):
         cells = [row[k] if k < len(row) else "" for row in layout.rows.values()]
-        name = found.column if found else mappings.renamed(header)
-        if name == IGNORE and header in mappings:
+        name = found.column if found else _own_name(kind, header, unit, mappings)
+        is_mapped = header in mappings
+        may_be_times = kind in HOURLY and "" not in table.cells  # as in an index that pandas wrote
+        if is_mapped and mappings.renamed(header) == IGNORE:
             left_out.append(header)
+        elif not name and all(cell == "" for cell in cells):
             continue
-        if not name and (kind not in HOURLY or "" in table.cells or not any(cell != "" for cell in cells)):
-            left_out += [f"number {k + 1}, which has no header"] * any(cell != "" for cell in cells)
-            continue
-        if found and name == "count" and normal(header) in _COUNT_OR_NUMBER and header not in mappings:
-            name = name if _is_a_count(source, header, cells, record) else header
-        if (
-            not found
-            and layout.units[k] in KNOWN_UNITS
-            and not name_and_unit(name)[1]
-            and kind in (*HOURLY, "class_shares")
-        ):
-            name = name if role_of(name, "") else f"{name} ({layout.units[k]})"
-        if name == "load_mw" and name in table.cells and header in mappings and table.headers[name] in mappings:
-            name = f"{_PART} {header}"
-        if name in table.cells:
-            raise InputError(
-                f"{source}, column {header}: another column also means {name}, which is {table.headers[name]}. "
-                f"Rename one, or leave it out with --column '{header}={IGNORE}'."
-            )
-        table.cells[name], table.headers[name] = cells, header
-        table.factors[name] = found.factor if found else 1.0
+        elif not name and not may_be_times:
+            left_out.append(f"number {k + 1}, which has no header")
+        elif found and not is_mapped and normal(header) in _COUNT_OR_NUMBER:
+            table.add(name if _is_a_count(source, header, cells, record) else header, header, cells)
+        else:
+            is_a_further_load = name == "load_mw" and is_mapped and table.headers.get(name, "") in mappings
+            table.add(f"{_PART} {header}" if is_a_further_load else name, header, cells, found)
     if left_out:
         record.mention(f"{source}: left out are the columns {listed(left_out)}.")
     return table
+
+
+def _own_name(kind: str, header: str, unit: str, mappings: Mappings) -> str:
+    """Of a column such as a bus. It takes in the `unit` from the row below, or that of a header that is mapped."""
+    name = mappings.renamed(header)
+    if header in mappings and not unit:
+        unit = name_and_unit(header)[1]
+    if kind == "load" and header in mappings and is_energy(unit):  # The clock divides it by the step.
+        unit = unit.removesuffix("h")
+    takes_units = kind in (*HOURLY, "monthly_series", "class_shares") and unit in KNOWN_UNITS
+    if not name or not takes_units or name_and_unit(name)[1] or role_of(name, ""):
+        return name
+    return f"{name} ({unit})"
 
 
 def _meanings(kind: str, source: str, layout: Layout, mappings: Mappings) -> list[Meaning | None]:
@@ -197,22 +209,8 @@ def _decimal(table: _Columns, own: dict[str, str], others: list[dict[str, str]])
 
 
 def _frame(kind: str, table: _Columns, decimal: str, record: Record) -> pd.DataFrame:
-    source, columns = table.sheet.source, dict[str, list[Any]]()
-    for name, cells in table.cells.items():
-        if name in ID_COLUMNS:
-            columns[name] = [label(cell) or None for cell in cells]
-            continue
-        values: list[Any] = [number(cell, decimal) for cell in cells]
-        columns[name], numeric = values, any(value is not None for value in values)
-        for k, (cell, value) in enumerate(zip(cells, values, strict=True)):
-            if value is None:
-                blank = cell.lower() in _BLANK and numeric
-                foreign = decimal == "," and re.fullmatch(r"[+-]?\d*\.[\deE+-]+", cell)  # must not pass for a number
-                values[k] = None if blank or not cell else f"{cell} (with a decimal point)" if foreign else cell
-            elif isinstance(value, Percentage):
-                values[k] = float(value) * (100 if _is_in_percent(kind, name) else 1)
-            elif table.factors[name] != 1:
-                values[k] = float(f"{value * table.factors[name]:.15g}")
+    source = table.sheet.source
+    columns = {name: _values(kind, name, cells, table.factors[name], decimal) for name, cells in table.cells.items()}
     frame = pd.DataFrame(columns, index=table.lines, dtype=object)
     frame = frame.iloc[: len(frame) - _has_totals(source, frame, kind, record)]
     if parts := [name for name in frame if name.startswith(_PART)]:
@@ -220,6 +218,30 @@ def _frame(kind: str, table: _Columns, decimal: str, record: Record) -> pd.DataF
         frame = frame.drop(columns=parts).assign(load_mw=numbers.sum(axis=1, skipna=False))
     frame.attrs = {"source": source, "headers": table.headers}
     return frame
+
+
+def _values(kind: str, name: str, cells: list[Any], factor: float, decimal: str) -> list[Any]:
+    """A column's numbers in our unit, None for its blanks, and its other cells as text."""
+    if name in ID_COLUMNS:
+        return [label(cell) or None for cell in cells]
+    values: list[Any] = [number(cell, decimal) for cell in cells]
+    blanks: tuple[str, ...] = ("",)
+    if any(value is not None for value in values):
+        blanks = (*_BLANK, "nan") if kind in HOURLY else _BLANK
+    for k, (cell, value) in enumerate(zip(cells, values, strict=True)):
+        if value is None:
+            values[k] = None if cell.lower() in blanks else _as_text(cell, decimal)
+        elif isinstance(value, Percentage):
+            values[k] = float(value) * (100 if _is_in_percent(kind, name) else 1)
+        elif factor != 1:
+            values[k] = float(f"{value * factor:.15g}")
+    return values
+
+
+def _as_text(cell: str, decimal: str) -> str:
+    """Among decimal commas, 1.5 must not pass for a number later."""
+    has_a_point = decimal == "," and re.fullmatch(r"[+-]?\d*\.[\deE+-]+", cell)
+    return f"{cell} (with a decimal point)" if has_a_point else cell
 
 
 def _is_in_percent(kind: str, name: str) -> bool:

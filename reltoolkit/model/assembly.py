@@ -19,7 +19,7 @@ from reltoolkit.model.damage import check_damage
 from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
 from reltoolkit.model.labels import label, normal
 from reltoolkit.model.load import check_load, name_the_buses, value_columns
-from reltoolkit.model.measures import name_and_unit
+from reltoolkit.model.measures import MW, name_and_unit
 from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.service import in_service, status_column
@@ -147,12 +147,12 @@ def _names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
     """Of buses and series."""
     names: set[str] = set()
     for kind in frames.keys() & {"units", "buses", "branches"}:
-        table = (
-            frames[kind].reset_index()
-            if frames[kind].index.name == "bus" and "bus" not in frames[kind]
-            else frames[kind]
-        )
-        names.update(map(label, set(table.filter(["bus", "from_bus", "to_bus", "series"]).to_numpy().ravel().tolist())))
+        table = frames[kind]
+        if table.index.name == "bus":
+            names.update(map(label, table.index.tolist()))
+        for header in ("bus", "from_bus", "to_bus", "series"):
+            if header in table:
+                names.update(map(label, set(table[header].tolist())))
     return names
 
 
@@ -201,9 +201,15 @@ def _implied_buses(tables: Mapping[str, Table]) -> list[str]:
         load, cells = tables["load"], [label(bus) for bus in tables["units"].frame["bus"]]
         columns = [] if "load_mw" in load or "load_pu" in load else value_columns(load)
         spelling = {normal(bus): bus for bus in cells}
-        columns = [c if c in cells else spelling.get(normal(name_and_unit(c)[0]), c) for c in columns]
+        columns = [column if column in cells else _bus_of(column, spelling) for column in columns]
         # Columns of which none names a unit's bus are more likely a misspelt load_mw than a set of buses.
         cells = cells + columns if set(cells) & set(columns) else []
     else:
         cells = []
     return [bus for bus in dict.fromkeys(map(label, cells)) if bus]
+
+
+def _bus_of(header: str, spelling: Mapping[str, str]) -> str:
+    """The bus that a load's header names, as the units spell it. "South (kW)" is bus South."""
+    name, unit = name_and_unit(header)
+    return spelling.get(normal(name), name if unit in MW.factors else header)

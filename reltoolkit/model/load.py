@@ -5,6 +5,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats
+from reltoolkit.model.clock.gaps import CODES_FOR_MISSING
 from reltoolkit.model.clock.joining import default_hours
 from reltoolkit.model.columns import MAX_MW
 from reltoolkit.model.labels import normal
@@ -14,7 +15,6 @@ from reltoolkit.model.table import Table
 from reltoolkit.model.timeline import DEFAULT_PERIOD_H, Timeline
 
 _TOTALS = ("total", "sum", "system", "system_total", "all")
-_CODES_FOR_MISSING = (-999, -9999, -99999, -999999, -999.9, -999.99)
 _ADDS_UP = 0.005  # of the peak
 
 
@@ -113,7 +113,8 @@ def _choose_buses_or_total(load: Table, labels: list[str], peaks: Floats | None,
     apart = np.nanmax(np.abs(np.append(total - parts, 0.0)))
     if not lacking and apart <= _ADDS_UP * np.nanmax(np.append(total, 0.0)):
         others = [column for column in value_columns(load) if column not in own]
-        record.mention(f"{load.source}: the buses' own columns were used, and not {listed(others)}.")
+        headers = [load.headers.get(column, column) for column in others]
+        record.mention(f"{load.source}: the buses' own columns were used, and not {listed(headers)}.")
         load.frame = load.frame.drop(columns=others)
         return
     why = f"{listed(lacking)} have no column" if lacking else f"they differ from it by up to {apart:.4g} MW"
@@ -143,9 +144,8 @@ def _refuse_strangers(load: Table, columns: list[str], labels: list[str]) -> Non
 def _loads(load: Table, column: str, record: Record) -> Floats:
     """A net load may be negative. The surplus is not used."""
     values = load.numbers(column, -MAX_MW, MAX_MW)
-    load.refuse(
-        np.isin(values, _CODES_FOR_MISSING), column, "this looks like a code for a missing value. Make it blank"
-    )
+    is_code = np.isin(values, CODES_FOR_MISSING)
+    load.refuse(is_code, column, "this looks like a code for a missing value. Correct it, or give --fill-gaps H")
     is_negative = values < 0
     if is_negative.any():
         if not (values > 0).any() and column in ("load_mw", "load_pu"):

@@ -32,6 +32,10 @@ PER_KWH = Measure("$/kWh", {"": 1, "kwh": 1, "per_kwh": 1, "mwh": 1e-3})
 KNOWN_UNITS = {unit for m in (MVA, MVAR, MWH, HOURS, PER_YEAR, FRACTION) for unit in m.factors if unit}
 
 
+def is_energy(unit: str) -> bool:
+    return bool(unit) and unit in MWH.factors
+
+
 def name_and_unit(header: str) -> tuple[str, str]:
     """ "North (kW)" and "North_kW" are both "North" in "kw". The unit is "" if the header ends in none."""
     if bracketed := re.fullmatch(r"(.*?)[\s_]*[(\[]\s*(?:in\s+)?([^()\[\]]*)[)\]]\s*", header):

@@ -1,6 +1,7 @@
 """Reads typed columns from an input table, and gathers every problem with its file, row and column."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -25,11 +26,9 @@ def refuse_unless_a_table(kind: str, frame: object) -> None:
         raise InputError(f"{kind} must be a pandas DataFrame, not {type(frame).__name__}.")
     if frame.empty:
         raise InputError(f"{source_of(kind, frame)}: the table is empty. It needs a header and at least one row.")
-    headers = pd.Index([label(column) for column in frame.columns])
-    if headers.has_duplicates:
-        raise InputError(
-            f"{source_of(kind, frame)}, column {headers[headers.duplicated()][0]}: the header appears twice."
-        )
+    headers = Counter(label(column) for column in frame.columns.tolist())
+    if twice := [header for header, count in headers.items() if count > 1]:
+        raise InputError(f"{source_of(kind, frame)}, column {twice[0]}: the header appears twice.")
 
 
 class Problems(list[str]):
@@ -66,7 +65,7 @@ class Table:
         key = frame.index.name
         self.was_long = bool(frame.attrs.get("was_long"))  # with a row for each time and zone
         self._rows = frame.index
-        self._headers = frame.attrs.get("headers", {})  # as the file has them
+        self.headers = frame.attrs.get("headers", {})  # as the file has them
         self.frame = frame.reset_index(drop=key not in ("name", "bus") or key in frame.columns)
         self.frame.columns = [label(column) for column in self.frame.columns]
         self.frame.attrs = {}
@@ -105,12 +104,12 @@ class Table:
     def labels(self, column: str, *, unique: bool = False, blank: bool = False) -> list[str]:
         if column not in self:
             return [""] * len(self)
-        values = [label(value) for value in self.frame[column]]
+        values = [label(value) for value in self.frame[column].tolist()]
         self.frame[column] = values
         empty = np.array([not value for value in values])
         if not blank:
             self.refuse(empty, column, "the cell is blank or NaN")
-        if unique:
+        if unique and len(set(values)) < len(values):
             repeated = self.frame[column].duplicated().to_numpy() & ~empty
             self.refuse(
                 repeated,
@@ -148,12 +147,12 @@ class Table:
             return np.full(len(self), np.nan)
         self.used.add(column)
         cells = self.frame[column]
-        empty = cells.isna().to_numpy()
         if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
             values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+            empty = np.isnan(values)
         else:
             texts = [str(cell).strip() for cell in cells.tolist()]
-            empty = empty | np.array([not text for text in texts])
+            empty = cells.isna().to_numpy() | np.array([not text for text in texts])
             values = np.array([_number(text) for text in texts])
         wanted = f"above {low:g}" if above else f"at least {low:g}"
         if high < math.inf:
@@ -166,23 +165,24 @@ class Table:
         self.refuse(endless, column, "it must be finite")
         hint = self._hint_at_percent(column, values) if high == 1 else ""
         self.refuse(outside, column, lambda row: f"it must be {wanted}, not {values[row]:g}{hint}")
-        self.frame[column] = values
+        if cells.dtype != np.float64:
+            self.frame[column] = values
         return np.where(outside | endless, np.nan, values)
 
     def _hint_at_percent(self, column: str, values: Floats) -> str:
         may_be_percent = column in self.declared and "pct" in self.declared[column].measure.factors
         if not may_be_percent or not (values > 1).any() or (values > 100).any():
             return ""
-        if column not in self._headers:
+        if column not in self.headers:
             return ". It looks like percent: divide it by 100"
-        header = self._headers[column]
+        header = self.headers[column]
         return f". {header} looks like percent: head it '{header} (%)', or give --column '{header}={column} (%)'"
 
     def checked(self) -> pd.DataFrame:
         """The table, with the columns that no check has read as numbers where they hold nothing else."""
-        for column in self.frame.columns:
-            cells = self.frame[column]
-            if column not in ID_COLUMNS and not pd.api.types.is_numeric_dtype(cells):
+        for column, dtype in self.frame.dtypes.items():
+            if column not in ID_COLUMNS and not pd.api.types.is_numeric_dtype(dtype):
+                cells = self.frame[column]
                 given = cells.dropna()
                 if not any(math.isnan(_number(str(cell))) for cell in given.tolist()):
                     self.frame[column] = cells.astype(float)

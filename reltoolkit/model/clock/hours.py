@@ -1,5 +1,6 @@
 """Turns rows at any step up to an hour, in any order, into one row an hour."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,9 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Bools, Floats, Ints
+from reltoolkit.model.clock.gaps import readings_of, without_blanks, without_gaps
 from reltoolkit.model.clock.options import TimeOptions
-from reltoolkit.model.clock.spellings import DAY_S, HOUR_S, NO_LEAP_YEAR, datetimes_of
+from reltoolkit.model.clock.spellings import DAY_S, HOUR_S, shown
 from reltoolkit.model.clock.stamps import Stamps
 from reltoolkit.model.clock.zones import (
     Placed,
@@ -18,11 +20,10 @@ from reltoolkit.model.clock.zones import (
     standard_offset,
     zone_that_explains,
 )
-from reltoolkit.model.record import Record, listed
+from reltoolkit.model.record import Record
 
 _STEPS = np.array([1, 2, 4, 5, 10, 15, 30, *(60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]))], float)
 _DRIFT, _SERIAL_DRIFT = 0.05, 0.3  # of a step. Two decimals of a day are a quarter of an hour.
-_MOST_FILLED = 2_000_000  # rows
 
 
 class Clock(NamedTuple):
@@ -40,16 +41,14 @@ class Clock(NamedTuple):
         return f"from {shown(self.wall[0])} to {shown(self.wall[-1])}"
 
 
-def shown(wall: float) -> str:
-    stamp = datetimes_of(np.array([wall]))[0]
-    return stamp.strftime("%Y-%m-%d %H:%M" if stamp.year > NO_LEAP_YEAR + 30 else "%d %b %H:%M")
-
-
 class Rows:
-    """A table with its stamps, turned to run forward and cleared of drift."""
+    """A table with its stamps, turned to run forward and cleared of drift. `energies` are its columns in MWh."""
 
-    def __init__(self, source: str, table: pd.DataFrame, stamps: Stamps, record: Record) -> None:
+    def __init__(
+        self, source: str, table: pd.DataFrame, stamps: Stamps, energies: Collection[str], record: Record
+    ) -> None:
         self.source, self.table, self._record = source, table, record
+        self._energies = energies
         steps = np.diff(stamps.wall)
         if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
             self.table = table.iloc[::-1]
@@ -70,10 +69,9 @@ class Rows:
         steps = np.where(np.abs(steps - whole) <= slack, whole, np.rint(steps))
         first = stamps.wall[order[0]]
         on_a_step = np.rint(first / self.step) * self.step
+        first = on_a_step if abs(first - on_a_step) <= slack else np.rint(first)
         wall = np.empty(len(order))
-        wall[order] = (on_a_step if abs(first - on_a_step) <= slack else np.rint(first)) + np.append(
-            0, np.cumsum(steps)
-        )
+        wall[order] = first + np.append(0, np.cumsum(steps))
         moved = np.abs(wall - stamps.wall).max()
         if moved >= 1:
             tell = self._record.note if moved > self.step / 2 else self._record.mention
@@ -99,9 +97,11 @@ class Rows:
         order = np.argsort(placed.instant, kind="stable")
         table, placed = self.table.iloc[order], Placed(placed.instant[order], placed.wall[order])
         step = self._steps(table, placed)
-        table, placed = self._without_gaps(table, placed, step, options)
+        if self._energies and step.min() < HOUR_S:
+            table = self._as_power(table, step)
+        table, placed = without_gaps(self.source, table, placed, step, options, self._record)
         if options.fill_gaps:
-            table = self._without_blanks(table, placed, options.fill_gaps)
+            table = without_blanks(self.source, table, placed.instant, self.step, options.fill_gaps, self._record)
         into_the_hour = placed.wall % HOUR_S
         hour = np.unique(placed.instant - into_the_hour, return_index=True)[1]
         if len(hour) < len(table):
@@ -158,59 +158,13 @@ class Rows:
             )
         return step
 
-    def _without_gaps(
-        self, table: pd.DataFrame, placed: Placed, step: Floats, options: TimeOptions
-    ) -> tuple[pd.DataFrame, Placed]:
-        """Short gaps are filled along straight lines. A missing 29 February is no gap."""
-        missing = np.maximum(np.diff(placed.instant) - step[:-1], 0.0)
-        first_missing = placed.wall[:-1] + step[:-1]
-        is_leap_day = (missing == DAY_S) & is_29_february(first_missing + DAY_S / 2)
-        if is_leap_day.any():
-            self._record.mention(f"{self.source}: it has no 29 February.")
-        gaps = np.flatnonzero((missing > 0) & ~is_leap_day)
-        if not len(gaps):
-            return table, placed
-        is_repeated_hour = (missing == HOUR_S) & (np.diff(placed.wall) == step[:-1])
-        named = [f"{missing[k] / HOUR_S:.3g} h from {shown(first_missing[k])}" for k in gaps[:20]]
-        too_long = gaps[(missing[gaps] > options.fill_gaps * HOUR_S) & ~is_repeated_hour[gaps]]
-        added = np.where(is_leap_day, 0, np.ceil(missing / step[:-1])).astype(np.int64)
-        if len(too_long) and not options.from_file:  # A program may have picked its hours.
-            self._record.note(f"{self.source}: missing, and left out of the study, are {_first_of(named, len(gaps))}.")
-            return table, placed
-        if len(too_long) or added.sum() > _MOST_FILLED:
-            row = (too_long if len(too_long) else gaps)[0] + 1
-            needed = int(np.ceil(missing[gaps].max() / HOUR_S))
-            raise InputError(
-                f"{self.source}, row {table.index[row]}: there is a gap before it. Missing are "
-                f"{_first_of(named, len(gaps))}. Add the rows, or fill them along straight lines with "
-                f"fill_gaps={needed} (--fill-gaps {needed})."
-            )
-        self._record.note(f"{self.source}: filled along straight lines are {_first_of(named, len(gaps))}.")
-
-        row = np.repeat(np.arange(len(table)), np.append(added, 0) + 1)
-        beyond = pd.Series(row).groupby(row).cumcount().to_numpy() * step[row]
-        instant = placed.instant[row] + beyond
-        filled = table.iloc[row].copy()
-        for name in table:
-            numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
-            line = np.interp(instant, placed.instant, numbers)
-            filled[name] = np.where((beyond > 0) & ~np.isnan(line), line, filled[name].to_numpy(object))
-        wall = placed.wall[row] + beyond - HOUR_S * ((beyond > 0) & np.append(is_repeated_hour, False)[row])
-        return filled, Placed(instant, wall)
-
-    def _without_blanks(self, table: pd.DataFrame, placed: Placed, longest_h: int) -> pd.DataFrame:
-        """A short run of blank cells between two numbers is filled like a gap."""
+    def _as_power(self, table: pd.DataFrame, step: Floats) -> pd.DataFrame:
+        """25 MWh in a quarter of an hour are 100 MW."""
         table = table.copy()
-        for name in table:
-            numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
-            known = pd.Series(np.where(np.isnan(numbers), np.nan, placed.instant))
-            is_short = (known.bfill() - known.ffill() - self.step <= longest_h * HOUR_S).to_numpy()
-            blank = table[name].isna().to_numpy() & is_short
-            if blank.any():
-                line = np.interp(placed.instant, placed.instant[known.notna()], numbers[known.notna()])
-                table[name] = np.where(blank, line, table[name].to_numpy(object))
-                rows = listed(table.index[blank])
-                self._record.note(f"{self.source}, column {name}: filled along straight lines are the rows {rows}.")
+        for name in self._energies:
+            power = readings_of(table[name]) * HOUR_S / step
+            table[name] = np.where(np.isnan(power), table[name].to_numpy(object), power)
+        self._record.mention(f"{self.source}: the energy of each step was divided by its length, to give MW.")
         return table
 
     def _averaged(self, table: pd.DataFrame, first: Ints, step: Floats) -> pd.DataFrame:
@@ -218,12 +172,13 @@ class Rows:
         count = np.diff(first, append=len(table))
         hourly = {}
         for name, cells in table.items():
-            numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+            numbers = readings_of(cells)
             mean = np.add.reduceat(numbers, first) / count
             is_steady = np.maximum.reduceat(numbers, first) == np.minimum.reduceat(numbers, first)
             mean = np.where(is_steady, numbers[first], mean)
             odd = np.maximum.reduceat(np.where(np.isnan(numbers), np.arange(len(table)), 0), first)
-            hourly[name] = np.where(np.isnan(mean), cells.to_numpy(object)[odd], mean) if np.isnan(mean).any() else mean
+            is_odd = np.isnan(mean)
+            hourly[name] = np.where(is_odd, cells.to_numpy(object)[odd], mean) if is_odd.any() else mean
         text = f"{self.source}: steps of {step.min() / 60:g} min were averaged into hours, which smooths peaks."
         if count[0] * step[0] < HOUR_S or count[-1] * step[-1] < HOUR_S:
             text += " A part of an hour at either end counts as a whole one."
@@ -243,12 +198,3 @@ def _usual_step(wall: Floats) -> float:
 
 def _gaps(placed: Placed, step: float) -> int:
     return int(np.count_nonzero(np.diff(np.sort(placed.instant)) != step))
-
-
-def _first_of(named: list[str], count: int) -> str:
-    return "; ".join(named[:6]) + (f"; and {count - 6:,} more" if count > 6 else "")
-
-
-def is_29_february(wall: Floats) -> Bools:
-    days = datetimes_of(wall)
-    return np.asarray((days.month == 2) & (days.day == 29))

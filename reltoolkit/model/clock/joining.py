@@ -9,13 +9,22 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.clock.hours import Clock, Rows, is_29_february
+from reltoolkit.model.clock.hours import Clock, Rows
 from reltoolkit.model.clock.long_form import key_column, spread
 from reltoolkit.model.clock.options import TimeOptions
 from reltoolkit.model.clock.roles import LABEL, looks_like_a_time, time_columns
-from reltoolkit.model.clock.spellings import DAY_S, HOUR_S, NO_LEAP_YEAR, datetimes_of, seconds_of
+from reltoolkit.model.clock.spellings import (
+    DAY_S,
+    HOUR_S,
+    datetimes_of,
+    has_a_year,
+    is_29_february,
+    seconds_of,
+    shown,
+)
 from reltoolkit.model.clock.stamps import read_stamps
 from reltoolkit.model.labels import label
+from reltoolkit.model.measures import is_energy, name_and_unit
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.table import source_of
 from reltoolkit.model.timeline import LEAP_YEAR_H, YEAR_H
@@ -84,11 +93,21 @@ def _read(kind: str, frame: pd.DataFrame, taken: Collection[str], options: TimeO
     values = table.drop(columns=list(roles))
     if not len(values.columns):
         raise InputError(f"{source}: it has only times, in {listed(roles)}. It needs a column of values too.")
+    energies = _energies(kind, frame, values, was_long=bool(key))
     rows = None
     with _or_row_by_row(HOUR_S, options, record):
         stamps = read_stamps(source, table, roles, options, record) if roles else None
-        rows = None if stamps is None else Rows(source, values, stamps, record)
+        rows = None if stamps is None else Rows(source, values, stamps, energies, record)
     return _Read(table, values, rows, was_long=bool(key))
+
+
+def _energies(kind: str, frame: pd.DataFrame, values: pd.DataFrame, was_long: bool) -> list[str]:
+    """The columns of a load that its file heads with MWh or the like."""
+    headers = frame.attrs.get("headers", {}) if kind == "load" else {}
+    in_mwh = [name for name, header in headers.items() if is_energy(name_and_unit(header)[1])]
+    if was_long and "load_mw" in in_mwh:
+        return list(values)
+    return [name for name in in_mwh if name in values]
 
 
 @contextmanager
@@ -145,14 +164,23 @@ def _join(tables: dict[str, pd.DataFrame], clocks: dict[str, Clock], sources: di
 
     wanted = _in_the_time_of(series, load, sources, record)
     row = _rows_at(series, wanted)
-    if np.mean(row != _NOT_FOUND) < _SHARED:
-        row = _rows_of_another_year(series, wanted, sources["series"], record)
+    is_of_another_year = np.mean(row != _NOT_FOUND) < _SHARED
+    if is_of_another_year:
+        row = _rows_of_another_year(series, wanted, may_repeat=bool(np.all(row == _NOT_FOUND)))
     found = np.flatnonzero(row != _NOT_FOUND)
-    if len(found) < _SHARED * len(row) or np.ptp(found) >= len(found):
+    if len(found) and np.ptp(found) >= len(found):
+        lacking = found[np.argmax(np.diff(found) > 1)] + 1
+        raise InputError(
+            f"{sources['series']}: it lacks the load's hour {shown(load.wall[lacking])}. Give both the same hours."
+        )
+    if len(found) < _SHARED * len(row):
         raise InputError(
             f"{sources['series']}: it runs {series.span()}, and the load {load.span()}. Give both the same hours; "
             "or, to join them row by row, leave out the times of the series (--column 'HEADER=ignore')."
         )
+    if is_of_another_year:
+        tell = record.note if has_a_year(load.wall[0]) and has_a_year(series.wall[0]) else record.mention
+        tell(f"{sources['series']}: its years are not the load's, so the two were joined by month, day and hour.")
     if len(found) < len(row):
         record.note(
             f"{sources['load']}: {len(row) - len(found):,} of its {len(row):,} hours were left out, since "
@@ -189,20 +217,32 @@ def _rows_at(series: Clock, wanted: Floats) -> Ints:
         return np.where((row >= 0) & (instant + HOUR_S / 2 - series.instant[row] <= HOUR_S), row, _NOT_FOUND)
 
     row = holding(wanted)
+    ahead = series.wall[0] - series.instant[0]
     is_inside = (series.instant[0] < wanted) & (wanted < series.instant[-1])
-    return np.where((row == _NOT_FOUND) & is_inside, holding(wanted - DAY_S), row)
+    is_near_leap_day = is_29_february(wanted + ahead - HOUR_S) | is_29_february(wanted + ahead + HOUR_S)
+    return np.where((row == _NOT_FOUND) & is_inside & is_near_leap_day, holding(wanted - DAY_S), row)
 
 
-def _rows_of_another_year(series: Clock, wanted: Floats, source: str, record: Record) -> Ints:
-    """The weather of one year may go with the load of another: by the same month, day and hour."""
+def _rows_of_another_year(series: Clock, wanted: Floats, may_repeat: bool) -> Ints:
+    """The weather of one year may go with the load of another: by the same month, day and hour.
+
+    If it `may_repeat`, January to December also serves a load from July to June, or one of several years.
+    """
     stamps = datetimes_of(wanted)
     first_year = datetimes_of(series.instant[:1])[0].year
-    shifts = range(first_year - stamps[0].year - 1, first_year - stamps[0].year + 2)
-    rows = {years: _rows_at(series, seconds_of(stamps + pd.DateOffset(years=years))) for years in shifts}
-    years = max(rows, key=lambda years: np.count_nonzero(rows[years] != _NOT_FOUND))
-    tell = record.note if min(first_year, stamps[0].year) > NO_LEAP_YEAR + 30 else record.mention
-    tell(f"{source}: its years are not those of the load, so the two were joined by month, day and hour.")
-    return rows[years]
+
+    def moved(hours: pd.DatetimeIndex, years: int) -> Ints:
+        return _rows_at(series, seconds_of(hours + pd.DateOffset(years=years)))
+
+    apart = first_year - stamps[0].year
+    rows = [moved(stamps, years) for years in (apart - 1, apart, apart + 1)]
+    row = max(rows, key=lambda row: np.count_nonzero(row != _NOT_FOUND))
+    if may_repeat:
+        for year in np.unique(stamps.year[row == _NOT_FOUND]).tolist():
+            for years in (first_year - year, first_year - year + 1):
+                is_lacking = (row == _NOT_FOUND) & (stamps.year == year)
+                row[is_lacking] = moved(stamps[is_lacking], years)
+    return row
 
 
 def _in_the_calendar(source: str, load: pd.DataFrame, clock: Clock, record: Record) -> pd.DataFrame:

@@ -13,9 +13,8 @@ class TimeOptions:
     date_order: str | None = None
     time_zone: str | None = None
     fill_gaps: int = 0  # hours
-    from_file: bool = (
-        False  # A DataFrame keeps its time columns, and gets a note for some things that a file is refused for.
-    )
+    # A DataFrame keeps its time columns, and gets a note for some things that a file is refused for.
+    from_file: bool = False
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *DATE_ORDERS):

@@ -4,8 +4,10 @@ import datetime
 import re
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
+from reltoolkit.model.clock.spellings import floats_of
 from reltoolkit.model.labels import normal
 
 ALWAYS_TIME = ("", "hour", "hour_of_year", "time", "timestamp", "date", "datetime", "year", "month", "day", "period")
@@ -32,7 +34,16 @@ _QUALIFIERS = (
     "local of at the in and settlement delivery trading operating oper opr market data number no flag zone unix"
 )
 _ZONE_WORD = re.compile(r"\d+|a?[ecmpw][sdp]?t|[cew]es?t|bst|jst|ist|hh|mm|ss|dd|yyyy")
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{2,4}(?!\d)(?![.,]\d)|\d{1,2}:\d\d|\w+,? \w+,? \d{4}\b.*\d:\d\d")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"(?i)\d{1,4}([-/.])\w{1,9}\1\d{2,4}(?!\d)(?![.,]\d)"  # 2021-07-01
+    r"|\d{1,2}:\d\d"  # 17:00
+    r"|\w+,? \w+,? \d{4}\b.*\d:\d\d"  # 1 July 2021 17:00
+    rf"|(?:[a-z]+,? )?(?:\d\d? {_MONTH}|{_MONTH} \d\d?),? \d{{4}}\b"  # Thursday, July 1, 2021
+)
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d")  # 202107011700
+_SERIALS = (25_569, 73_051)  # of a spreadsheet, from 1970 to 2100
+_FIRST_ROWS = 4
 _THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})+")
 
 
@@ -65,7 +76,27 @@ def time_columns(table: pd.DataFrame, taken: Collection[str] = ()) -> dict[str, 
             continue
         if role := role_of(header, cells.iloc[0]):
             roles[header] = role
+        elif not header.startswith("load_") and _are_numeric_stamps(cells.iloc[:_FIRST_ROWS]):
+            roles[header] = STAMP
     return roles
+
+
+def _are_numeric_stamps(cells: pd.Series) -> bool:
+    """Such as 202107011700; or serial numbers that are an hour, or a half or a quarter of one, apart."""
+    numbers = floats_of(cells)
+    if len(numbers) < _FIRST_ROWS:
+        return False
+    if all(_COMPACT.fullmatch(f"{number:.0f}") for number in numbers):
+        return True
+    if not np.all((_SERIALS[0] < numbers) & (numbers < _SERIALS[1])):
+        return False
+    minutes = np.abs(np.diff(numbers)) * 24 * 60
+    return any(np.allclose(minutes, step, rtol=0.02) for step in (15, 30, 60))
+
+
+def numbers_the_rows(header: str) -> bool:
+    """As the index that pandas writes."""
+    return normal(header).partition("_")[0] in ("", "index", "unnamed")
 
 
 def marks_ends(header: str) -> bool | None:

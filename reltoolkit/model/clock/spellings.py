@@ -86,8 +86,13 @@ def as_numbers(cells: pd.Series) -> Floats | None:
     """None unless all are."""
     if cells.dtype.kind in "mMb" or np.isnan(pd.to_numeric(pd.Series([str(cells.iloc[0])]), errors="coerce")[0]):
         return None
-    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers = floats_of(cells)
     return numbers if np.isfinite(numbers).all() else None
+
+
+def floats_of(cells: pd.Series) -> Floats:
+    """NaN for a cell that is no number."""
+    return np.asarray(pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan))
 
 
 def seconds_of(stamps: pd.DatetimeIndex) -> Floats:
@@ -97,6 +102,21 @@ def seconds_of(stamps: pd.DatetimeIndex) -> Floats:
 
 def datetimes_of(seconds: Floats) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.rint(seconds).astype("datetime64[s]"))
+
+
+def has_a_year(wall: float) -> bool:
+    """Of its own, as against one that stands in for none."""
+    return wall > date_of(NO_LEAP_YEAR + 30, 12, 31)
+
+
+def shown(wall: float) -> str:
+    stamp = datetimes_of(np.array([wall]))[0]
+    return stamp.strftime("%Y-%m-%d %H:%M" if has_a_year(wall) else "%d %b %H:%M")
+
+
+def is_29_february(wall: Floats) -> Bools:
+    days = datetimes_of(wall)
+    return np.asarray((days.month == 2) & (days.day == 29))
 
 
 def _from_datetimes(stamps: pd.DatetimeIndex) -> Spelt:
@@ -192,20 +212,28 @@ def _dates(column: Column, texts: tuple[str, ...], options: TimeOptions, record:
     best = min(readings.values(), key=lambda dates: np.isnan(dates).sum())
     column.refuse(np.isnan(best)[codes])
     possible = {order: dates for order, dates in readings.items() if not np.isnan(dates).any()}
+    breaks = {order: _breaks(dates) for order, dates in possible.items()}
+    if not options.date_order and min(breaks.values()) > 0:
+        year_first = np.array([_date(text, "ymd") for text in distinct])
+        if not np.isnan(year_first).any() and _breaks(year_first) < min(breaks.values()):
+            possible["ymd"], breaks["ymd"] = year_first, _breaks(year_first)
     if all(np.array_equal(dates, best) for dates in possible.values()):
         return with_years(best[codes])
 
-    breaks = {order: np.count_nonzero(np.diff(np.sort(dates)) != DAY_S) for order, dates in possible.items()}
-    if breaks["dmy"] == breaks["mdy"]:
-        example = distinct[np.argmax(possible["dmy"] != possible["mdy"])]
+    order, runner_up, *_ = sorted(breaks, key=breaks.__getitem__)
+    if breaks[order] == breaks[runner_up]:
+        example = distinct[np.argmax(possible[order] != possible[runner_up])]
         raise InputError(
             f"{column.place}: in {example!r}, the day or the month may come first. "
             "Give date_order='dmy' or 'mdy' (--date-order dmy), or write it like 2021-07-01."
         )
-    order = min(breaks, key=breaks.__getitem__)
-    first = "day" if order == "dmy" else "month"
+    first = {"dmy": "day", "mdy": "month", "ymd": "year"}[order]
     record.mention(f"{column.place}: the {first} was taken to come first, since the days then follow each other.")
     return with_years(possible[order][codes])
+
+
+def _breaks(dates: Floats) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(dates)) != DAY_S))
 
 
 def _date(text: str, order: str) -> float:
@@ -248,7 +276,9 @@ def with_years(dates: Floats) -> Floats:
     if not (days.year == NO_LEAP_YEAR).all():
         return dates
     month, day = days.month.to_numpy(), days.day.to_numpy()
-    turns = np.append(0, np.cumsum(np.diff(month) == -11))
+    steps = np.diff(month)
+    turns = np.append(0, np.cumsum((steps == -11).astype(int) - (steps == 11)))
+    turns -= turns.min()
     is_leap_day = (month == 2) & (day == 29)
     year = turns + (NO_LEAP_YEAR - turns[np.argmax(is_leap_day)] if is_leap_day.any() else NO_YEAR)
     return seconds_of(pd.DatetimeIndex(pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")))
@@ -258,4 +288,4 @@ def month_numbers(cells: pd.Series) -> Floats:
     """From numbers or English names. NaN for anything else."""
     names = parser.parserinfo()
     by_name = [names.month(str(cell).strip(" .")) or np.nan for cell in cells.tolist()]
-    return np.fmax(pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan), by_name)
+    return np.fmax(floats_of(cells), by_name)

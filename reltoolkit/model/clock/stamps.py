@@ -1,14 +1,21 @@
 """Puts a table's time columns together into the time on the wall of each row."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from reltoolkit.errors import InputError
 from reltoolkit.kernels import Floats
 from reltoolkit.model.clock import roles as role
+from reltoolkit.model.clock.counts import (
+    by_hours,
+    by_order_of_rows,
+    by_periods,
+    check_hour_after_hour,
+    counts,
+    is_a_count,
+    periods_in_a_cycle,
+)
 from reltoolkit.model.clock.options import TimeOptions
 from reltoolkit.model.clock.spellings import (
     DAY_S,
@@ -26,10 +33,6 @@ from reltoolkit.model.clock.spellings import (
 )
 from reltoolkit.model.labels import normal
 from reltoolkit.model.record import Record, listed
-
-_PERIODS_A_DAY = (24, 48, 96, 144, 288)
-_COUNT = re.compile(r"(?i)(?:he|hb|h|sp)?\s*(\d+(?:\.\d+)?)\s*(?:[*xab]|dst|([-–])\s*\d+)?")
-_CHANGE_AT = 2 * HOUR_S  # Clocks change about then.
 
 
 class Stamps(NamedTuple):
@@ -62,7 +65,11 @@ def read_stamps(
     else:
         stamps = _with_counts(date, columns, options, record)
     used = {with_date, with_time, *columns.used}
-    if unused := [header for header in roles if header not in used and roles[header] != role.LABEL]:
+    is_dated = stamps is not None and stamps.is_dated
+    if not is_dated and (month := columns.first(role.MONTH)) and month_numbers(month.cells.iloc[:1])[0] > 1:
+        record.note(f"{month.place}: with no day of the month it was not used, and the rows start on 1 January.")
+        used.add(month.header)
+    if unused := [header for header in roles if header not in used and not role.numbers_the_rows(header)]:
         record.mention(f"{source}: not used are the columns {listed(unused)}.")
     return stamps
 
@@ -83,20 +90,26 @@ class _Columns:
     def has(self, *kinds: str) -> bool:
         return any(kind in kinds for kind, _ in self._all)
 
+    def first(self, wanted: str) -> Column | None:
+        return next((column for kind, column in self._all if kind == wanted), None)
+
     def take(self, wanted: str) -> Column | None:
-        column = next((column for kind, column in self._all if kind == wanted), None)
+        column = self.first(wanted)
         if column is not None:
             self.used.add(column.header)
         return column
 
     def date_from_parts(self) -> Floats | None:
         """From a day and a month, or a day of the year. The year may be left out."""
-        days = next((as_numbers(column.cells) for kind, column in self._all if kind == role.DAY), None)
-        if days is None or not (self.has(role.MONTH) or days.max() > 31):
+        day = self.first(role.DAY)
+        if day is None or (days := as_numbers(day.cells)) is None:
             return None
-        day, month, year = self.take(role.DAY), self.take(role.MONTH), self.take(role.YEAR)
-        assert day is not None
-        years = np.full(len(days), NO_LEAP_YEAR if month else NO_YEAR) if year is None else _counts(year)[0]
+        is_of_the_year = days.max() > 31 or normal(day.header) in ("doy", "day_of_year")
+        if not self.has(role.MONTH) and not is_of_the_year:
+            return None
+        self.take(role.DAY)
+        month, year = self.take(role.MONTH), self.take(role.YEAR)
+        years = np.full(len(days), NO_LEAP_YEAR if month else NO_YEAR) if year is None else counts(year)[0]
         years = np.where(years < 100, years + 2000, years)
         months = np.ones(len(days)) if month is None else np.nan_to_num(month_numbers(month.cells))
         parts = np.column_stack([years, months, days if month else np.ones(len(days))]).clip(0, 9999).astype(int)
@@ -187,15 +200,15 @@ def _with_counts(date: Floats | None, columns: _Columns, options: TimeOptions, r
     if date is None:
         return None if counter is None else _without_dates(counter, minute, options, record)
     if counter is None:
-        time = _by_order_of_rows(date, columns.source, record)
+        time = by_order_of_rows(date, columns.source, options, record)
     elif hour is None:
-        time = _periods(date, counter, record)
+        time = by_periods(date, counter, options, record)
     else:
-        time = _hours(date, hour, record)
+        time = by_hours(date, hour, options, record)
         if minute is not None:
-            time = time + 60 * _counts(minute)[0]
+            time = time + 60 * counts(minute)[0]
         elif period is not None:
-            quarter = _counts(period)[0]
+            quarter = counts(period)[0]
             time = time + (quarter - quarter.min()) * HOUR_S / (np.ptp(quarter) + 1)
     headers = [
         column.header
@@ -205,117 +218,27 @@ def _with_counts(date: Floats | None, columns: _Columns, options: TimeOptions, r
     return Stamps(date + time, _stated_offsets(len(date), headers, columns))
 
 
-def _counts(column: Column) -> tuple[Floats, bool]:
-    """Numbers such as 3, "HE03" or "02-03"; and whether they are the starts of such intervals."""
-    numbers = as_numbers(column.cells)
-    if numbers is not None:
-        return numbers, False
-    matches = [_COUNT.fullmatch(str(cell).strip()) for cell in column.cells.tolist()]
-    column.refuse(np.array([match is None for match in matches]), "a number of an hour or a period")
-    return np.array([float(match[1]) for match in matches if match]), any(match[2] for match in matches if match)
-
-
-def _hours(date: Floats, column: Column, record: Record) -> Floats:
-    hours, are_starts = _counts(column)
-    if hours.max() >= 100 and np.all(hours % 100 < 60) and hours.max() <= 2400:  # as in 1730
-        hours = hours // 100 + hours % 100 / 60
-    if hours.max() > 25 and np.all(np.diff(hours) == 1):  # They count on through the year.
-        return _by_order_of_rows(date, column.source, record)
-    column.refuse((hours < 0) | (hours > 25), "an hour of the day")
-    are_ends = False if are_starts else role.marks_ends(column.header)
-    if hours.max() >= 24 and hours.min() > 0:
-        are_ends = True
-    elif are_ends is None and hours.min() == 1:
-        are_ends = True
-        record.mention(f"{column.place}: hour 1 was taken to be the one that ends at 01:00.")
-    if not are_ends:
-        return hours * HOUR_S
-    if np.any(hours % 1):
-        return (hours - np.diff(np.unique(hours)).min()) * HOUR_S
-    return _numbered(date, hours, HOUR_S)
-
-
-def _periods(date: Floats, column: Column, record: Record) -> Floats:
-    periods = _counts(column)[0]
-    if periods.max() > _PERIODS_A_DAY[0] and np.all(np.diff(periods) == 1) and np.ptp(date) > 0:
-        return _by_order_of_rows(date, column.source, record)
-    periods = periods + (periods.min() == 0)
-    a_day = _periods_a_day(column.place, periods.max())
-    if np.ptp(date) == 0 and periods.max() < a_day:
-        if {"settlement", "trading", "sp"} & {*normal(column.header).split("_")}:
-            a_day = max(a_day, 48)
-        record.note(f"{column.place}: with less than a day of them, periods were taken as {1440 / a_day:g} minutes.")
-    return _numbered(date, periods, DAY_S / a_day)
-
-
-def _periods_a_day(place: str, most: float) -> int:
-    for a_day in _PERIODS_A_DAY:
-        if most <= a_day + a_day / 24:
-            return a_day
-    raise InputError(f"{place}: a day has {most:g} periods, of no known length. Give times like 2021-07-01 17:05.")
-
-
-def _numbered(date: Floats, number: Floats, step: float) -> Floats:
-    """Steps that are numbered from 1 each day. When the clocks change, a day has an hour's worth more or fewer."""
-    of_day = pd.Series(number).groupby(date)
-    last = of_day.transform("max").to_numpy()
-    is_unbroken = of_day.transform("nunique").to_numpy() == last
-    excess = last * step - DAY_S
-    is_change = is_unbroken & ((excess == HOUR_S) | ((excess == -HOUR_S) & (date < date.max())))
-    elapsed = (number - 1) * step
-    if step == HOUR_S:  # Some call the repeated hour 25, and put it where it fell.
-        is_inserted = (
-            (number == 25) & (np.roll(number, 1) <= 3) & (np.roll(number, -1) <= 4) & (np.roll(date, -1) == date)
-        )
-        is_change &= ~np.isin(date, date[is_inserted])
-        elapsed = np.where(is_inserted, np.roll(elapsed, 1), elapsed)
-    return elapsed - np.where(is_change & (elapsed >= _CHANGE_AT), excess, 0.0)
-
-
-def _by_order_of_rows(date: Floats, source: str, record: Record) -> Floats:
-    """Each date's rows are its steps. The first date may have only its last ones."""
-    rows = pd.Series(date).groupby(date)
-    number, count = rows.cumcount().to_numpy() + 1.0, rows.transform("size").to_numpy()
-    if count.max() == 1 and len(date) > 1:
-        raise InputError(f"{source}: it has one row a day. It needs one for each hour, or for a shorter step.")
-    if date[0] > date[-1]:
-        number = count + 1 - number
-    a_day = _periods_a_day(source, count.max())
-    if np.ptp(date) > 0:
-        number = number + np.where(date == date.min(), np.maximum(a_day - count, 0), 0)
-    record.mention(f"{source}: the rows of each date were taken as steps of {1440 / a_day:g} minutes.")
-    return _numbered(date, number, DAY_S / a_day)
-
-
 def _without_dates(counter: Column, minute: Column | None, options: TimeOptions, record: Record) -> Stamps | None:
-    """A count that goes up by one is a count of hours. It may start again each day, week or year."""
-    numbers = as_numbers(counter.cells)
-    if numbers is None:
-        if not options.from_file and not _COUNT.fullmatch(str(counter.cells.iloc[0])):
-            record.mention(f"{counter.source}: not used is the column {counter.header}.")
-            return None
-        numbers = _counts(counter)[0]
+    """None if the rows are simply one hour after another."""
+    if not options.from_file and not is_a_count(counter.cells.iloc[0]):
+        record.mention(f"{counter.source}: not used is the column {counter.header}.")
+        return None
+    numbers = counts(counter)[0]
     if minute is not None:
-        return Stamps(_day_after_day(numbers * HOUR_S + _counts(minute)[0] * 60), is_dated=False)
+        return _undated(numbers * HOUR_S + counts(minute)[0] * 60)
+
     steps = np.diff(numbers)
-    start = date_of(NO_YEAR, 1, 1)
-    if np.all(steps == -1) or (len(steps) and 0 < np.median(steps) < 1 and np.all(steps > 0)):
-        return (
-            Stamps(start + (numbers - numbers.min()) * HOUR_S, is_dated=False)
-            if options.from_file or steps[0] > 0
-            else None
-        )
-    starts_again = (numbers[1:] <= 1) & (steps < 0)
-    cycles = np.unique(1 - steps[starts_again])
-    if len(cycles) == 1 and cycles[0] in _PERIODS_A_DAY[1:]:
-        return Stamps(_day_after_day((numbers - numbers.min()) * DAY_S / cycles[0]), is_dated=False)
-    is_odd = (steps != 1) & ~(starts_again & np.isin(1 - steps, (24, 168, 8736, 8760, 8784)))
-    if is_odd.any():
-        row = int(np.argmax(is_odd)) + 1
-        text = f"{counter.source}, row {counter.cells.index[row]}, column {counter.header}: "
-        text += f"{numbers[row]:g} is not one hour after {numbers[row - 1]:g}."
-        could_be_clock_changes = is_odd.sum() <= 2 * (len(numbers) // 4000)
-        if options.from_file and not could_be_clock_changes:
-            raise InputError(f"{text} The table needs one row for every hour, in order, or a column of dates.")
-        record.note(f"{text} The rows were taken as one hour after another.")
+    runs_backward = np.all(steps == -1)
+    has_parts_of_hours = len(steps) and np.all(steps > 0) and np.median(steps) < 1
+    if runs_backward and not options.from_file:  # A program may mean its rows as they are.
+        return None
+    if runs_backward or has_parts_of_hours:
+        return Stamps(date_of(NO_YEAR, 1, 1) + (numbers - numbers.min()) * HOUR_S, is_dated=False)
+    if a_day := periods_in_a_cycle(numbers):
+        return _undated((numbers - numbers.min()) * DAY_S / a_day)
+    check_hour_after_hour(counter, numbers, options, record)
     return None
+
+
+def _undated(time: Floats) -> Stamps:
+    return Stamps(_day_after_day(time), is_dated=False)

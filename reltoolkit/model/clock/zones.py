@@ -66,3 +66,30 @@ def zone_that_explains(wall: Floats, step: float, are_ends: bool) -> str | None:
         if not fewest:
             break
     return best
+
+
+def _midnight(date: Floats, zone: str) -> Floats:
+    """The instant at which each date begins."""
+    is_first = np.ones(len(date), bool)
+    local = datetimes_of(date).tz_localize(zone, ambiguous=is_first, nonexistent="shift_forward")
+    return seconds_of(local.tz_convert("UTC"))
+
+
+def day_length(date: Floats, zone: str) -> Floats:
+    return _midnight(date + DAY_S, zone) - _midnight(date, zone)
+
+
+def time_of_day(date: Floats, elapsed: Floats, zone: str) -> Floats:
+    """What the wall shows when so many seconds of each date have `elapsed`."""
+    return on_the_wall(_midnight(date, zone) + elapsed, zone) - date
+
+
+def zone_with_days(date: Floats, length: Floats, step: float) -> str | None:
+    """The zone in which most of these dates have these lengths of 23 or 25 hours, if any has."""
+    if not len(date):
+        return None
+    # All of Europe changes on the same dates. Of its markets, it is Britain's that numbers half hours.
+    zones = ("Europe/London", *_CHANGING_ZONES) if step == HOUR_S / 2 else _CHANGING_ZONES
+    matches = {zone: np.count_nonzero(day_length(date, zone) == length) for zone in zones}
+    best = max(matches, key=matches.__getitem__)
+    return best if matches[best] else None
