@@ -14,6 +14,7 @@ NAMES = [
     "large",
     "cluster",
     "startup",
+    "reading",
     "course",
     "calibration",
     "coverage",

@@ -101,7 +101,7 @@ def load_system(
     except OSError as error:
         raise InputError(f"{error.filename or source}: it cannot be read ({error.strerror}).") from None
     except InputError:
-        reader.record.warn(stacklevel=3)
+        reader.record.warn()
         raise
     is_bundled = isinstance(source, str) and source in bundled_systems()
     described = {kind: table.columns for kind, table in tables.items() if is_bundled}  # by their own README

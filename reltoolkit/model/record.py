@@ -1,6 +1,8 @@
 """What was left out, guessed or rounded on the way from a user's data to a System."""
 
 import os
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -27,10 +29,10 @@ class Record:
         if self._short(text) not in self.notes:
             self.notes.append(self._short(text))
 
-    def warn(self, stacklevel: int) -> None:
+    def warn(self) -> None:
         """Of the weighty ones, once."""
         while self.weighty:
-            warnings.warn(self.weighty.pop(0), stacklevel=stacklevel)
+            warnings.warn(self.weighty.pop(0), stacklevel=_level_of_the_user())
 
     def shorten(self, path: Path | None) -> None:
         """Name this file or folder without the way to it, since results are passed on to other people."""
@@ -41,6 +43,14 @@ class Record:
         for folder in self._folders:
             text = text.removeprefix(folder).replace(f" {folder}", " ")
         return text
+
+
+def _level_of_the_user() -> int:
+    """The first frame outside the package, counted from the caller as `warnings.warn` counts."""
+    for level, (frame, _) in enumerate(traceback.walk_stack(sys._getframe(1)), start=1):
+        if not frame.f_globals.get("__name__", "").startswith("reltoolkit."):
+            return level
+    return 1
 
 
 def listed(names: Iterable[object]) -> str:

@@ -75,7 +75,7 @@ class System:
         try:
             self._tables, self._grid, self._clock = assemble(given, origin)
         finally:  # What was left out may be the cause of an error.
-            origin.record.warn(stacklevel=5 if origin.settled or origin.times.from_file else 4)
+            origin.record.warn()
         self._notes = tuple(origin.record.notes)
 
     @property
