@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Ints
-from reltoolkit.model.columns import MAX_MW as MAX_MW
 from reltoolkit.model.columns import MAX_ROWS, MAX_UNITS
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS, outage_data
 from reltoolkit.model.table import Table
