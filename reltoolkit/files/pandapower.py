@@ -15,7 +15,7 @@ from reltoolkit.files.elements import Element, elements_of, give_names
 from reltoolkit.files.outages import Outages
 from reltoolkit.files.pandapower_branches import Bus
 from reltoolkit.files.pandapower_saved import is_saved_net, read_saved_net
-from reltoolkit.model.parts import MAX_MW
+from reltoolkit.model.columns import MAX_MW
 from reltoolkit.model.record import Record
 
 _UNITS = ("ext_grid", "gen", "sgen", "asymmetric_sgen")

@@ -19,7 +19,7 @@ from reltoolkit.files.pypsa_saved import is_saved_network, open_network
 from reltoolkit.files.pypsa_snapshots import steps_of
 from reltoolkit.files.pypsa_storage import add_linked_store, add_storage_unit, add_store
 from reltoolkit.kernels import Floats
-from reltoolkit.model.parts import MAX_MW
+from reltoolkit.model.columns import MAX_MW
 from reltoolkit.model.record import Record
 from reltoolkit.model.table import normal
 

@@ -10,7 +10,7 @@ from reltoolkit.errors import InputError
 from reltoolkit.files.draft import Draft
 from reltoolkit.files.elements import Element, elements_of, give_names
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.parts import MAX_MW
+from reltoolkit.model.columns import MAX_MW
 from reltoolkit.model.table import label
 
 _SIZES = {
