@@ -70,7 +70,7 @@ def test_a_users_folder_and_data_frames_give_the_bundled_result(folder, rbts):
         ("branches", 4, "to_bus", "1", "two different buses"),
         ("branches", 4, "name", "G1", "duplicate"),
         ("buses", 3, "peak_load_mw", "twenty", "not a number"),
-        ("load", 100, "load_pu", "nan", "not a number"),
+        ("load", 100, "load_pu", "nan", "blank or NaN"),
         ("load", 100, "load_pu", "", "blank"),
         ("load", 100, "load_pu", "85", "percent"),
     ],

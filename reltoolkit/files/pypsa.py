@@ -20,8 +20,8 @@ from reltoolkit.files.pypsa_snapshots import steps_of
 from reltoolkit.files.pypsa_storage import add_linked_store, add_storage_unit, add_store
 from reltoolkit.kernels import Floats
 from reltoolkit.model.columns import MAX_MW
+from reltoolkit.model.labels import normal
 from reltoolkit.model.record import Record
-from reltoolkit.model.table import normal
 
 _SHEDDING = re.compile(r"(^|_)(load_?shed|shedding|shed$|unserved|lost_load|voll$)|^load$")
 _SHEDDING_COST = 1000.0  # a MWh. In euros or dollars, no fuel costs as much.
