@@ -114,6 +114,12 @@ def test_a_day_without_its_last_hour_is_no_clock_change(tmp_path):
         read(written(tmp_path, load=table))
 
 
+def test_a_last_day_that_is_cut_short_may_repeat_an_hour(tmp_path):
+    times = hours("2021-04-03", 40, "Australia/Sydney")
+    table = pd.DataFrame({"date": times.date, "HE": times.hour + 1, "load_mw": 150})
+    assert calendar(read(written(tmp_path, load=table), time_zone="Australia/Sydney")) == calendar_of(times)
+
+
 def test_the_repeated_hour_may_be_called_25(tmp_path):
     table = pd.DataFrame({"date": "2021-11-07", "HE": [1, 2, 25, *range(3, 25)], "load_mw": np.arange(25.0)})
     system = read(written(tmp_path, load=table))

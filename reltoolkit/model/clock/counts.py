@@ -80,7 +80,8 @@ def _numbered(date: Floats, number: Floats, step: float, options: TimeOptions) -
     elapsed = (number - 1) * step
     of_day = pd.Series(number).groupby(date)
     first, last, size = (of_day.transform(what).to_numpy() for what in ("min", "max", "nunique"))
-    is_unbroken = size == last - first + 1
+    has_no_repeat = size == of_day.transform("size").to_numpy()
+    is_unbroken = has_no_repeat & (size == last - first + 1)
     if step == HOUR_S:
         elapsed, is_by_the_wall = _with_hour_25(date, number, elapsed)
         is_unbroken &= ~is_by_the_wall
