@@ -8,7 +8,7 @@ from typing import NamedTuple
 from reltoolkit.errors import InputError, unknown
 from reltoolkit.model.columns import COLUMNS, OTHER_NAMES, TABLES, Column
 from reltoolkit.model.labels import normal
-from reltoolkit.model.measures import KNOWN_UNITS, LABEL, name_and_unit
+from reltoolkit.model.measures import KNOWN_UNITS, LABEL, name_and_unit, unit_anywhere
 
 IGNORE = "ignore"
 """A header that is mapped to this is left out."""
@@ -86,12 +86,16 @@ class Mappings:
         found = meaning(kind, self.renamed(header))
         if found is None or header not in self:
             return found
-        column, unit = COLUMNS[kind][found.column], name_and_unit(header)[1]
+        column, unit = COLUMNS[kind][found.column], unit_anywhere(header)
         has_own_unit = not found.exact and found.states_unit
         if unit in KNOWN_UNITS and not has_own_unit and len(column.measure.factors) > 1:
-            is_energy_of_an_hour = kind == "load" and unit.endswith("wh")
-            return Meaning(found.column, _factor(column, unit[:-1] if is_energy_of_an_hour else unit), exact=True)
+            return Meaning(found.column, _factor(column, unit), exact=True)
         return found._replace(exact=True, states_unit=has_own_unit)
+
+    def unit(self, header: str) -> str:
+        """That which the mapping states, or else the header."""
+        ours = self.renamed(header)
+        return unit_anywhere(ours) if ours.endswith((")", "]")) else unit_anywhere(header)
 
     def meet(self, headers: list[str]) -> None:
         self._headers += headers

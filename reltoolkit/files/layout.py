@@ -11,7 +11,7 @@ from reltoolkit.files.headers import Mappings
 from reltoolkit.files.numbers import number
 from reltoolkit.model.clock.roles import looks_like_a_time, role_of
 from reltoolkit.model.labels import label, normal
-from reltoolkit.model.measures import KNOWN_UNITS
+from reltoolkit.model.measures import KNOWN_UNITS, unit_anywhere
 from reltoolkit.model.record import Record, listed
 
 HOURLY = ("load", "series")
@@ -36,6 +36,8 @@ def find_table(kind: str, sheet: Sheet, mappings: Mappings, record: Record) -> L
         units = ([_unit(cell) for cell in rows.pop(below)] + units)[: len(headers)]
     while rows and len(headers) > 1 and _is_footnote(rows[last := next(reversed(rows))]):
         del rows[last]
+    if kind in HOURLY:
+        _drop_rows_below_the_times(sheet.source, rows, record)
     header_lines = (top, below) if any(units) else (top,)
     if passed := [line for line in sheet.rows if line not in rows and line not in header_lines]:
         record.mention(f"{sheet.source}: passed over as titles or notes are the rows {listed(passed)}.")
@@ -51,7 +53,46 @@ def find_table(kind: str, sheet: Sheet, mappings: Mappings, record: Record) -> L
         # With no timestamp, an empty line may be a missing hour, and dropping it would shift all the later ones.
         blank = [""] * len(headers)
         rows = {line: rows.get(line, blank) for line in range(min(rows), max(rows) + 1)}
+    if kind in HOURLY and not any(units):
+        units = _units_from_a_column(headers, rows, mappings)
+    if not any(units) and not any(map(mappings.unit, headers)):
+        _note_a_unit_in_the_title(kind, sheet, top, record)
     return Layout(headers, units, rows)
+
+
+def _drop_rows_below_the_times(source: str, rows: dict[int, list[Any]], record: Record) -> None:
+    """A legend, a count of the lines, or figures such as Max and Average."""
+    first = next(iter(rows.values()), [])
+    column = next((k for k, cell in enumerate(first) if looks_like_a_time(cell)), None)
+    while column is not None and len(rows) > 1:
+        row = rows[line := next(reversed(rows))]
+        has_no_time = column >= len(row) or not re.search(r"\d", str(row[column])) or len(row) < len(first)
+        if not has_no_time or not re.match(r"[^\W\d]", str(row[0])) or any(map(looks_like_a_time, row)):
+            return
+        del rows[line]
+        if _is_data(row):
+            record.note(f"{source}, row {line}: it was passed over, since {row[0]!r} is no time.")
+
+
+def _units_from_a_column(headers: list[str], rows: dict[int, list[Any]], mappings: Mappings) -> list[str]:
+    """A column "unit" that says kW in every row stands for the headers that state none."""
+    for k, header in enumerate(headers):
+        if normal(header).endswith(("unit", "units", "uom")):
+            stated = {unit_anywhere(f"in {cell}") for cell in {label(row[k]) for row in rows.values() if k < len(row)}}
+            if len(stated) == 1 and (unit := stated.pop()):
+                return ["" if other == header or mappings.unit(other) else unit for other in headers]
+    return [""] * len(headers)
+
+
+def _note_a_unit_in_the_title(kind: str, sheet: Sheet, top: int, record: Record) -> None:
+    for line, row in sheet.rows.items():
+        if line >= top or kind not in ("load", "units", "buses"):
+            return
+        if (unit := unit_anywhere(" ".join(_texts(row)))) in ("kw", "kwh", "gw", "gwh", "mwh"):
+            record.note(
+                f"{sheet.source}, row {line}: the title speaks of {unit}, but the figures were read as MW. "
+                f"If that is wrong, end their header in ({unit})."
+            )
 
 
 def _header_line(kind: str, sheet: Sheet, mappings: Mappings) -> int:
@@ -95,8 +136,9 @@ class _Top:
 
     def just_above_the_data(self) -> list[int]:
         """A header may lack its first cell, and its buses may be numbers."""
-        with_a_clock = [line for line in self.wide if any(role_of(text, "") for text in _texts(self.rows[line]))]
-        first = next((line for line in self.wide if _is_data(self.rows[line]) and line not in with_a_clock), None)
+        with_a_clock = [line for line in self.wide if _names_a_time(self.rows[line])]
+        below = max(with_a_clock, default=0)  # Above it may be a small table of the site's own data.
+        first = next((line for line in self.wide if _is_data(self.rows[line]) and line > below), None)
         if first is None:
             return []
         is_header_of_numbers = first == self.wide[0] and _are_labels(self.rows[first]) and not with_a_clock
@@ -122,6 +164,11 @@ class _Top:
 
 def _texts(row: list[Any]) -> list[str]:
     return [label(cell) for cell in row if cell != ""]
+
+
+def _names_a_time(row: list[Any]) -> bool:
+    is_like_a_header = not any(looks_like_a_time(cell) or re.fullmatch(r"-?\d*\.\d+", label(cell)) for cell in row)
+    return is_like_a_header and any(role_of(text, "") for text in _texts(row))
 
 
 def _is_data(row: list[Any]) -> bool:

@@ -93,7 +93,10 @@ def load_system(
     if decimal not in (None, ".", ","):
         raise unknown("decimal", decimal, ".,")
     if series_unit is not None and str(series_unit).lower() not in map(str.lower, SERIES_UNITS):
-        raise unknown("series_unit", series_unit, SERIES_UNITS)
+        raise InputError(
+            f"series_unit: {series_unit!r} is not one of {', '.join(SERIES_UNITS)}. "
+            "For the energy of each step, end the header in (MWh) or (kWh)."
+        )
     peak_load = None if peak_load is None else check_number("peak_load", peak_load, above=True)
     times = TimeOptions(date_order, time_zone, fill_gaps, from_file=True)
 

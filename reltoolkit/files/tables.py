@@ -14,14 +14,14 @@ from reltoolkit.files.cells import Percentage, Sheet
 from reltoolkit.files.headers import IGNORE, Mappings, Meaning, with_unit
 from reltoolkit.files.layout import HOURLY, Layout, find_table
 from reltoolkit.files.numbers import decimal_marks, number
+from reltoolkit.files.totals import without_totals
 from reltoolkit.model.clock.roles import role_of
 from reltoolkit.model.columns import COLUMNS
 from reltoolkit.model.labels import label, normal
-from reltoolkit.model.measures import KNOWN_UNITS, is_energy, name_and_unit
+from reltoolkit.model.measures import KNOWN_UNITS, is_energy, name_and_unit, unit_anywhere
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.table import ID_COLUMNS, Problems
 
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totaal|totale)\b.*", re.IGNORECASE)
 _BLANK = ("", "-", "–", "—", "n/a", "na", "n/e", "#n/a", "null")
 _COUNT_OR_NUMBER = ("number", "units")
 _PART = "load_mw +"  # begins the name of a further column that is mapped to load_mw
@@ -36,6 +36,7 @@ class _Columns:
     cells: dict[str, list[Any]] = field(default_factory=dict)
     factors: dict[str, float] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
+    energies: list[str] = field(default_factory=list)  # the columns that hold the energy of each step
 
     def add(self, name: str, header: str, cells: list[Any], found: Meaning | None = None) -> None:
         if name in self.cells:
@@ -98,6 +99,8 @@ def _by_column(kind: str, sheet: Sheet, layout: Layout, mappings: Mappings, reco
         else:
             is_a_further_load = name == "load_mw" and is_mapped and table.headers.get(name, "") in mappings
             table.add(f"{_PART} {header}" if is_a_further_load else name, header, cells, found)
+            if kind in HOURLY and is_energy(unit or mappings.unit(header)):
+                table.energies.append(next(reversed(table.cells)))
     if left_out:
         record.mention(f"{source}: left out are the columns {listed(left_out)}.")
     return table
@@ -107,8 +110,10 @@ def _own_name(kind: str, header: str, unit: str, mappings: Mappings) -> str:
     """Of a column such as a bus. It takes in the `unit` from the row below, or that of a header that is mapped."""
     name = mappings.renamed(header)
     if header in mappings and not unit:
-        unit = name_and_unit(header)[1]
-    if kind == "load" and header in mappings and is_energy(unit):  # The clock divides it by the step.
+        unit = unit_anywhere(header)
+    if kind in HOURLY and is_energy(name_and_unit(name)[1]):
+        name, unit = name_and_unit(name)
+    if kind in HOURLY and is_energy(unit):  # The clock divides it by the step.
         unit = unit.removesuffix("h")
     takes_units = kind in (*HOURLY, "monthly_series", "class_shares") and unit in KNOWN_UNITS
     if not name or not takes_units or name_and_unit(name)[1] or role_of(name, ""):
@@ -212,11 +217,11 @@ def _frame(kind: str, table: _Columns, decimal: str, record: Record) -> pd.DataF
     source = table.sheet.source
     columns = {name: _values(kind, name, cells, table.factors[name], decimal) for name, cells in table.cells.items()}
     frame = pd.DataFrame(columns, index=table.lines, dtype=object)
-    frame = frame.iloc[: len(frame) - _has_totals(source, frame, kind, record)]
+    frame = without_totals(kind, source, frame, record)
     if parts := [name for name in frame if name.startswith(_PART)]:
         numbers = frame[["load_mw", *parts]].apply(pd.to_numeric, errors="coerce")
         frame = frame.drop(columns=parts).assign(load_mw=numbers.sum(axis=1, skipna=False))
-    frame.attrs = {"source": source, "headers": table.headers}
+    frame.attrs = {"source": source, "headers": table.headers, "energies": table.energies}
     return frame
 
 
@@ -247,28 +252,3 @@ def _as_text(cell: str, decimal: str) -> str:
 def _is_in_percent(kind: str, name: str) -> bool:
     """Whether a column keeps its figures as percentages."""
     return name not in COLUMNS[kind] and normal(name).endswith(("_pct", "_percent"))
-
-
-def _has_totals(source: str, frame: pd.DataFrame, kind: str, record: Record) -> bool:
-    """Whether the last row is one of totals. A row that only may be one is refused."""
-    if len(frame) < 2:
-        return False
-    texts = [cell for cell in frame.iloc[-1] if isinstance(cell, str)]
-    numbers = frame.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
-    with np.errstate(all="ignore"):
-        sums = np.isclose(np.nansum(numbers[:-1], axis=0), numbers[-1], rtol=1e-3, atol=0) & (numbers[-1] != 0)
-    if texts and _TOTAL.fullmatch(texts[0]):
-        weighted = kind == "units" and "count" in frame
-        if (
-            sums.any()
-            or np.isnan(numbers[-1]).all()
-            or (weighted and np.isnan(numbers[-1]).sum() > np.isnan(numbers[0]).sum())
-        ):
-            record.mention(f"{source}: passed over as a total is row {frame.index[-1]}.")
-            return True
-        record.note(f"{source}, row {frame.index[-1]}: {texts[0]!r} is not the sum of the rows above, so it is data.")
-    elif kind == "load" and len(frame) > 12 and sums.any() and np.count_nonzero(numbers[:-1, np.argmax(sums)]) > 6:
-        raise InputError(
-            f"{source}, row {frame.index[-1]}: this is the sum of the rows above. Remove it, or label it Total."
-        )
-    return False

@@ -7,6 +7,7 @@ from reltoolkit.model.measures import (
     FRACTION,
     HOURS,
     LABEL,
+    LOAD,
     MVA,
     MVAR,
     MW,
@@ -71,7 +72,7 @@ OUTAGE_DATA = (
 )
 
 _UNITS = (
-    _name("name unit unit_name unit_id generator generator_name gen gen_id gen_uid id"),
+    _name("name unit unit_name unit_id generator generator_name generator_id gen gen_id gen_uid id"),
     _BUS,
     Column(
         "capacity_mw",
@@ -148,7 +149,7 @@ _BRANCHES = (
 _LOAD = (
     Column(
         "load_mw",
-        MW,
+        LOAD,
         "The system's load, shared out like the buses' peaks",
         "load demand system_load total_load net_load total_demand system_demand",
         high=MAX_MW,

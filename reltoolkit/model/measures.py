@@ -19,6 +19,7 @@ _PERCENT = {"pct": 0.01, "percent": 0.01}
 LABEL = Measure("", {"": 1})
 NUMBER = Measure("", {"": 1})
 MW = Measure("MW", {"": 1, "mw": 1, "kw": 1e-3, "gw": 1e3, "w": 1e-6, "mwe": 1})
+LOAD = Measure("MW", MW.factors | {"mwh": 1, "kwh": 1e-3, "gwh": 1e3})  # The clock divides energy by its step.
 MVA = Measure("MVA", MW.factors | {"mva": 1, "kva": 1e-3})
 MVAR = Measure("Mvar", {"": 1, "mvar": 1, "kvar": 1e-3})
 MWH = Measure("MWh", {"": 1, "mwh": 1, "kwh": 1e-3, "gwh": 1e3})
@@ -30,6 +31,8 @@ STATED_FRACTION = Measure("fraction", {"pu": 1, "p_u": 1} | _PERCENT)
 PER_KWH = Measure("$/kWh", {"": 1, "kwh": 1, "per_kwh": 1, "mwh": 1e-3})
 
 KNOWN_UNITS = {unit for m in (MVA, MVAR, MWH, HOURS, PER_YEAR, FRACTION) for unit in m.factors if unit}
+_POWER_OR_ENERGY = {"kw", "mw", "gw", "kwh", "mwh", "gwh", "kva", "mva", "kvar", "mvar"}
+_SPELT_OUT = {"kilowatts": "kw", "megawatts": "mw", "kilowatthours": "kwh", "megawatthours": "mwh"}
 
 
 def is_energy(unit: str) -> bool:
@@ -44,3 +47,12 @@ def name_and_unit(header: str) -> tuple[str, str]:
         r"(?i)(.+?)(?:[\s_/,]+(?:in[\s_])?([kmg](?:wh?|var?)|pct|percent|pu|days|min)|\s*(%))", header
     )
     return (ending[1], normal(ending[2] or ending[3])) if ending else (header, "")
+
+
+def unit_anywhere(text: str) -> str:
+    """The unit that a header ends in; or else its one word of power or energy, as in "Net load [kW] 2023"."""
+    unit = name_and_unit(text)[1]
+    if unit in KNOWN_UNITS:
+        return unit
+    words = {_SPELT_OUT.get(word, word) for word in normal(text).split("_")} & _POWER_OR_ENERGY
+    return words.pop() if len(words) == 1 else ""

@@ -15,6 +15,7 @@ from reltoolkit.model.clock.hours import Clock
 from reltoolkit.model.columns import TABLES
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.labels import label, members
+from reltoolkit.model.measures import unit_anywhere
 from reltoolkit.model.outage_data import HOURS_PER_YEAR, OUTAGE_COLUMNS
 from reltoolkit.model.record import Record
 
@@ -71,6 +72,11 @@ class System:
         for kind in tables.keys() - set(TABLES):
             raise unknown("table", kind, TABLES)
         given = {kind: _as_table(kind, table) for kind, table in tables.items() if table is not None or kind == "units"}
+        load_name = str(getattr(tables.get("load"), "name", "")) if isinstance(tables.get("load"), pd.Series) else ""
+        if unit_anywhere(load_name) not in ("", "mw", "pu"):
+            origin.record.note(
+                f"load: the Series is called {load_name!r}, but was read as MW. Convert it if it is not."
+            )
         self._name, self._hash = str(name), ""
         try:
             self._tables, self._grid, self._clock = assemble(given, origin)

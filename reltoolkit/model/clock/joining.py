@@ -24,7 +24,6 @@ from reltoolkit.model.clock.spellings import (
 )
 from reltoolkit.model.clock.stamps import read_stamps
 from reltoolkit.model.labels import label
-from reltoolkit.model.measures import is_energy, name_and_unit
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.table import source_of
 from reltoolkit.model.timeline import LEAP_YEAR_H, YEAR_H
@@ -93,7 +92,7 @@ def _read(kind: str, frame: pd.DataFrame, taken: Collection[str], options: TimeO
     values = table.drop(columns=list(roles))
     if not len(values.columns):
         raise InputError(f"{source}: it has only times, in {listed(roles)}. It needs a column of values too.")
-    energies = _energies(kind, frame, values, was_long=bool(key))
+    energies = _energies(frame, values, was_long=bool(key))
     rows = None
     with _or_row_by_row(HOUR_S, options, record):
         stamps = read_stamps(source, table, roles, options, record) if roles else None
@@ -101,11 +100,10 @@ def _read(kind: str, frame: pd.DataFrame, taken: Collection[str], options: TimeO
     return _Read(table, values, rows, was_long=bool(key))
 
 
-def _energies(kind: str, frame: pd.DataFrame, values: pd.DataFrame, was_long: bool) -> list[str]:
-    """The columns of a load that its file heads with MWh or the like."""
-    headers = frame.attrs.get("headers", {}) if kind == "load" else {}
-    in_mwh = [name for name, header in headers.items() if is_energy(name_and_unit(header)[1])]
-    if was_long and "load_mw" in in_mwh:
+def _energies(frame: pd.DataFrame, values: pd.DataFrame, was_long: bool) -> list[str]:
+    """The columns that a file heads with MWh or the like."""
+    in_mwh = frame.attrs.get("energies", [])
+    if was_long and in_mwh:
         return list(values)
     return [name for name in in_mwh if name in values]
 
