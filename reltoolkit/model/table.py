@@ -159,7 +159,7 @@ class Table:
             wanted += f" and at most {high:,.10g}"
         endless = np.isinf(values) & (not infinite)
         outside = ((values <= low if above else values < low) | (values > high)) & ~endless
-        remedy = ". Beside times, fill_gaps (--fill-gaps H) fills it" if self.times else ""
+        remedy = ". Remove such rows at either end; fill_gaps (--fill-gaps H) fills others" if self.times else ""
         self.refuse(empty & (not blank), column, f"the cell is blank or NaN; it needs a number{remedy}")
         self.refuse(np.isnan(values) & ~empty, column, lambda row: f"{cells.iloc[row]!r} is not a number")
         self.refuse(endless, column, "it must be finite")

@@ -109,7 +109,10 @@ def by_order_of_rows(date: Floats, source: str, options: TimeOptions, record: Re
     rows = pd.Series(date).groupby(date)
     number, count = rows.cumcount().to_numpy() + 1.0, rows.transform("size").to_numpy()
     if count.max() == 1 and len(date) > 1:
-        raise InputError(f"{source}: it has one row a day. It needs one for each hour, or for a shorter step.")
+        raise InputError(
+            f"{source}: it has one row a day. It needs one for each hour, or for a shorter step. If the hours are "
+            "columns, turn them into rows: by Unpivot in a spreadsheet, or melt in pandas."
+        )
     if date[0] > date[-1]:
         number = count + 1 - number
     a_day = _periods_a_day(source, count.max())

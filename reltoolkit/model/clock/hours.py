@@ -24,6 +24,7 @@ from reltoolkit.model.record import Record
 
 _STEPS = np.array([1, 2, 4, 5, 10, 15, 30, *(60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]))], float)
 _DRIFT, _SERIAL_DRIFT = 0.05, 0.3  # of a step. Two decimals of a day are a quarter of an hour.
+_JITTER_S = 60  # of a meter that is read every few minutes
 
 
 class Clock(NamedTuple):
@@ -59,10 +60,15 @@ class Rows:
         self.are_ends = self._are_ends()
         may_change = stamps.offset is None and stamps.is_dated
         self.zone_shown = zone_that_explains(self.stamps.wall, self.step, self.are_ends) if may_change else None
+        named = stamps.named_zone
+        if may_change and named and named.fixed_h is not None and not self.zone_shown:
+            self.stamps = self.stamps._replace(offset=np.full(len(table), named.fixed_h * HOUR_S))
+            record.mention(f"{source}: by its header, the times are UTC{named.fixed_h:+g} all year.")
 
     def _without_drift(self, stamps: Stamps) -> Floats:
         """Times such as 00:59:59.997, or 0.04 of a day, are moved to the step that they mean."""
-        slack = (_SERIAL_DRIFT if stamps.is_serial else _DRIFT) * self.step
+        widest = _SERIAL_DRIFT * self.step
+        slack = widest if stamps.is_serial else max(_DRIFT * self.step, min(_JITTER_S, widest))
         order = np.argsort(stamps.wall, kind="stable")
         steps = np.diff(stamps.wall[order])
         whole = np.rint(steps / self.step) * self.step
@@ -119,6 +125,14 @@ class Rows:
                 earlier = pd.Series(stamps.offset, instant + self.step).groupby(level=0).first().reindex(instant)
                 wall = instant + np.where(earlier.isna(), stamps.offset, earlier)
             return Placed(instant, on_the_wall(instant, time_zone) if time_zone else wall), True
+        if stamps.named_zone and stamps.is_dated:
+            placed, _ = self._placed_by_the_wall(stamps.named_zone.zone, None)
+            return Placed(placed.instant, on_the_wall(placed.instant, time_zone) if time_zone else placed.wall), True
+        return self._placed_by_the_wall(time_zone, zone_of_others)
+
+    def _placed_by_the_wall(self, time_zone: str | None, zone_of_others: str | None) -> tuple[Placed, bool]:
+        stamps = self.stamps
+        wall = stamps.wall - self.step * self.are_ends
         unchanging = Placed(wall, wall)
         zone = time_zone or self.zone_shown or zone_of_others
         if zone is None or not stamps.is_dated:
@@ -142,7 +156,8 @@ class Rows:
             row = int(np.argmax(apart == 0)) + 1
             raise InputError(
                 f"{self.source}, row {table.index[row]}: the time {shown(placed.wall[row])} is also in row "
-                f"{table.index[row - 1]}. Remove one of them; or, if they are of different zones, add a column zone."
+                f"{table.index[row - 1]}. Keep one row for each time; or, if they are of zones whose loads add up, "
+                "call the column that names those zone."
             )
         step = np.full(len(table), self.step)
         run = np.append(0, np.cumsum(np.diff(apart) != 0)) if len(apart) else np.zeros(0, int)

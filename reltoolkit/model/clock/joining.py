@@ -195,8 +195,9 @@ def _in_the_time_of(series: Clock, load: Clock, sources: dict[str, str], record:
     wanted = load.instant
     if load.has_zone != series.has_zone:
         zoned, other = ("load", "series") if load.has_zone else ("series", "load")
-        clock = load if load.has_zone else series
-        standard = (clock.wall - clock.instant).min()
+        clock, unzoned = (load, series) if load.has_zone else (series, load)
+        is_shared = (unzoned.wall[0] <= clock.wall) & (clock.wall <= unzoned.wall[-1])
+        standard = (clock.wall - clock.instant)[is_shared | ~is_shared.any()].min()
         wanted = wanted + (standard if load.has_zone else -standard)
         record.note(
             f"{sources[other]}: its times have no zone, and were taken to be UTC{standard / HOUR_S:+g} like those of "

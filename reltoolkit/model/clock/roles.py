@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.model.clock.spellings import floats_of
+from reltoolkit.model.clock.zones import NAMED_ZONES, NamedZone
 from reltoolkit.model.labels import normal
 
 ALWAYS_TIME = ("", "hour", "hour_of_year", "time", "timestamp", "date", "datetime", "year", "month", "day", "period")
@@ -24,8 +25,8 @@ _WORDS = {  # The first role of which a header has a word is its role.
     HOUR: "hour hours hr hrs h he hb hourending stunde",
     PERIOD: "period periodid interval sp",
     MINUTE: "minute minutes",
-    DAY: "day doy tag",
-    MONTH: "month monat",
+    DAY: "day dy doy tag",
+    MONTH: "month mo monat",
     YEAR: "year yr jahr",
 }
 _ENDS = ("end", "ending", "he", "hourending", "to", "until", "bis", "ende")
@@ -48,7 +49,7 @@ _THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})+")
 
 
 def role_of(header: str, first_cell: object) -> str | None:
-    words = normal(header).split("_")
+    words = _words(header)
     if looks_like_a_time(first_cell):
         return ZONE if {"offset", "tz"} & {*words} else STAMP
     if not header:
@@ -60,6 +61,29 @@ def role_of(header: str, first_cell: object) -> str | None:
     if not roles or not all(word in vocabulary or _ZONE_WORD.fullmatch(word) for word in words):
         return None
     return roles[1] if roles[0] == STAMP and len(roles) > 1 and {"utc", "gmt"} & {*words} else roles[0]
+
+
+def _words(header: str) -> list[str]:
+    """ "StartTime" has two."""
+    return normal(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).split("_")
+
+
+def rank(header: str) -> tuple[bool, bool, bool, bool]:
+    """Of several columns of times, the least is that of the steps: not "Published", nor UTC, nor their ends."""
+    is_plain = not header or role_of(header.removesuffix(" (the index)"), "") is not None
+    return not is_plain, offset_in(header) is not None, bool(marks_ends(header)), not is_local(header)
+
+
+def is_local(header: str) -> bool:
+    return "local" in _words(header)
+
+
+def zone_in(header: str) -> NamedZone | None:
+    """As in "Time (EST)". One that names both winter and summer time, such as "EST/EDT", changes its clock."""
+    zones = [NAMED_ZONES[word] for word in _words(header) if word in NAMED_ZONES]
+    if len(zones) > 1:
+        return zones[0]._replace(fixed_h=None)
+    return zones[0] if zones else None
 
 
 def looks_like_a_time(cell: object) -> bool:
@@ -101,7 +125,7 @@ def numbers_the_rows(header: str) -> bool:
 
 def marks_ends(header: str) -> bool | None:
     """Whether a header says that its times are the ends of the steps; None if it says nothing."""
-    words = {*normal(header).split("_")}
+    words = {*_words(header)}
     return False if words & {*_STARTS} else True if words & {*_ENDS} else None
 
 

@@ -66,6 +66,8 @@ class Column(NamedTuple):
 
 
 def read_column(column: Column, options: TimeOptions, record: Record) -> Spelt:
+    if column.cells.isna().mean() > 0.5:  # A date may stand only in its first row.
+        column = column._replace(cells=_filled_down(column.cells))
     cells = column.cells
     column.refuse(cells.isna().to_numpy())
     if isinstance(cells.dtype, pd.PeriodDtype):
@@ -80,6 +82,11 @@ def read_column(column: Column, options: TimeOptions, record: Record) -> Spelt:
     if all(_COMPACT.match(f"{x:.0f}") for x in numbers[[0, -1]]) and not _are_unix_times(numbers):
         return _from_texts(column, [f"{x:.0f}" for x in numbers], options, record)
     return _from_numbers(column, numbers)
+
+
+def _filled_down(cells: pd.Series) -> pd.Series:
+    latest = np.maximum.accumulate(np.where(cells.isna(), 0, np.arange(len(cells))))
+    return cells.iloc[latest].set_axis(cells.index)
 
 
 def as_numbers(cells: pd.Series) -> Floats | None:

@@ -26,13 +26,19 @@ from reltoolkit.model.clock.spellings import (
     Spelt,
     as_numbers,
     date_of,
+    datetimes_of,
     month_numbers,
     read_column,
+    seconds_of,
     with_years,
     zone_offset,
 )
+from reltoolkit.model.clock.zones import NamedZone
 from reltoolkit.model.labels import normal
 from reltoolkit.model.record import Record, listed
+
+_LEAST_JUMP_DAYS = 300
+_WIDEST_OFFSET_H = 14
 
 
 class Stamps(NamedTuple):
@@ -41,6 +47,7 @@ class Stamps(NamedTuple):
     are_ends: bool | None = False  # of the steps. None if nothing says so.
     is_dated: bool = True  # If not, the first day stands for any.
     is_serial: bool = False
+    named_zone: NamedZone | None = None  # in a header
 
 
 def read_stamps(
@@ -49,15 +56,14 @@ def read_stamps(
     """None if the table does not tell the time, or only counts its hours."""
     columns = _Columns(source, table, roles)
     spelt = {column.header: read_column(column, options, record) for column in columns.of_stamps()}
-    # Of a start and an end, the start; and of a local time and UTC, the local one.
-    headers = sorted(
-        spelt, key=lambda h: (role.offset_in(h) is not None or _is_utc(spelt[h]), bool(role.marks_ends(h)))
-    )
+    headers = sorted(spelt, key=lambda header: (role.rank(header)[0], _is_utc(spelt[header]), role.rank(header)))
     with_date = next((header for header in headers if spelt[header].date is not None), None)
     with_time = next((header for header in headers if _has_times(spelt[header], columns)), None)
     if with_time is not None and spelt[with_time].date is not None:
         with_date = with_time
     date = columns.date_from_parts() if with_date is None else spelt[with_date].date
+    if date is not None:
+        date = _of_a_typical_year(source, date, record)
 
     stamps: Stamps | None
     if with_time is not None:
@@ -65,6 +71,16 @@ def read_stamps(
     else:
         stamps = _with_counts(date, columns, options, record)
     used = {with_date, with_time, *columns.used}
+    if stamps is not None:
+        zones = [role.zone_in(header) for header in roles if header in used]
+        stamps = stamps._replace(named_zone=next(filter(None, zones), None))
+    rivals = [h for h in headers if h not in used and with_time and _is_a_rival(h, with_time, spelt)]
+    if rivals:
+        record.note(
+            f"{source}: the times were taken from {with_time}, and not from {listed(rivals)}. "
+            f"If that is wrong, give --column '{with_time}=ignore'."
+        )
+        used.update(rivals)
     is_dated = stamps is not None and stamps.is_dated
     if not is_dated and (month := columns.first(role.MONTH)) and month_numbers(month.cells.iloc[:1])[0] > 1:
         record.note(f"{month.place}: with no day of the month it was not used, and the rows start on 1 January.")
@@ -72,6 +88,27 @@ def read_stamps(
     if unused := [header for header in roles if header not in used and not role.numbers_the_rows(header)]:
         record.mention(f"{source}: not used are the columns {listed(unused)}.")
     return stamps
+
+
+def _is_a_rival(header: str, chosen: str, spelt: dict[str, Spelt]) -> bool:
+    """Whether a column has other times, and as good a claim to be those of the steps."""
+    other, own = spelt[header], spelt[chosen]
+    if other.date is None or other.time is None or own.date is None or own.time is None:
+        return False
+    differs = not np.array_equal(other.date + other.time, own.date + own.time)
+    return differs and role.rank(header)[:3] == role.rank(chosen)[:3]
+
+
+def _of_a_typical_year(source: str, date: Floats, record: Record) -> Floats:
+    """Its months come from different years, which are then dropped."""
+    is_jump = np.abs(np.diff(date)) > _LEAST_JUMP_DAYS * DAY_S
+    days = datetimes_of(date)
+    is_next_month = (np.diff(days.month) == 1) & (days.day[1:] == 1)
+    if not is_jump.any() or not is_next_month[is_jump].all():
+        return date
+    record.mention(f"{source}: its months come from different years, and were taken as one.")
+    parts = pd.DataFrame({"year": NO_LEAP_YEAR, "month": days.month, "day": days.day})
+    return with_years(seconds_of(pd.DatetimeIndex(pd.to_datetime(parts))))
 
 
 class _Columns:
@@ -171,11 +208,15 @@ def _with_offsets(stamps: Stamps, header: str, spelt: dict[str, Spelt], columns:
     if stamps.offset is not None or not stamps.is_dated:
         return stamps
     for other, times in spelt.items():
-        in_utc = role.offset_in(other) == 0 or _is_utc(times)
         is_alike = bool(role.marks_ends(other)) == bool(role.marks_ends(header))
-        if other != header and in_utc and is_alike and times.date is not None and times.time is not None:
+        if other == header or not is_alike or times.date is None or times.time is None:
+            continue
+        offset = np.round((stamps.wall - times.date - times.time) / 900) * 900
+        is_beside_local = role.is_local(header) and not role.rank(other)[0] and not role.zone_in(other)
+        could_be_utc = is_beside_local and np.abs(offset).max() <= _WIDEST_OFFSET_H * HOUR_S
+        if role.offset_in(other) == 0 or _is_utc(times) or could_be_utc:
             columns.used.add(other)
-            return stamps._replace(offset=np.round((stamps.wall - times.date - times.time) / 900) * 900)
+            return stamps._replace(offset=offset)
     return stamps._replace(offset=_stated_offsets(len(stamps.wall), [header, *spelt], columns))
 
 

@@ -15,6 +15,30 @@ _CHANGING_ZONES = (  # One for each set of dates and hours on which clocks chang
 )  # fmt: skip
 
 
+class NamedZone(NamedTuple):
+    zone: str
+    fixed_h: float | None = None  # The name is that of one offset, unless the times show that the clock changes.
+
+
+NAMED_ZONES = {
+    **dict.fromkeys(("cet", "cest"), NamedZone("Europe/Berlin")),
+    **dict.fromkeys(("eet", "eest"), NamedZone("Europe/Athens")),
+    "bst": NamedZone("Europe/London"),
+    "jst": NamedZone("Asia/Tokyo"),
+    "aest": NamedZone("Australia/Sydney", 10),
+    "aedt": NamedZone("Australia/Sydney", 11),
+}
+for _letter, _city, _hours in (
+    ("e", "New_York", -5),
+    ("c", "Chicago", -6),
+    ("m", "Denver", -7),
+    ("p", "Los_Angeles", -8),
+):
+    NAMED_ZONES[f"{_letter}st"] = NamedZone(f"America/{_city}", _hours)
+    NAMED_ZONES[f"{_letter}dt"] = NamedZone(f"America/{_city}", _hours + 1)
+    NAMED_ZONES[f"{_letter}pt"] = NamedZone(f"America/{_city}")
+
+
 class Placed(NamedTuple):
     """The start of each row's step."""
 
