@@ -15,6 +15,7 @@ from reltoolkit.model.table import Table
 from reltoolkit.model.timeline import DEFAULT_PERIOD_H, Timeline
 
 _TOTALS = ("total", "sum", "system", "system_total", "all")
+_LOSSES = 0.08  # by which a total may differ from its zones
 _ADDS_UP = 0.005  # of the peak
 
 
@@ -48,10 +49,14 @@ def _add_up(load: Table, record: Record) -> None:
     zones = value_columns(load)
     values = np.column_stack([load.numbers(zone, -MAX_MW, MAX_MW) for zone in zones])
     total = values.sum(axis=1)
-    halves = [zone for zone, own in zip(zones, values.T, strict=True) if np.allclose(2 * own, total, rtol=_ADDS_UP)]
-    if len(zones) > 2 and halves:
-        total = values[:, zones.index(halves[0])]
-        record.note(f"{load.source}: {halves[0]} was taken as the system's load, since the other zones add up to it.")
+    totals = [zone for zone in zones if {*normal(zone).split("_")} & {*_TOTALS}]
+    if not totals and len(zones) > 2:
+        totals = [
+            zone for zone, own in zip(zones, values.T, strict=True) if np.allclose(own, total - own, rtol=_LOSSES)
+        ]
+    if totals:
+        total = values[:, zones.index(totals[0])]
+        record.note(f"{load.source}: {totals[0]} was taken as the total of the other zones. If it is not, add one.")
     else:
         record.mention(f"{load.source}: the system's load is the sum of {listed(zones)}.")
     load.frame = load.frame.drop(columns=zones).assign(load_mw=np.nan_to_num(total))
