@@ -304,7 +304,7 @@ def test_a_json_file_imports_nothing_that_it_names(tmp_path, monkeypatch):
     saved = json.loads(pp.to_json(feeder()))
     saved["_object"]["extra"] = {"_module": "own_controller", "_class": "Controller", "_object": {"gain": 1}}
     (tmp_path / "net.json").write_text(json.dumps(saved))
-    assert said(read(tmp_path / "net.json")[1], "left out are the tables", "extra")
+    assert said(read(tmp_path / "net.json")[1], "tables left out", "extra")
     assert "own_controller" not in sys.modules
 
 
@@ -550,7 +550,7 @@ def test_a_saved_network_is_read_the_same(tmp_path, monkeypatch):
     (tmp_path / "grid" / "more_plants.csv").write_text("name\n")
     for name in ("grid.nc", "grid"):
         assert_same_tables(load(tmp_path / name, outages="typical"), load(n, outages="typical"))
-    assert said(read(tmp_path / "grid")[1], "not read are the files", " more_plants.csv.")
+    assert said(read(tmp_path / "grid")[1], "files not read", " more_plants.csv.")
     monkeypatch.setitem(sys.modules, "pypsa", None)
     with pytest.raises(rt.InputError, match="pip install pypsa"):
         rt.load_system(tmp_path / "grid.nc", outages="typical")

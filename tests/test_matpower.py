@@ -292,8 +292,7 @@ def test_harmless_extras_take_one_line():
     record = record_of(two_buses(("branch", 7, 120), gencost=np.ones((1, 6)), bus_name=["a", "b"], author="me"))
     assert not record.weighty
     assert [note for note in record.notes if "typical" not in note] == [
-        "two: not used are emergency ratings, the operating point, kV and machine bases, areas, costs, names, "
-        "mpc.author."
+        "two: not used: emergency ratings, the operating point, kV and machine bases, areas, costs, names, mpc.author."
     ]
     assert "two: the reactive limits of 1 units were cut to 99,999 Mvar." in record_of(two_buses(("gen", 4, 1e9))).notes
 

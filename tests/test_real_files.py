@@ -43,7 +43,7 @@ def shell(*arguments):
         ("row-numbers", {"peak_load": 250}, {"LOLP": 0.271}, "Number=count"),
         ("mapped-header", {"peak_load": 150, "columns": MAPPED}, {"LOLP": 0.028}, None),
         ("zones-and-total", {}, {"LOLE": 1, "EENS": 30}, "not Total load"),
-        ("in-service-and-circuits", {}, {"EPNS": 30}, "left out are Old"),
+        ("in-service-and-circuits", {}, {"EPNS": 30}, "left out: Old"),
         ("two-time-zones", {}, {"EENS": 0}, "8 of its 24 hours"),
         ("date-in-columns", {}, {"EENS": 90}, "ends at 01:00"),
         ("quarter-hours", {}, {"LOLE": 0.38, "EENS": 21}, "smooths peaks"),

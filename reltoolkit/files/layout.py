@@ -40,7 +40,7 @@ def find_table(kind: str, sheet: Sheet, mappings: Mappings, record: Record) -> L
         _drop_rows_below_the_times(sheet.source, rows, record)
     header_lines = (top, below) if any(units) else (top,)
     if passed := [line for line in sheet.rows if line not in rows and line not in header_lines]:
-        record.mention(f"{sheet.source}: passed over as titles or notes are the rows {listed(passed)}.")
+        record.mention(f"{sheet.source}: rows passed over as titles or notes: {listed(passed)}.")
 
     width = max((k + 1 for k, cell in enumerate(headers) if cell), default=0)
     for line, row in rows.items():

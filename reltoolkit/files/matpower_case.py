@@ -98,7 +98,7 @@ def record_unused(fields: Mapping[str, Any], case: Case, record: Record) -> None
     if weighty:
         record.note(f"{case.name}: left out, though it may matter: {listed(dict.fromkeys(weighty))}.")
     if harmless:
-        record.mention(f"{case.name}: not used are {listed(dict.fromkeys(harmless))}.")
+        record.mention(f"{case.name}: not used: {listed(dict.fromkeys(harmless))}.")
 
 
 def _numbers(fields: Mapping[str, Any], field: str, name: str) -> np.ndarray:

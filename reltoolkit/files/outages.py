@@ -66,10 +66,10 @@ def _by_name(outages: pd.DataFrame, needed: list[str], known: list[str], record:
         table.problems.append(f"{table.source}: there is no row for {listed(missing)}. Use a rate of 0 for none.")
     table.problems.raise_any()
     if unused := [column for column in table.frame if column not in ("name", *OUTAGE_COLUMNS)]:
-        record.mention(f"{table.source}: not used are the columns {listed(unused)}.")
+        record.mention(f"{table.source}: columns not used: {listed(unused)}.")
     wanted = set(needed)
     if spare := [name for name in names if name not in wanted]:
-        record.note(f"{table.source}: not used are the rows of {listed(spare)}, which are left out or have their own.")
+        record.note(f"{table.source}: rows not used, being left out or having their own data: {listed(spare)}.")
     return table.frame.set_index("name").filter(OUTAGE_COLUMNS)
 
 

@@ -83,7 +83,7 @@ class _Reader:
         if "demandresponses" in self.file:
             self.caveats.append("demand response was left out")
         if others := sorted(set(self.file) - set(_GROUPS)):
-            self.caveats.append(f"left out are the groups {listed(others)}")
+            self.caveats.append(f"groups left out: {listed(others)}")
         return tables
 
     def _storage(self) -> pd.DataFrame:
@@ -124,7 +124,7 @@ class _Reader:
                 )
         lines = pd.concat([lines, pd.DataFrame(extra)], ignore_index=True) if extra else lines
         if idle := lines["name"][lines["rating_mva"] <= 0].tolist():
-            self.caveats.append(f"left out are the lines {listed(idle)}, which have a limit of 0")
+            self.caveats.append(f"lines with a limit of 0 were left out: {listed(idle)}")
         return lines[lines["rating_mva"] > 0], hubs
 
     def _both_ways(self, group: str) -> np.ndarray:

@@ -99,7 +99,7 @@ class Finder:
         if not found:
             self._record.note(f"{book} was not read. The tables are: {', '.join(TABLES)}.")
         elif unread := [title for title, sheet in sheets.items() if not any(sheet is used for used in found.values())]:
-            self._record.note(f"{book}: not read are the sheets {listed(unread)}.")
+            self._record.note(f"{book}: sheets not read: {listed(unread)}.")
         return found
 
     def _by_kind(self, place: Path, bare_names: dict[str, str], chosen: dict[str, str]) -> dict[str, str]:
@@ -127,7 +127,7 @@ class Finder:
                     f"{shown / entry.name}: this kind of file is not read. Save it as {kind}.csv or .xlsx."
                 )
         if names := [entry.name for entry in others if not _is_readme(entry)]:
-            self._record.mention(f"{shown}: not read are {listed(names)}.")
+            self._record.mention(f"{shown}: not read: {listed(names)}.")
 
 
 def _by_table(sheet: Sheets) -> dict[str, str]:

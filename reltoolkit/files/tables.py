@@ -102,7 +102,7 @@ def _by_column(kind: str, sheet: Sheet, layout: Layout, mappings: Mappings, reco
             if kind in HOURLY and is_energy(unit or mappings.unit(header)):
                 table.energies.append(next(reversed(table.cells)))
     if left_out:
-        record.mention(f"{source}: left out are the columns {listed(left_out)}.")
+        record.mention(f"{source}: columns left out: {listed(left_out)}.")
     return table
 
 

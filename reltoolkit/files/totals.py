@@ -52,7 +52,7 @@ def _has_totals(source: str, frame: pd.DataFrame, kind: str, record: Record) -> 
             or np.isnan(numbers[-1]).all()
             or (weighted and np.isnan(numbers[-1]).sum() > np.isnan(numbers[0]).sum())
         ):
-            record.mention(f"{source}: passed over as a total is row {frame.index[-1]}.")
+            record.mention(f"{source}: row {frame.index[-1]} was passed over as a total.")
             return True
         record.note(f"{source}, row {frame.index[-1]}: {texts[0]!r} is not the sum of the rows above, so it is data.")
     elif kind == "load" and len(frame) > 12 and sums.any() and np.count_nonzero(numbers[:-1, np.argmax(sums)]) > 6:

@@ -160,7 +160,7 @@ def _mention_unused_columns(tables: Mapping[str, Table], origin: Origin) -> None
     for kind, table in tables.items():
         spoken_for = [*origin.known_columns.get(kind, ()), status_column(kind, table.frame)]
         if unused := [column for column in table.unused() if column not in spoken_for]:
-            origin.record.mention(f"{table.source}: not used are the columns {listed(unused)}.")
+            origin.record.mention(f"{table.source}: columns not used: {listed(unused)}.")
 
 
 def _list_outages(components: pd.DataFrame, n_units: int, n_branches: int) -> Outages:

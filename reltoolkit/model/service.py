@@ -40,7 +40,9 @@ def in_service(frames: Mapping[str, pd.DataFrame], record: Record) -> InService:
             is_out = _is_out(kind, table, header, record)
             names = [label(name) for name in table.get("name", table.index)[is_out]]
             if names:
-                record.note(f"{source_of(kind, table)}, column {header}: left out are {listed(names)}.")
+                record.note(
+                    f"{source_of(kind, table)}, column {header}: out of service, and left out: {listed(names)}."
+                )
                 tables[kind] = table[~is_out]
                 left_out += names
     for kind in tables.keys() & {"maintenance", "common_mode"} if left_out else ():

@@ -125,9 +125,9 @@ class _Net:
             if not holds_data or key in (*_READ, "std_types") or key.startswith(("_", "res_")):
                 continue
             if key in _HARMLESS:
-                self.draft.mention("not used are the tables", key)
+                self.draft.mention("tables not used", key)
             else:
-                self.draft.note("left out are the tables", key)
+                self.draft.note("tables left out", key)
 
 
 def _power(element: Element) -> complex:

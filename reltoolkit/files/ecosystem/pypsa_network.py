@@ -41,7 +41,7 @@ class Network:
                 self.elements[component.name] = elements_of(draft.source, component.name, component.static)
                 self._dynamic[component.name] = component.dynamic
             elif component.name not in _HARMLESS and len(component.static):
-                draft.note("left out are the tables", component.list_name)
+                draft.note("tables left out", component.list_name)
 
         sized = [element for kind in _SIZES for element in self.elements[kind]]
         give_names(sized, [label(element.index) for element in sized])

@@ -43,7 +43,7 @@ def open_network(path: Path, name: str, record: Record) -> Any:
     if path.is_dir():
         known = {*_OWN_FILES, *(component.list_name for component in network.components.values())}
         if unread := [file.name for file in sorted(path.glob("*.csv")) if file.stem.partition("-")[0] not in known]:
-            record.note(f"{name}: not read are the files {listed(unread)}.")
+            record.note(f"{name}: files not read: {listed(unread)}.")
     return network
 
 

@@ -33,13 +33,13 @@ def without_gaps(
     is_repeated_hour = (missing == HOUR_S) & (np.diff(placed.wall) == step[:-1])
     is_too_long = (missing > options.fill_gaps * HOUR_S) & ~is_repeated_hour
     if is_too_long.any() and not options.from_file:  # A program may have picked its hours.
-        record.note(f"{source}: missing, and left out of the study, are {gaps}.")
+        record.note(f"{source}: gaps left out of the study: {gaps}.")
         return table, placed
     added = np.ceil(missing / step[:-1]).astype(np.int64)
     if is_too_long.any() or added.sum() > _MOST_FILLED:
         row = table.index[np.argmax(is_too_long if is_too_long.any() else missing) + 1]
-        raise InputError(f"{source}, row {row}: there is a gap before it. Missing are {gaps}. {_remedy(missing)}")
-    record.note(f"{source}: filled along straight lines are {gaps}.")
+        raise InputError(f"{source}, row {row}: there is a gap before it. Missing: {gaps}. {_remedy(missing)}")
+    record.note(f"{source}: gaps filled along straight lines: {gaps}.")
     return _filled(table, placed, step, added, is_repeated_hour)
 
 
@@ -97,5 +97,5 @@ def without_blanks(
             line = np.interp(instant, instant[is_known], numbers[is_known])
             table[name] = np.where(is_filled, line, table[name].to_numpy(object))
             rows = listed(dict.fromkeys(table.index[is_filled]))
-            record.note(f"{source}, column {name}: filled along straight lines are the rows {rows}.")
+            record.note(f"{source}, column {name}: rows filled along straight lines: {rows}.")
     return table

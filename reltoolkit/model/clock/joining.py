@@ -185,7 +185,7 @@ def _join(tables: dict[str, pd.DataFrame], clocks: dict[str, Clock], sources: di
             f"{sources['series']} lacks them. The study runs {load.take(found).span()}."
         )
     if spare := len(series.instant) - len(np.unique(row[found])):
-        record.mention(f"{sources['series']}: not used are {spare:,} hours that the load lacks.")
+        record.mention(f"{sources['series']}: {spare:,} hours that the load lacks were not used.")
     tables["load"], clocks["load"] = tables["load"].iloc[found], load.take(found)
     tables["series"] = tables["series"].iloc[row[found]]
 

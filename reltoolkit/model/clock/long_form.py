@@ -38,7 +38,7 @@ def spread(source: str, table: pd.DataFrame, times: list[str], key: str, record:
         )
     (value,) = candidates
     if unused := [header for header in others if header != value]:
-        record.mention(f"{source}: not used are the columns {listed(unused)}.")
+        record.mention(f"{source}: columns not used: {listed(unused)}.")
 
     keys = table[key].map(label)
     if (keys == "").any():

@@ -86,7 +86,7 @@ def read_stamps(
         record.note(f"{month.place}: with no day of the month it was not used, and the rows start on 1 January.")
         used.add(month.header)
     if unused := [header for header in roles if header not in used and not role.numbers_the_rows(header)]:
-        record.mention(f"{source}: not used are the columns {listed(unused)}.")
+        record.mention(f"{source}: columns not used: {listed(unused)}.")
     return stamps
 
 
@@ -262,7 +262,7 @@ def _with_counts(date: Floats | None, columns: _Columns, options: TimeOptions, r
 def _without_dates(counter: Column, minute: Column | None, options: TimeOptions, record: Record) -> Stamps | None:
     """None if the rows are simply one hour after another."""
     if not options.from_file and not is_a_count(counter.cells.iloc[0]):
-        record.mention(f"{counter.source}: not used is the column {counter.header}.")
+        record.mention(f"{counter.source}: column not used: {counter.header}.")
         return None
     numbers = counts(counter)[0]
     if minute is not None:
