@@ -63,14 +63,15 @@ def find_table(kind: str, sheet: Sheet, mappings: Mappings, record: Record) -> L
 def _drop_rows_below_the_times(source: str, rows: dict[int, list[Any]], record: Record) -> None:
     """A legend, a count of the lines, or figures such as Max and Average."""
     first = next(iter(rows.values()), [])
-    column = next((k for k, cell in enumerate(first) if looks_like_a_time(cell)), None)
-    while column is not None and len(rows) > 1:
+    timed = [k for k, cell in enumerate(first) if looks_like_a_time(cell)]
+    while len(rows) > 1:
         row = rows[line := next(reversed(rows))]
-        has_no_time = column >= len(row) or not re.search(r"\d", str(row[column])) or len(row) < len(first)
-        if not has_no_time or not re.match(r"[^\W\d]", str(row[0])) or any(map(looks_like_a_time, row)):
+        has_no_time = len(row) < len(first) or (timed and not re.search(r"\d", str(row[timed[0]])))
+        starts_with_a_word = re.match(r"[^\W\d]", str(row[0]))
+        if not has_no_time or not starts_with_a_word or any(map(looks_like_a_time, row)):
             return
         del rows[line]
-        if _is_data(row):
+        if _is_data(row) and normal(str(row[0])) not in ("total", "sum"):
             record.note(f"{source}, row {line}: it was passed over, since {row[0]!r} is no time.")
 
 
@@ -145,7 +146,7 @@ class _Top:
         if is_header_of_numbers:
             return []
         above = [line for line in self._lacking_one_cell_at_most() if line < first]
-        if len(above) > 1 and _is_of_units(self.rows[above[-1]]):
+        if len(above) > 1 and _is_of_units(self.rows[above[-1]]) and above[-1] not in with_a_clock:
             above.pop()
         if above and self._is_a_title(above[-1]):
             above = [line for line in above if line in self.wide]

@@ -127,6 +127,11 @@ class Rows:
             return Placed(instant, on_the_wall(instant, time_zone) if time_zone else wall), True
         if stamps.named_zone and stamps.is_dated:
             placed, _ = self._placed_by_the_wall(stamps.named_zone.zone, None)
+            if not self.zone_shown:
+                self._record.mention(
+                    f"{self.source}: by its header, the times are those of {stamps.named_zone.zone}, summer time "
+                    "included. For one offset all year, write it there, as in UTC+1."
+                )
             return Placed(placed.instant, on_the_wall(placed.instant, time_zone) if time_zone else placed.wall), True
         return self._placed_by_the_wall(time_zone, zone_of_others)
 
