@@ -169,7 +169,7 @@ def test_hours_missing_from_a_year_in_utc_are_named_and_can_be_filled(tmp_path):
         read(source)
     with pytest.warns(UserWarning, match=f"filled.*{gaps}"):
         assert rt.load_system(source, fill_gaps=1).hourly_load_mw.tolist() == list(range(8760))
-    with pytest.warns(UserWarning, match=f"missing.*{gaps}"):
+    with pytest.warns(UserWarning, match=f"gaps left out.*{gaps}"):
         assert rt.System(TWO_UNITS, load=table).period_h == 8756
 
 
@@ -180,7 +180,7 @@ def test_only_short_runs_of_blanks_are_filled(tmp_path, blank):
         read(source, fill_gaps=1)
     system = read(source, fill_gaps=2)
     assert system.hourly_load_mw.tolist() == [10, 20, 30, 40, 50]
-    assert noted(system, "filled", "rows 3, 4")
+    assert noted(system, "rows filled", ": 3, 4")
 
 
 def test_a_code_for_a_missing_value_is_not_averaged_away(tmp_path):
@@ -276,7 +276,7 @@ def test_a_series_of_other_days_is_refused(windy):
 def test_a_gap_in_a_series_is_not_filled_from_the_day_before():
     times = hours("2021-06-01", 48)
     series = pd.DataFrame({"wind": 0.5}, times.delete(30))
-    with pytest.warns(UserWarning, match="missing"), pytest.raises(rt.InputError, match=r"lacks.*2021-06-02 06:00"):
+    with pytest.warns(UserWarning, match="gaps"), pytest.raises(rt.InputError, match=r"lacks.*2021-06-02 06:00"):
         rt.System(WITH_WIND, load=load_at(times), series=series)
 
 

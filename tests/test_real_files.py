@@ -180,7 +180,7 @@ def test_a_generator_list_without_outage_data(tmp_path):
         read(source)
     (tmp_path / "rates.csv").write_text("name,FOR\nA,0.1\nB,0.1\nC,0.5\n")
     assert study(read(source, outages=tmp_path / "rates.csv"))["LOLE"].value == pytest.approx(0.2)
-    assert noted(read(source, outages="typical"), "2 components got typical")
+    assert noted(read(source, outages="typical"), "2 of its components are typical")
 
 
 def test_a_choice_of_sheets(tmp_path):
@@ -205,7 +205,17 @@ def untidy(tmp_path_factory):
 def test_all_that_is_left_out_is_noted_without_the_way_to_it(untidy):
     with pytest.warns(UserWarning, match="Old|negative|prices") as caught:
         system = rt.load_system(untidy, columns={"Secret": "ignore"})
-    for left_out in ("rows 1", "Owner", "Secret", "Old", "Temperature", "Week", "-5", "prices.csv", "map.png"):
+    for left_out in (
+        "titles or notes: 1",
+        "Owner",
+        "Secret",
+        "Old",
+        "Temperature",
+        "Week",
+        "-5",
+        "prices.csv",
+        "map.png",
+    ):
         assert noted(system, left_out), left_out
     assert not noted(system, str(untidy.parent))
     assert [warning.filename for warning in caught] == 3 * [__file__]
