@@ -19,7 +19,7 @@ class Reading(widgets.VBox):
     """Its controls stand for keywords of `load_system`. `changed` is called whenever one of them changes."""
 
     def __init__(self, changed: Callable[[object], None]) -> None:
-        self.typical = widgets.Checkbox(description="Typical outage data where there are none", **LOOK)
+        self.typical = widgets.Checkbox(description="Typical outage data", **LOOK)
         self.columns = widgets.Textarea(
             description="Columns",
             placeholder="THEIRS=OURS, one a line:\nSize=capacity_mw\nNumber=ignore",
