@@ -255,7 +255,7 @@ def test_what_is_left_out_of_a_net_is_named():
     assert rt.evaluate(system).curtailment_mw == pytest.approx(5 + 2)
     for words, name in [
         ("out of service or switched off", "load 1, open, off"),
-        ("the tables", "svc"),
+        ("tables left out", "svc"),
         ("close a loop were left out", "embedded (20 MW)"),
         ("losses of links", "cable"),
         ("one-way", "cable"),
@@ -476,7 +476,7 @@ def test_what_is_left_out_of_a_network_is_named():
         ("standing for load shedding", "town load"),
         ("may stand for load shedding", "backstop"),
         ("not modelled", "committable"),
-        ("the tables", "global_constraints"),
+        ("tables left out", "global_constraints"),
     ]:
         assert said(notes, words, name), words
     assert read(town())[1].splitlines() == ["grid: the outage data of 1 of its components are typical ones, not yours."]
