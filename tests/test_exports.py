@@ -93,6 +93,13 @@ def test_an_export_gives_the_same_study(tmp_path, shape):
     assert_is_short_at_the_peak(study(tmp_path, **SHAPES[shape]))
 
 
+def test_a_series_that_is_named_in_another_unit_is_warned_of():
+    units = pd.DataFrame({"name": ["G"], "capacity_mw": 100, "forced_outage_rate": 0.1})
+    with pytest.warns(UserWarning, match="called 'load_kw', but was read as MW"):
+        rt.System(units, load=pd.Series([50.0], name="load_kw"))
+    assert rt.System(units, load=pd.Series([50.0])).notes == ()
+
+
 def test_a_typical_year_has_its_months_from_different_years(tmp_path):
     hours = pd.date_range("2023-06-01", "2023-07-31 23:00", freq="h")
     parts = {"Year": np.where(hours.month == 6, 2012, 2007), "Month": hours.month, "Day": hours.day, "Hour": hours.hour}

@@ -72,11 +72,7 @@ class System:
         for kind in tables.keys() - set(TABLES):
             raise unknown("table", kind, TABLES)
         given = {kind: _as_table(kind, table) for kind, table in tables.items() if table is not None or kind == "units"}
-        load_name = str(getattr(tables.get("load"), "name", "")) if isinstance(tables.get("load"), pd.Series) else ""
-        if unit_anywhere(load_name) not in ("", "mw", "pu"):
-            origin.record.note(
-                f"load: the Series is called {load_name!r}, but was read as MW. Convert it if it is not."
-            )
+        _note_a_unit_in_its_name(tables.get("load"), origin.record)
         self._name, self._hash = str(name), ""
         try:
             self._tables, self._grid, self._clock = assemble(given, origin)
@@ -413,6 +409,11 @@ def _as_table(kind: str, given: Any) -> Any:
     if np.ndim(given) != 1:
         raise InputError("load must be a DataFrame, or a sequence with the MW of each hour.")
     return pd.DataFrame({"load_mw": list(given)})
+
+
+def _note_a_unit_in_its_name(load: Any, record: Record) -> None:
+    if isinstance(load, pd.Series) and unit_anywhere(name := str(load.name)) not in ("", "mw", "pu"):
+        record.note(f"load: the Series is called {name!r}, but was read as MW. Convert it if it is not.")
 
 
 def grid_of(system: System) -> Grid:
