@@ -24,7 +24,7 @@ _FEW_COMPONENTS = 64  # With more it is not worth counting whether all states co
 @dataclass(frozen=True)
 class Auto(Method):
     name = "auto"
-    models_storage = takes_lead_time = True
+    models_storage = models_weather = takes_lead_time = True
 
     def _choose(self, problem: Problem, must_sample: bool) -> tuple[Method, str]:
         """A method, and the reason for it. The choice does not depend on the seed."""

@@ -63,6 +63,11 @@ class Problem:
         return self.grid.supplies | (not self.evaluator.capacity_only)
 
     @property
+    def weathered(self) -> Ints:
+        """The components that matter to the evaluator and whose failure rates follow a series."""
+        return np.flatnonzero(self.matters & (self.grid.failure_profile > 0))
+
+    @property
     def without_rates(self) -> list[str]:
         """The components that matter to the evaluator and have no transition rates."""
         return self.grid.without_rates(copperplate=self.evaluator.capacity_only)
@@ -164,6 +169,7 @@ class Method(ABC):
     name: ClassVar[str]
     copperplate_only: ClassVar[bool] = False
     models_storage: ClassVar[bool] = False
+    models_weather: ClassVar[bool] = False  # failure rates that follow a series
     takes_lead_time: ClassVar[bool] = False
     needs_lead_time: ClassVar[bool] = False
 

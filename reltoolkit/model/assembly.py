@@ -23,7 +23,7 @@ from reltoolkit.model.measures import MW, name_and_unit
 from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.service import in_service, status_column
-from reltoolkit.model.supply import vary_supply
+from reltoolkit.model.supply import vary_in_time
 from reltoolkit.model.table import Problems, Table, refuse_unless_a_table, source_of
 
 _IN_TIME = ("load", "series")
@@ -75,8 +75,8 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
     problems.raise_any()
     if units["capacity_mw"].sum() > _MAX_INSTALLED_MW:
         raise InputError(f"{tables['units'].source}, column capacity_mw: the total is beyond any grid. Is it in MW?")
-    names = units["name"].tolist() + branch_names
-    profile, timeline = vary_supply(tables, units, names, timeline, origin.series_unit, record)
+    parts = copied | ({"storage": tables["storage"].frame} if "storage" in tables else {})
+    profiles, timeline = vary_in_time(tables, parts, timeline, origin.series_unit, record)
     damage = check_damage(tables.get("damage"), tables.get("class_shares"))
     _mention_unused_columns(tables, origin)
 
@@ -97,8 +97,12 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
             return np.full(len(checked[kind]) if kind in checked else absent, np.nan)
         return checked[kind][column].to_numpy(dtype=float, copy=True)
 
+    def numbers_or(kind: str, column: str, fallback: str) -> Floats:
+        own = numbers(kind, column)
+        return np.where(np.isnan(own), numbers(kind, fallback), own)
+
     located("buses", "bus")
-    dc_reactance = numbers("branches", "dc_x_pu")
+    rules = tables["storage"].labels("dispatch", blank=True) if "storage" in tables else []
     grid = Grid(
         buses=labels,
         interruption_cost=numbers("buses", "iear_dollar_per_kwh", len(labels)),
@@ -108,9 +112,11 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         capacity_mw=numbers("units", "capacity_mw"),
         from_bus=located("branches", "from_bus"),
         to_bus=located("branches", "to_bus"),
-        reactance=np.where(np.isnan(dc_reactance), numbers("branches", "x_pu"), dc_reactance),
+        reactance=numbers_or("branches", "dc_x_pu", "x_pu"),
         rating_mw=numbers("branches", "rating_mva"),
-        profile=profile,
+        rating_back_mw=numbers_or("branches", "rating_back_mva", "rating_mva"),
+        profile=profiles.factor,
+        failure_profile=np.pad(profiles.hazard, (0, len(components) - len(profiles.hazard))),
         outages=_list_outages(components, len(units), len(branch_names)),
         timeline=timeline,
         storage=Storage(
@@ -119,11 +125,27 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
             numbers("storage", "energy_mwh"),
             np.nan_to_num(numbers("storage", "efficiency"), nan=1.0),
             np.ones(len(checked.get("storage", ())), bool),
+            numbers_or("storage", "charge_mw", "power_mw"),
+            numbers("storage", "initial_mwh"),
+            np.nan_to_num(numbers("storage", "inflow_mw")),
+            profiles.inflow,
         ),
         damage=damage,
         ac=ac_data(checked, len(labels)),
+        dispatch=next(filter(None, rules), "table"),
     )
+    _check_failure_series(grid)
     return Assembled(checked, grid, clock)
+
+
+def _check_failure_series(grid: Grid) -> None:
+    """A rate can be multiplied only if it is known."""
+    lacking = set(grid.without_rates())
+    for component in np.flatnonzero(grid.failure_profile):
+        if (name := grid.names[component]) in lacking:
+            raise InputError(f"{name}, column failure_series: it multiplies a failure rate, so give mttr_h too.")
+        if not grid.outages.availability[component]:
+            raise InputError(f"{name}, column failure_series: it is always out, so it has no failure rate.")
 
 
 def _prepared(frames: Mapping[str, pd.DataFrame], origin: Origin) -> tuple[dict[str, Table], Clock | None]:
@@ -146,11 +168,11 @@ def _prepared(frames: Mapping[str, pd.DataFrame], origin: Origin) -> tuple[dict[
 def _names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
     """Of buses and series."""
     names: set[str] = set()
-    for kind in frames.keys() & {"units", "buses", "branches"}:
+    for kind in frames.keys() & {"units", "buses", "branches", "storage"}:
         table = frames[kind]
         if table.index.name == "bus":
             names.update(map(label, table.index.tolist()))
-        for header in ("bus", "from_bus", "to_bus", "series"):
+        for header in ("bus", "from_bus", "to_bus", "series", "failure_series", "inflow_series"):
             if header in table:
                 names.update(map(label, set(table[header].tolist())))
     return names

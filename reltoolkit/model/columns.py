@@ -53,6 +53,7 @@ _IN_SERVICE = Column(
     "A row with 0, no, false, retired or the like is left out",
     "status active online state_of_service",
 )
+_FAILURE_SERIES = Column("failure_series", LABEL, "The series that multiplies its failure rate")
 _COUNT = "That many alike, named `name-1`, `name-2`, ..."
 
 OUTAGE_DATA = (
@@ -88,6 +89,7 @@ _UNITS = (
     ),
     _IN_SERVICE,
     Column("series", LABEL, "The series that its capacity follows"),
+    _FAILURE_SERIES,
     Column("derated_capacity_mw", MW, "What is left in a third, derated state", "derated_capacity"),
     Column(
         "derated_probability",
@@ -136,10 +138,12 @@ _BRANCHES = (
         blank=False,
         required=True,
     ),
+    Column("rating_back_mva", MVA, "From `to_bus` to `from_bus`, where that differs. It may be 0", infinite=True),
     Column("x_pu", PER_UNIT, "Not zero. Without it the network is `transport`", "x reactance", _ANY, blank=False),
     Column("dc_x_pu", PER_UNIT, "Where the DC model's reactance differs, as behind a tap", low=_ANY),
     Column("count", NUMBER, _COUNT, "count circuits number_of_circuits no_of_circuits parallel", 1, 1000, default=1),
     Column("circuit", LABEL, "Tells apart rows of one name", "circuit ckt circuit_id"),
+    _FAILURE_SERIES,
     _IN_SERVICE,
     Column("r_pu", PER_UNIT, "For AC: the resistance", "r resistance", _ANY),
     Column("b_pu", PER_UNIT, "For AC: the total charging", "b charging", _ANY),
@@ -161,11 +165,16 @@ _LOAD = (
 _STORAGE = (
     _name(),
     _BUS,
-    Column("power_mw", MW, "In and out", "power", high=MAX_MW, above=True, blank=False, required=True),
+    Column("power_mw", MW, "The most that it gives", "power", high=MAX_MW, above=True, blank=False, required=True),
     Column("energy_mwh", MWH, "What it holds", "energy", above=True, blank=False, required=True),
     Column(
         "efficiency", FRACTION, "Of a round trip", "efficiency round_trip_efficiency", high=1, above=True, default=1
     ),
+    Column("charge_mw", MW, "The most that it takes from the grid; by default `power_mw`. It may be 0", high=MAX_MW),
+    Column("initial_mwh", MWH, "What it holds when the period begins. Without this it is warmed up"),
+    Column("inflow_mw", MW, "What flows in by itself, such as a river", "inflow", high=MAX_MW, default=0),
+    Column("inflow_series", LABEL, "The series that multiplies the inflow"),
+    Column("dispatch", LABEL, "`table` or `time-to-go`, the same in all rows: the default of the system's studies"),
     Column("count", NUMBER, "Only 1", low=1, high=1, default=1),
     _IN_SERVICE,
     *OUTAGE_DATA,
@@ -176,6 +185,7 @@ _SCENARIOS = (
         "probability", FRACTION, "Those of a group add up to 1", "probability", 0, 1, True, blank=False, required=True
     ),
     Column("group", LABEL, "Groups are independent"),
+    Column("load_factor", NUMBER, "Multiplies every load in that scenario", high=10, default=1),
 )
 _MAINTENANCE = (
     _name(meaning="A unit or branch. It may have several rows"),

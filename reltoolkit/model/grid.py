@@ -23,6 +23,9 @@ TICKS_PER_MW = 1e9
 SHARINGS = ("priority", "proportional")
 """How the least total curtailment is split among the buses: in the shedding order, or as evenly as can be."""
 
+DISPATCHES = ("table", "time-to-go")
+"""Which store acts first: that in the first row, or the one that could go on longest."""
+
 
 @dataclass(frozen=True, eq=False)
 class Outages:
@@ -71,6 +74,10 @@ class Storage(NamedTuple):
     energy_mwh: Floats
     efficiency: Floats  # of a round trip; the loss falls on charging
     connected: Bools
+    charge_mw: Floats
+    initial_mwh: Floats  # NaN for a store that is warmed up
+    inflow_mw: Floats
+    inflow_profile: Ints  # its column of the timeline's inflow
 
 
 class Pools(NamedTuple):
@@ -95,14 +102,17 @@ class Grid:
     from_bus: Ints
     to_bus: Ints
     reactance: Floats  # in the DC model
-    rating_mw: Floats
+    rating_mw: Floats  # from `from_bus` to `to_bus`
+    rating_back_mw: Floats
     profile: Ints  # for each unit and branch, its column of the timeline's factors
+    failure_profile: Ints  # for each component, its column of the timeline's hazard
     outages: Outages
     timeline: Timeline
     storage: Storage
     damage: Damage | None
     ac: AcData
     sharing: str = "priority"  # one of SHARINGS
+    dispatch: str = "table"  # one of DISPATCHES
 
     @property
     def n_units(self) -> int:
@@ -180,7 +190,9 @@ class Grid:
         """For each component, the first that a linear network model cannot tell from it."""
         out = self.outages
         ends = np.sort([self.from_bus, self.to_bus], axis=0)
-        lines = np.column_stack([*ends, np.nan_to_num(self.reactance), self.rating_mw]).tolist()
+        both_ways = np.array([self.rating_mw, self.rating_back_mw])
+        ratings = np.where(self.from_bus < self.to_bus, both_ways, both_ways[::-1])
+        lines = np.column_stack([*ends, np.nan_to_num(self.reactance), *ratings]).tolist()
         for outage in np.flatnonzero(out.branches[:, 1] >= 0):
             for branch in out.branches[outage]:
                 lines[branch].append(outage)
@@ -196,7 +208,8 @@ class Grid:
         out, alike, seen = self.outages, np.arange(len(self.names)), dict[object, int]()
         figures = np.column_stack([out.probability, np.nan_to_num(out.repair_rate, nan=-1), out.lost_ticks])
         for c, profile in enumerate(self.profile):
-            alike[c] = seen.setdefault((self.kinds[c], profile, figures[out.first[c] : out.first[c + 1]].tobytes()), c)
+            own_figures = figures[out.first[c] : out.first[c + 1]].tobytes()
+            alike[c] = seen.setdefault((self.kinds[c], profile, self.failure_profile[c], own_figures), c)
         return alike
 
     def without_rates(self, *, copperplate: bool = False) -> list[str]:
@@ -211,6 +224,12 @@ class Grid:
         if not isinstance(sharing, str) or sharing not in SHARINGS:
             raise unknown("sharing", sharing, SHARINGS)
         return self if sharing == self.sharing else replace(self, sharing=sharing)
+
+    def with_dispatch(self, dispatch: str | None) -> "Grid":
+        """None keeps the system's own rule."""
+        if dispatch is not None and (not isinstance(dispatch, str) or dispatch not in DISPATCHES):
+            raise unknown("dispatch", dispatch, DISPATCHES)
+        return self if dispatch in (None, self.dispatch) else replace(self, dispatch=str(dispatch))
 
     def resized(self, factor: Floats) -> "Grid":
         """With each unit's capacity times its component's `factor`, and without the stores whose factor is 0.

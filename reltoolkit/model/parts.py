@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Ints
-from reltoolkit.model.columns import MAX_ROWS, MAX_UNITS
+from reltoolkit.model.columns import MAX_MW, MAX_ROWS, MAX_UNITS
+from reltoolkit.model.grid import DISPATCHES
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS, outage_data
 from reltoolkit.model.table import Table
 
@@ -87,6 +88,7 @@ def check_branches(table: Table, buses: Collection[str], units: Collection[str])
         table.refuse(np.abs(reactance) < 1e-9, column, "the reactance must not be zero")
     rating = table.column("rating_mva")
     table.refuse(rating == 0, "rating_mva", "it must be above 0; write inf for a branch without a limit")
+    table.column("rating_back_mva")
     resolved = pd.DataFrame(outage_data(table)._asdict()).assign(kind="branch")
     branches, resolved = _copied(table, _counts(table, MAX_ROWS["branches"]), resolved)
     if not table.problems and (shared := set(branches["name"]) & set(units)):
@@ -112,8 +114,17 @@ def check_storage(table: Table, buses: Collection[str] | None, taken: Collection
     """The stores' resolved outage data. A store without any never fails."""
     table.require()
     _check_bus_column(table, buses)
-    for column in ("power_mw", "energy_mwh", "efficiency", "count"):
+    for column in ("power_mw", "energy_mwh", "efficiency", "charge_mw", "count"):
         table.column(column)
+    table.refuse(table.column("initial_mwh") > table.column("energy_mwh"), "initial_mwh", "it exceeds energy_mwh")
+    has_series = np.array([bool(name) for name in table.labels("inflow_series", blank=True)])
+    has_inflow = table.numbers("inflow_mw", high=MAX_MW, blank=True) >= 0
+    table.refuse(has_series & ~has_inflow, "inflow_mw", "inflow_series multiplies it, so it needs a number")
+    rules = table.labels("dispatch", blank=True)
+    first_rule = next(filter(None, rules), "")
+    is_unknown = ~np.isin(rules, ["", *DISPATCHES])
+    table.refuse(is_unknown, "dispatch", f"it must be {' or '.join(DISPATCHES)}")
+    table.refuse(~np.isin(rules, ["", first_rule]) & ~is_unknown, "dispatch", "all stores follow one rule")
     silent = table.frame.reindex(columns=OUTAGE_COLUMNS).isna().all(axis=1)
     table.frame["forced_outage_rate"] = table.frame.reindex(columns=OUTAGE_COLUMNS[:1]).iloc[:, 0].mask(silent, 0.0)
     return pd.DataFrame(outage_data(table)._asdict()).assign(name=_new_names(table, taken), kind="storage")

@@ -1,4 +1,4 @@
-"""Checks the hourly and the monthly series, and turns them into fractions of capacity."""
+"""Checks the hourly and the monthly series, and turns them into factors: on a capacity, failure rate or inflow."""
 
 from collections.abc import Mapping
 
@@ -16,6 +16,7 @@ from reltoolkit.model.table import Table
 from reltoolkit.model.timeline import Timeline
 
 SERIES_UNITS = ("fraction", "pct", "kW", "MW", "GW")
+_LARGEST_MULTIPLIER = 1e9
 _SLACK = 0.05  # of capacity. A meter may read that much below nothing or above the nameplate.
 
 Series = dict[str, dict[str, Floats]]
@@ -24,16 +25,18 @@ Series = dict[str, dict[str, Floats]]
 
 def read_series(
     tables: Mapping[str, Table],
-    units: pd.DataFrame,
+    parts: Mapping[str, pd.DataFrame],
     timeline: Timeline,
     groups: list[dict[str, float]],
     unit: str | None,
     record: Record,
 ) -> Series:
-    """Those that some unit follows. `unit` is that of a column whose header states none."""
-    followers = units["series"].map(label) if "series" in units else pd.Series("", units.index)
-    capacity_mw = units["capacity_mw"].groupby(followers).sum().drop("", errors="ignore").to_dict()
-    known = set(capacity_mw).union(*groups)
+    """Those that one of the `parts` follows. `unit` is that of a column of power whose header states none."""
+    capacity_mw = _followers(parts["units"], "series", "capacity_mw")
+    inflow_mw = _followers(parts.get("storage"), "inflow_series", "inflow_mw")
+    hazards = {*_followers(parts["units"], "failure_series"), *_followers(parts.get("branches"), "failure_series")}
+    followed = hazards.union(capacity_mw, inflow_mw)
+    known = followed.union(*groups)
     found: Series = {}
     for kind, length in (("series", timeline.period_h), ("monthly_series", 12)):
         if (table := tables.get(kind)) is None:
@@ -45,12 +48,17 @@ def read_series(
         own: Series = {}
         for column in [c for c in table.frame.columns if c not in table.times and c.lower() not in ALWAYS_TIME]:
             header, name, scenario, stated = _parts_of(column, known)
-            if name not in capacity_mw:
+            if name not in followed:
                 continue
             if scenario in own.get(name, {}):
                 table.problems.append(f"{table.source}, column {column}: another column has this series too.")
                 continue
-            values = _fractions(table, column, stated or normal(unit or ""), capacity_mw[name], record)
+            if name in capacity_mw:
+                values = _fractions(table, column, stated or normal(unit or ""), capacity_mw[name], record)
+            elif name in inflow_mw:
+                values = _multipliers(table, column, stated or normal(unit or ""), inflow_mw[name], record)
+            else:
+                values = _multipliers(table, column, stated, 0.0, record)
             table.frame = table.frame.rename(columns={column: header})
             table.used.add(header)
             own.setdefault(name, {})[scenario] = values[row]
@@ -64,6 +72,14 @@ def read_series(
                 )
         found |= own
     return found
+
+
+def _followers(part: pd.DataFrame | None, column: str, size: str = "") -> dict[str, float]:
+    """The series that a `column` names, each with the sum of the `size` of the rows that name it."""
+    if part is None or column not in part:
+        return {}
+    sizes = part[size] if size in part else pd.Series(0.0, part.index)
+    return sizes.groupby(part[column].map(label)).sum().drop("", errors="ignore").to_dict()
 
 
 def _parts_of(column: str, known: set[str]) -> tuple[str, str, str, str]:
@@ -114,6 +130,20 @@ def _fractions(table: Table, column: str, unit: str, capacity_mw: float, record:
         values = np.clip(values, 0, 1)
     table.frame[column] = values
     return np.asarray(values)
+
+
+def _multipliers(table: Table, column: str, unit: str, inflow_mw: float, record: Record) -> Floats:
+    """Of an inflow or a failure rate. They may exceed 1. A series in MW is that of all the stores that follow it."""
+    values = table.numbers(column, high=_LARGEST_MULTIPLIER if unit not in MW.factors or not unit else np.inf)
+    if not unit or unit not in MW.factors:
+        values = values * FRACTION.factors.get(unit, 1.0)
+    elif inflow_mw:
+        values = values * MW.factors[unit] / inflow_mw
+        record.mention(f"{table.source}, column {column}: it was divided by its stores' inflow of {inflow_mw:g} MW.")
+    else:
+        table.problems.append(f"{table.source}, column {column}: it must be a factor, and not a power.")
+    table.frame[column] = values
+    return values
 
 
 def _rows_of_months(table: Table) -> np.ndarray:

@@ -13,6 +13,7 @@ from reltoolkit.kernels import Floats
 from reltoolkit.model.assembly import Origin, assemble
 from reltoolkit.model.clock.hours import Clock
 from reltoolkit.model.columns import TABLES
+from reltoolkit.model.forecast import MAX_UNCERTAINTY, with_forecast_steps
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.labels import label, members
 from reltoolkit.model.measures import unit_anywhere
@@ -186,7 +187,7 @@ class System:
         for kind, factor, columns in [
             ("buses", load, ["peak_load_mw", "peak_load_mvar"]),
             ("load", load, in_mw),
-            ("branches", ratings, ["rating_mva"]),
+            ("branches", ratings, ["rating_mva", "rating_back_mva"]),
         ]:
             if kind in self._tables:
                 changed[kind] = table = self._table(kind)
@@ -275,6 +276,32 @@ class System:
         'storage'
         """
         return self._with_row("storage", name, columns)
+
+    def with_load_uncertainty(self, std: float) -> "System":
+        """The system with an uncertain load forecast. Every method takes it.
+
+        One normal error, in the customary seven steps from -3 to +3 standard deviations, scales the whole period. The
+        steps become a group in the scenarios table.
+
+        Parameters
+        ----------
+        std : float
+            The standard deviation, as a fraction of the load, up to 1/3. It replaces an earlier one; 0 removes that.
+
+        Returns
+        -------
+        System
+            A new one.
+
+        Examples
+        --------
+        >>> import reltoolkit as rt
+        >>> system = rt.load_system("rbts").with_load_uncertainty(0.04)
+        >>> round(rt.assess(system, "exact")["LOLE"].value, 3)
+        1.328
+        """
+        std = check_number("std", std, high=MAX_UNCERTAINTY)
+        return self._derived({"scenarios": with_forecast_steps(self._table("scenarios"), std)})
 
     def without(self, *names: str) -> "System":
         """The system without the named components.

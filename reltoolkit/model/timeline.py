@@ -18,6 +18,7 @@ class Timeline:
 
     `shape` and `factor` have a single row where they never change, and if nothing does there is a single hour.
     The hours of several scenarios follow each other, and `chance` holds the scenarios' probabilities.
+    `hazard` multiplies failure rates and `inflow` the stores' inflows, in the same way. Column 0 of all three is 1.
     """
 
     scale: Floats
@@ -25,6 +26,9 @@ class Timeline:
     hour_of_year: Ints  # for each hour of the period
     factor: Floats = field(default_factory=lambda: np.ones((1, 1)))
     chance: Floats = field(default_factory=lambda: np.ones(1))
+    hazard: Floats = field(default_factory=lambda: np.ones((1, 1)))
+    inflow: Floats = field(default_factory=lambda: np.ones((1, 1)))
+    scenarios: tuple[tuple[str, ...], ...] = ()  # the names of each: one from every group that has an effect
 
     def __len__(self) -> int:
         return len(self.scale)
@@ -41,6 +45,10 @@ class Timeline:
     @property
     def varying_supply(self) -> bool:
         return self.factor.shape[1] > 1
+
+    @property
+    def varying_hazard(self) -> bool:
+        return self.hazard.shape[1] > 1
 
     @property
     def proportional(self) -> bool:
@@ -120,13 +128,21 @@ class Timeline:
 
     @cached_property
     def at_peak(self) -> "Timeline":
-        """The highest total load, held for the whole period. Supply varies as before."""
-        scale = np.ones(len(self) if self.varying_supply else 1)
-        return replace(self, scale=scale, shape=self.bus_mw(np.array([self.peak_hour])))
+        """Each scenario's highest total load, held for the whole period. The series vary as before."""
+        peaks = self.total_mw.reshape(-1, self.span).argmax(axis=1) + np.arange(0, len(self), self.span)
+        peak_mw = self.bus_mw(peaks)
+        has_series = self.varying_supply or self.varying_hazard or self.inflow.shape[1] > 1
+        span = self.span if has_series else 1
+        if (peak_mw == peak_mw[0]).all():
+            return replace(self, scale=np.ones(span * len(peaks)), shape=peak_mw[:1])
+        if len(self.shape) == 1:
+            return replace(self, scale=np.repeat(self.scale[peaks], span))
+        return replace(self, scale=np.ones(span * len(peaks)), shape=np.repeat(peak_mw, span, axis=0))
 
     def least_supply(self) -> "Timeline":
         """One hour with the peak load, and every series at its lowest."""
-        return replace(self.at_peak, scale=np.ones(1), factor=self.factor.min(axis=0)[None], chance=np.ones(1))
+        highest = self.bus_mw(np.array([self.total_mw.argmax()]))
+        return Timeline(np.ones(1), highest, self.hour_of_year, self.factor.min(axis=0)[None])
 
     def raised(self, mw: float) -> "Timeline":
         """With `mw` more load in every hour, shared among the buses as the peak is."""

@@ -46,6 +46,7 @@ def assess(
     network: str | UserEvaluator | None = None,
     load: str | None = None,
     sharing: str = "priority",
+    dispatch: str | None = None,
     lead_time: float | None = None,
     down: Iterable[str] = (),
     cv: float | None = None,
@@ -81,6 +82,9 @@ def assess(
         equal costs in the order of their labels. ``"proportional"`` makes the fractions of load shed as even as the
         network allows; it needs ``"copperplate"``, ``"transport"`` or ``"dc"``. The system's indices do not depend
         on it.
+    dispatch : {"table", "time-to-go"}, optional
+        Which store acts first: the one in the first row, or the one that could discharge or charge longest. The
+        default is that of the storage table's column ``dispatch``, which a PRAS file sets, and otherwise ``"table"``.
     lead_time : float, optional
         Study only this many hours ahead, from a state in which everything is in service.
     down : names
@@ -128,7 +132,7 @@ def assess(
     """
     with watched() as watch, Progress(progress, watch) as bar:
         started = time.perf_counter()
-        grid = grid_of(system).with_sharing(sharing)
+        grid = grid_of(system).with_sharing(sharing).with_dispatch(dispatch)
         method = make_method(method)
         request = _checked_request(cv, samples, rng, threads, executor)
         if load is None:
@@ -276,7 +280,13 @@ def pose(
     kind = STORES[store if isinstance(store, str) else "hash"]
     if store and not evaluator.capacity_only:
         evaluator = Stored(evaluator, timeline, kind)
-    return Problem(grid, timeline, evaluator, store=kind), notes
+    problem = Problem(grid, timeline, evaluator, store=kind)
+    if len(problem.weathered) and not method.models_weather:
+        raise InputError(
+            f"method {method.name!r} cannot model failure rates that follow a series (failure_series). "
+            "Use 'auto', 'exact', 'monte-carlo' or 'sequential'."
+        )
+    return problem, notes
 
 
 def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, down: list[int]) -> Problem:

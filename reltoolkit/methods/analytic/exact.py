@@ -28,16 +28,13 @@ from reltoolkit.methods.analytic.load_convolution import (
 )
 from reltoolkit.methods.analytic.varying_supply import VaryingSupply
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
+from reltoolkit.model.forecast import MAX_UNCERTAINTY, SEVEN_STEPS
 from reltoolkit.model.grid import TICKS_PER_MW
 from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.calendar import exact_calendar
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, standard_indices
 
-SEVEN_STEPS = (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006)
-"""The customary probabilities of a normal forecast error of -3, -2, ... +3 standard deviations."""
-
-_MAX_UNCERTAINTY = 1 / 3  # The lowest of the seven steps is then no load at all.
 _QUADRATURE_NODES = 10  # twice those of an enumeration, since a node costs only a capacity table
 
 
@@ -95,7 +92,7 @@ class Exact(AnalyticMethod):
     takes_lead_time = True
 
     def __post_init__(self) -> None:
-        check_number("load_uncertainty", self.load_uncertainty, high=_MAX_UNCERTAINTY)
+        check_number("load_uncertainty", self.load_uncertainty, high=MAX_UNCERTAINTY)
 
     def _solve(self, problem: Problem) -> Findings:
         if problem.lead_time:
