@@ -8,6 +8,7 @@ import pandas as pd
 
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.model.grid import Grid
+from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.estimate import Estimate, rescaled
 
 LOSS, POWER, ENTRIES, COST = range(4)
@@ -22,6 +23,8 @@ MEANINGS = {
     "LOLD": "loss-of-load duration",
     "LOLC": "loss-of-load cost",
     "IEAR": "cost per kWh not supplied",
+    "NEUE": "EENS as a share of the energy demanded",
+    "LOLE_DAYS": "days with any loss of load",
     "LOLE_DAILY": "days whose peak is not met",
     "P_HEALTHY": "reserve covers the largest unit",
     "P_MARGINAL": "load is met, without that reserve",
@@ -60,7 +63,19 @@ def standard_indices(
             value, error = ratio(top.value, bottom.value, top.std_error, bottom.std_error, covariance)
             kind = bottom.kind if bottom.kind in ("exact", "sampled") else "approximation"
             indices[name] = Estimate(float(value) * factor, float(error) * factor, unit, kind)
-    return {name: indices[name] for name in MEANINGS if name in indices}
+    return in_order(indices)
+
+
+def in_order(indices: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    return {name: indices[name] for name in MEANINGS if name in indices} | dict(indices)
+
+
+def with_neue(indices: Mapping[str, Estimate], timeline: Timeline) -> dict[str, Estimate]:
+    """NEUE is EENS over the expected energy demanded, in parts per million."""
+    mean_load_mw = float(timeline.weight @ timeline.total_mw)
+    if "EPNS" not in indices or not mean_load_mw:
+        return dict(indices)
+    return in_order({**indices, "NEUE": rescaled(indices["EPNS"], 1e6 / mean_load_mw, "ppm")})
 
 
 def ratio(top: Floats | float, bottom: Floats | float, *errors: Floats | float) -> tuple[Floats, Floats]:

@@ -10,11 +10,12 @@ quasi_sequential.py       "quasi-sequential": the hours in their order, with a f
 
 Each opens with its algorithm in numbered steps. Those of sequential.py lead on to:
 
-step 1   histories.py, with durations.py for the shapes of the up and down times and variates.py for related years
+step 1   histories.py, with durations.py for the shapes of the up and down times and variates.py for related years,
+         and weathered.py for failure rates that follow a series
 step 2   screening.py, for the days that may be short
 step 3   segments.py, which cuts them up for the evaluator of step 4
-step 5   storage.py
-step 6   years.py, which adds up with totals.py and prices with worth.py
+step 5   storage.py, with turns.py for the order of the stores and settling.py for what a network lets them do
+step 6   years.py and ledger.py, which add up with totals.py and price with worth.py
 
 markov.py makes one transition of the system. From those, paths.py builds the paths through a lead time, and stays.py
 the forward and backward walks. path_pool.py holds more paths than fit in memory.

@@ -8,7 +8,6 @@ import numpy as np
 
 from reltoolkit.kernels import Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem
-from reltoolkit.model.grid import Grid
 
 DAY = 24
 NO_ROOM = -1
@@ -18,7 +17,7 @@ NO_ROOM = -1
 _WARM_UP_H = 14 * DAY  # two of the load's weekly cycles
 _WARM_UP_FILLINGS = 20  # times the hours that it takes to fill the stores, since they can charge only from a surplus
 _WARM_UP_REPAIRS = 10  # times a store's longest mean repair, which only a share e⁻¹⁰ of its repairs outlast
-_MAX_WARM_UP_H = 8736  # a year of 52 weeks
+MAX_WARM_UP_H = 8736  # a year of 52 weeks
 
 
 class Histories(NamedTuple):
@@ -46,22 +45,29 @@ def horizon_of(problem: Problem) -> Horizon:
     """Whole days, with at least one before the year opens."""
     grid = problem.grid
     margin_h = 0.0 if grid.damage is None else grid.damage.duration_h[-1]  # Longer blocks cost the same per kWh.
-    days_before = max(math.ceil((margin_h + _warm_up_h(grid)) / DAY), 1)
+    days_before = max(math.ceil((margin_h + _warm_up_h(problem)) / DAY), 1)
     opens = DAY * days_before
     closes = opens + problem.timeline.period_h
     length = DAY * math.ceil((closes + margin_h) / DAY)
     return Horizon(opens, closes, length)
 
 
-def _warm_up_h(grid: Grid) -> float:
-    storage = grid.storage
-    n_stores = len(storage.bus)
-    if n_stores == 0:
+def filling_h(problem: Problem) -> Floats:
+    """The time in which each store would fill, at full power and with its mean inflow. Infinite if it has neither."""
+    storage = problem.grid.storage
+    inflow_mw = storage.inflow_mw * problem.timeline.inflow.mean(axis=0)[storage.inflow_profile]
+    gain_mw = storage.charge_mw * storage.efficiency + inflow_mw
+    return np.divide(storage.energy_mwh, gain_mw, out=np.full(len(gain_mw), np.inf), where=gain_mw > 0)
+
+
+def _warm_up_h(problem: Problem) -> float:
+    is_warmed_up = np.isnan(problem.grid.storage.initial_mwh)
+    if not is_warmed_up.any():
         return 0.0
-    filling_h = (storage.energy_mwh / (storage.power_mw * storage.efficiency)).sum()
-    repair_rates = grid.outages.repair_rate[-n_stores:]  # The stores' outages come last.
-    slowest_rate = repair_rates[repair_rates > 0].min(initial=math.inf)
-    return min(_WARM_UP_H + _WARM_UP_FILLINGS * filling_h + _WARM_UP_REPAIRS / slowest_rate, _MAX_WARM_UP_H)
+    to_fill_h = filling_h(problem)[is_warmed_up].sum()
+    repair_rates = problem.grid.outages.repair_rate[-len(is_warmed_up) :]  # The stores' outages come last.
+    slowest_rate = repair_rates[is_warmed_up & (repair_rates > 0)].min(initial=math.inf)
+    return min(_WARM_UP_H + _WARM_UP_FILLINGS * to_fill_h + _WARM_UP_REPAIRS / slowest_rate, MAX_WARM_UP_H)
 
 
 def recorded(

@@ -13,23 +13,27 @@ The numbers are ours, and `simulate_years` follows them. Step 1 is at the end of
 file of its own.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.errors import unknown
+from reltoolkit.errors import InputError, unknown
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel
-from reltoolkit.methods.base import Problem, Sampler
+from reltoolkit.methods.base import Problem, Sampler, some
 from reltoolkit.methods.chronological.durations import EXPONENTIAL, Distribution, Shapes, duration, remainder, shapes_of
-from reltoolkit.methods.chronological.histories import NO_ROOM, Histories, record, recorded
+from reltoolkit.methods.chronological.histories import DAY, NO_ROOM, Histories, filling_h, record, recorded
+from reltoolkit.methods.chronological.ledger import Losses
 from reltoolkit.methods.chronological.markov import Rates
 from reltoolkit.methods.chronological.segments import Years, cut
 from reltoolkit.methods.chronological.storage import run_storage, with_days_to_recharge
 from reltoolkit.methods.chronological.variates import YEARS_A_GROUP, RelatedVariates, draw_related
-from reltoolkit.methods.chronological.years import Losses, YearlyMethod, YearSampler
+from reltoolkit.methods.chronological.weathered import Exposed, Weather, weather_of, weathered_history
+from reltoolkit.methods.chronological.years import YearlyMethod, YearSampler
 from reltoolkit.methods.drawing import pick_outage
 from reltoolkit.results.tally import Tally
 
@@ -45,7 +49,8 @@ class Sequential(YearlyMethod):
 
         E[G] ≈ (1 / NY) Σ G(yₖ)
 
-    It models storage, and prices each interruption for LOLC if the system has a ``damage`` table.
+    It models storage and failure rates that follow a series, and prices each interruption for LOLC if the system has
+    a ``damage`` table.
 
     Parameters
     ----------
@@ -83,6 +88,7 @@ class Sequential(YearlyMethod):
     variates: str = "independent"
 
     name = "sequential"
+    models_weather = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -95,45 +101,44 @@ class Sequential(YearlyMethod):
 
 def simulate_years(sampler: YearSampler, rng: np.random.Generator, n_years: int, years_done: int) -> Tally:
     """Steps 1 to 6 for a batch of years. The Tally holds the sums of eq. 3."""
-    problem = sampler.problem
-    # The load has its own stream of random numbers, so that a year is the same however many follow it in the batch.
-    first_hour = problem.timeline.draw_scenarios(rng.spawn(1)[0], n_years)
-    histories = sampler.draw_histories(rng, n_years)  # step 1
-    suspect, evaluations = sampler.screen.suspect_days(histories, first_hour)  # step 2
-
-    years = Years(histories, first_hour, sampler.horizon)
-    tallies = []
-    for chunk in sampler.chunks(suspect):  # as many years as fit in memory
-        checkpoint()
-        if problem.grid.storage.connected.any():
-            losses = _losses_with_storage(problem, years, suspect, chunk)  # steps 3 to 5
-        else:
-            segments = cut(problem, years, suspect, chunk, sampler.screen.spare_mw)  # step 3
-            failed, mw = problem.evaluator.shed(segments.states)  # step 4
-            losses = Losses(segments.take(failed), mw, evaluations=len(segments.states))
-            del segments  # before the next chunk's are cut
-        tallies.append(sampler.add_up(losses, years_done))  # step 6
+    years = sampler.draw_years(rng, n_years)  # step 1
+    suspect, evaluations = sampler.screen.suspect_days(years.histories, years.first_hour)  # step 2
+    find_losses = _losses_with_storage if sampler.problem.grid.storage.connected.any() else _losses  # steps 3 to 5
+    tallies = [sampler.add_up(losses, years_done) for losses in find_losses(sampler, years, suspect)]  # step 6
     return sampler.combine(tallies, n_years, evaluations)
 
 
-def _losses_with_storage(problem: Problem, years: Years, suspect: Bools, chunk: range) -> Losses:
-    """Steps 3 to 5. Stores recharge after a shortage, so the days that follow are needed too, until they are full."""
-    evaluator = problem.evaluator
-    evaluations = 0
-    days_to_recharge = 1
-    while True:
+def _losses(sampler: YearSampler, years: Years, suspect: Bools) -> Iterator[Losses]:
+    """Steps 3 and 4, for as many years at a time as fit in memory."""
+    for chunk in sampler.chunks(suspect):
         checkpoint()
-        segments = cut(problem, years, with_days_to_recharge(suspect, days_to_recharge), chunk)  # step 3
-        short, _ = evaluator.shed(segments.states)  # step 4
-        evaluations += len(segments.states)
-        outcome = run_storage(evaluator, segments, short)  # step 5
-        if outcome is not None:
-            break
-        days_to_recharge *= _RECHARGE_GROWTH
+        segments = cut(sampler.problem, years, suspect, chunk, sampler.screen.spare_mw)  # step 3
+        failed, mw = sampler.problem.evaluator.shed(segments.states)  # step 4
+        yield Losses(segments.take(failed), mw, evaluations=len(segments.states))
+        del segments  # before the next chunk's are cut
 
-    relieved, storage_evaluations = outcome
-    failed, mw = evaluator.shed(relieved.states)
-    return Losses(relieved.take(failed), mw, evaluations + storage_evaluations + len(relieved.states))
+
+def _losses_with_storage(sampler: YearSampler, years: Years, suspect: Bools) -> Iterator[Losses]:
+    """Steps 3 to 5. Stores recharge after a shortage, so the days that follow are needed too, until they are full.
+
+    A year that needs more such days than it was given is done again, with the rest of its replicate.
+    """
+    problem, horizon = sampler.problem, sampler.horizon
+    storage = problem.grid.storage
+    opening_day = 0 if np.isnan(storage.initial_mwh).all() else horizon.opens // DAY
+    days_to_recharge = math.ceil(min(filling_h(problem)[storage.connected].max(), horizon.length) / DAY)
+    replicate = np.arange(len(suspect)) // sampler.years_a_replicate
+    is_pending = np.ones(len(suspect), bool)
+    while is_pending.any():
+        wanted = with_days_to_recharge(suspect, days_to_recharge, opening_day) & is_pending[:, None]
+        is_pending[:] = False
+        for chunk in sampler.chunks(wanted):
+            run = run_storage(problem.evaluator, cut(problem, years, wanted, chunk), horizon)
+            is_pending |= np.isin(replicate, replicate[run.year[run.has_gap]])
+            relieved = run.shortages.take(np.flatnonzero(~is_pending[run.shortages.year]))
+            failed, mw = problem.evaluator.shed(relieved.states)
+            yield Losses(relieved.take(failed), mw, run.evaluations + len(relieved.states))
+        days_to_recharge *= _RECHARGE_GROWTH
 
 
 # Step 1
@@ -148,6 +153,7 @@ class _Components(NamedTuple):
     up: Shapes
     down: Shapes
     length: float  # of a history, in hours
+    weather: Weather
 
 
 class DurationSampler(YearSampler):
@@ -157,7 +163,11 @@ class DurationSampler(YearSampler):
         up = shapes_of(grid, "up", method.up)
         down = shapes_of(grid, "down", method.down)
         length = float(self.horizon.length)
-        self._components = _Components(grid.outages.first, self.probability, self.rates, up, down, length)
+        has_shape = (up.family != EXPONENTIAL) | (down.family != EXPONENTIAL)
+        if shaped := [grid.names[c] for c in problem.weathered if has_shape[c]]:
+            raise InputError(f"up, down: {some(shaped)} must keep exponential times, to follow a failure_series.")
+        weather = weather_of(problem, self.horizon)
+        self._components = _Components(grid.outages.first, self.probability, self.rates, up, down, length, weather)
         self._failures_a_year = grid.outages.by_component(self.probability * self.rates.repair) * length
         self._variates = method.variates
         self.block = self.years_a_replicate = YEARS_A_GROUP[method.variates]
@@ -166,22 +176,31 @@ class DurationSampler(YearSampler):
         return simulate_years(self, rng, size, done)
 
     def draw_histories(self, rng: np.random.Generator, n_years: int) -> Histories:
+        return self.histories_in(rng, np.zeros(n_years, np.int64))
+
+    def histories_in(self, rng: np.random.Generator, scenario: Ints) -> Histories:
+        n_years = len(scenario)
         related = draw_related(rng.spawn(1)[0], self._variates, n_years, self._failures_a_year)
-        return recorded(rng, n_years, self.outages_a_year, partial(_fill_histories, rng, self._components, related))
+        fill = partial(_fill_histories, rng, self._components, related, scenario)
+        return recorded(rng, n_years, self.outages_a_year, fill)
 
 
 @inner_kernel
 def _fill_histories(
-    rng: np.random.Generator, components: _Components, related: RelatedVariates, histories: Histories
+    rng: np.random.Generator, components: _Components, related: RelatedVariates, scenario: Ints, histories: Histories
 ) -> bool:
     """Draw the history of each component c in each year. Whether the `histories` had room."""
+    first, weather = components.first, components.weather
     count = 0  # of the outages so far
-    for year in range(len(histories.first) - 1):
-        for c in range(len(components.first) - 1):
-            full_outage = components.first[c]
-            if components.rates.blocked[full_outage] == 0 and components.probability[full_outage] == 0:
+    for year in range(len(scenario)):
+        for c in range(len(first) - 1):
+            if components.rates.blocked[first[c]] == 0 and components.probability[first[c]] == 0:
                 continue  # It is never out.
-            if _is_plain(components, c) and related.first[c] == related.first[c + 1]:
+            if weather.profile[c]:
+                exposure = weather.exposure[scenario[year], weather.profile[c]]
+                exposed = Exposed(first[c], first[c + 1], exposure, weather.probability[scenario[year]])
+                count = weathered_history(rng, components.rates, exposed, histories, count)
+            elif _is_plain(components, c) and related.first[c] == related.first[c + 1]:
                 count = _plain_history(rng, _plain(components, c), histories, count)
             else:
                 variates = related.exponential[year, related.first[c] : related.first[c + 1]]
@@ -197,7 +216,7 @@ def _history(
     rng: np.random.Generator, components: _Components, c: int, variates: Floats, histories: Histories, count: int
 ) -> int:
     """Add one year of component c to the `count` of outages. Its first whole stays use the given `variates`."""
-    first, probability, rates, up, down, length = components
+    first, probability, rates, up, down, length, _ = components
     failure_rate = rates.blocked[first[c]]
     mean_up = 1 / failure_rate
 

@@ -1,12 +1,15 @@
-"""Runs storage through simulated years.
+"""Runs storage through simulated time.
 
-A store discharges only to lessen a loss of load, and charges whenever there is power to spare. Stores take their
-turns in the order of their table. One that is out keeps its energy, and can neither give nor take. All start empty.
+A store discharges only to lessen a loss of load, and charges whenever that sheds no more. What flows in by itself is
+kept until the store is full. One that is out keeps its energy, and can neither give nor take.
 
-1. Take each year forward, segment by segment. Offer what the stores could give if it is short, or else could take.
-2. On a copper plate, the shortage or the surplus says how much of the offer is used. On a network, the year waits
-   there, and the evaluator settles the offers of all waiting years in one batch.
-3. Run the stores at that power until the segment ends, or one of them is empty or full.
+1. Take each year forward, segment by segment. Offer what the stores could give if it is short, and could take.
+2. Put the stores in turn (turns.py).
+3. On a copper plate, the shortage or the surplus says how much of the offers is used. On a network, the year waits
+   there, and the offers of all waiting years are settled in one batch (settling.py).
+4. Run the stores at that power until the segment ends, one of them is empty or full, or their turns change.
+
+A store starts empty. One with an initial charge is idle until the period opens, and starts there with that.
 """
 
 from dataclasses import replace
@@ -17,26 +20,103 @@ import numpy as np
 from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
+from reltoolkit.methods.base import Problem, some
+from reltoolkit.methods.chronological.histories import MAX_WARM_UP_H, Horizon, filling_h
 from reltoolkit.methods.chronological.segments import Segments
+from reltoolkit.methods.chronological.settling import Offers, settle
+from reltoolkit.methods.chronological.turns import NO_TURN, hours_to_a_meeting, number_turns, take_turns
+from reltoolkit.methods.drawing import grown
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Storage
-from reltoolkit.model.states import States
 
 _FULL_OR_EMPTY = 1e-9  # A store within this share of either is put there, so rounding leaves no sliver to run on.
-_LEAST_DIVISOR = 1e-9  # keeps a secant step finite
-_SETTLED_MW = LOSS_OF_LOAD_MW / 10  # extra curtailment that is too small to count as a loss of load
-_TRIALS = 8  # for one store's power. After them it discharges at its limit, or does not charge: neither sheds more.
+_UNLIKE = 1.1  # a ratio of two stores' durations
+_GIVE, _TAKE = 0, 1
+
+
+class StorageRun(NamedTuple):
+    """What became of some years. The arrays have an entry for each that has segments."""
+
+    shortages: Segments  # the segments that are short without storage, split where the power changes, with storage_mw
+    evaluations: int
+    year: Ints
+    has_gap: Bools  # It was given up, since its segments leave out some time in which a store may be charging.
+    forgot_at: Floats  # the first time without a shortage at which all were full. Then their start no longer matters.
+
+
+def run_storage(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> StorageRun:
+    """Each year begins with its first segment."""
+    states = segments.states
+    storage = states.grid.storage
+    course = _course_of(evaluator, segments, horizon)
+    progress = _start(segments, storage, horizon)
+    moment = _new_moment(len(progress.segment), len(storage.bus))
+    shortages = _new_shortages(int(np.count_nonzero(course.is_short)), len(storage.bus))
+    evaluations = len(states)
+    while True:
+        checkpoint()
+        if not _advance(storage, course, progress, moment, shortages):
+            shortages = _with_more_room(shortages)
+            continue
+        waiting = np.flatnonzero(progress.waiting)
+        if not len(waiting):
+            year = segments.year[progress.stop - 1]
+            return StorageRun(
+                _as_segments(shortages, segments), evaluations, year, progress.has_gap, progress.forgot_at
+            )
+        rows = progress.segment[waiting]
+        give, take = (Offers(moment.offer[waiting, way], moment.turn[waiting, way]) for way in (_GIVE, _TAKE))
+        moment.power[waiting], spent = settle(evaluator, states.take(rows), course.is_short[rows], give, take)
+        progress.answered[waiting] = True
+        progress.waiting[waiting] = False
+        evaluations += spent
+
+
+def storage_notes(problem: Problem) -> list[str]:
+    """What the figures owe to the order of the stores, and to their start."""
+    grid = problem.grid
+    storage = grid.storage
+    names = np.array(grid.names)[grid.kinds == "storage"]
+    notes = []
+    if grid.dispatch == "table" and np.count_nonzero(storage.connected) > 1:
+        hours = (storage.energy_mwh / storage.power_mw)[storage.connected]
+        why = "The first runs empty while others idle"
+        if hours.max() > _UNLIKE * hours.min():
+            why = f"That matters, since they last from {hours.min():.3g} to {hours.max():.3g} h"
+        notes.append(f"Stores act in the order of their table. {why}. Compare dispatch 'time-to-go'.")
+    is_slow = np.isnan(storage.initial_mwh) & (filling_h(problem) > MAX_WARM_UP_H)
+    if slow := names[is_slow & storage.connected].tolist():
+        notes.append(f"{some(slow)} started empty, and cannot fill in a year. Give initial_mwh to start with more.")
+    return notes
+
+
+@kernel
+def with_days_to_recharge(suspect: Bools, n_days: int, opening_day: int) -> Bools:
+    """The `suspect` days [year, day], with the `n_days` after each of them and after the stores' start."""
+    wanted = np.empty_like(suspect)
+    for year in range(len(suspect)):
+        drained_on = 0
+        for day in range(suspect.shape[1]):
+            if suspect[year, day] or day == opening_day:
+                drained_on = day
+            wanted[year, day] = day - drained_on <= n_days
+    return wanted
 
 
 class _Course(NamedTuple):
-    """The segments that the stores run through."""
+    """The segments that the stores run through, and the rules."""
 
     begin: Floats
     end: Floats
+    hour: Ints
     is_short: Bools  # without storage
-    spare_mw: Floats  # capacity less load
+    spare_mw: Floats  # capacity less load, on a copper plate
     start: Ints  # with `outage`, as in States
     outage: Ints
     first_store_outage: int  # Each store has one outage, and those come last.
+    inflow: Floats  # the timeline's
+    starts_at: Floats  # of each store
+    is_copperplate: bool
+    by_time_to_go: bool
 
 
 class _Progress(NamedTuple):
@@ -46,8 +126,23 @@ class _Progress(NamedTuple):
     stop: Ints  # one past its last segment
     now: Floats
     energy: Floats  # [year, store]
-    power: Floats  # [year, store]: discharge is positive
-    waiting: Bools  # whether `power` holds an offer, of which the network must say how much can be used
+    steps: Ints  # made in this segment
+    waiting: Bools  # for the network
+    answered: Bools  # by the network
+    has_gap: Bools
+    forgot_at: Floats
+
+
+class _Moment(NamedTuple):
+    """What each year's stores can do now, and do. By [year, store], or [year, _GIVE or _TAKE, store]."""
+
+    inflow_mw: Floats
+    offer: Floats
+    hours_to_go: Floats
+    order: Ints
+    turn: Ints
+    power: Floats  # discharge is positive
+    fall: Floats  # of the time to go, in an hour
 
 
 class _Shortages(NamedTuple):
@@ -56,257 +151,253 @@ class _Shortages(NamedTuple):
     segment: Ints
     begin: Floats
     end: Floats
-    power: Floats
+    power: Floats  # one row after another
     filled: Ints  # one number: the rows in use
 
 
-def run_storage(evaluator: Evaluator, segments: Segments, short: Ints) -> tuple[Segments, int] | None:
-    """The `short` segments, split where a store runs empty and with `storage_mw` set, and the evaluations spent.
-
-    None if the segments leave out some time in which a store is not full, and so may be charging.
-    """
-    storage = segments.states.grid.storage
-    course = _course_of(segments, short)
-    progress = _start_empty(segments.year, len(storage.bus))
-    shortages = _new_shortages(len(short), len(storage.bus))
-    evaluations = 0
-    while _advance(storage, course, evaluator.capacity_only, progress, shortages):
-        if not progress.waiting.any():
-            return _as_segments(shortages, segments), evaluations
-        evaluations += _settle_offers(evaluator, segments.states, course.is_short, progress)
-        checkpoint()
-    return None
-
-
-@kernel
-def with_days_to_recharge(suspect: Bools, n_days: int) -> Bools:
-    """The `suspect` days [year, day], with the `n_days` after each of them and after the first day."""
-    wanted = np.empty_like(suspect)
-    for year in range(len(suspect)):
-        drained_on = 0  # The stores start empty.
-        for day in range(suspect.shape[1]):
-            if suspect[year, day]:
-                drained_on = day
-            wanted[year, day] = day - drained_on <= n_days
-    return wanted
-
-
-# Steps 1 and 3
-
-
 @inner_kernel
-def _advance(storage: Storage, course: _Course, copperplate: bool, progress: _Progress, shortages: _Shortages) -> bool:
-    """Take each year to its end, or to its next wait for the network. False at a gap with a store not full."""
+def _advance(storage: Storage, course: _Course, progress: _Progress, moment: _Moment, shortages: _Shortages) -> bool:
+    """Take each year to its end, or to its next wait for the network. False if the `shortages` need more room."""
     for year in range(len(progress.segment)):
         energy = progress.energy[year]
-        power = progress.power[year]
-        while progress.segment[year] < progress.stop[year]:
+        while progress.segment[year] < progress.stop[year] and not progress.waiting[year]:
+            if shortages.filled[0] == len(shortages.segment):
+                return False
             i = progress.segment[year]
-            if progress.waiting[year]:
-                progress.waiting[year] = False  # The network has answered, in `power`.
-            else:
-                any_has_room = _offer(storage, energy, course.is_short[i], power)
-                if any_has_room and progress.now[year] < course.begin[i]:
-                    return False
+            is_short = course.is_short[i]
+            if not progress.answered[year]:
+                all_full = _are_full(storage, course.starts_at, energy, progress.now[year])
+                if progress.now[year] < course.begin[i] and not all_full:
+                    progress.has_gap[year] = True
+                    progress.segment[year] = progress.stop[year]
+                    break
                 progress.now[year] = max(progress.now[year], course.begin[i])
-                for k in range(course.start[i], course.start[i + 1]):
-                    if course.outage[k] >= course.first_store_outage:
-                        power[course.outage[k] - course.first_store_outage] = 0.0
-                if copperplate:
-                    _take_turns(abs(course.spare_mw[i]), power)
-                elif _any_offer(power):
+                if all_full and not is_short:
+                    progress.forgot_at[year] = min(progress.forgot_at[year], progress.now[year])
+                    if _are_full(storage, course.starts_at, energy, course.end[i]):
+                        _reach(progress, year, course.end[i], course.end[i])  # They have nothing to do.
+                        continue
+
+                any_offer = _offer(storage, course, i, energy, moment.offer[year], moment.inflow_mw[year])  # step 1
+                if course.by_time_to_go:
+                    _put_in_turn(storage, energy, moment, year)  # step 2
+                if course.is_copperplate or not any_offer:
+                    _share(course.spare_mw[i] if any_offer else 0.0, is_short, moment, year)  # step 3
+                else:
                     progress.waiting[year] = True
                     break
+            progress.answered[year] = False
 
             now = progress.now[year]
-            until = _run(storage, energy, power, now, course.end[i])
-            if course.is_short[i] and until > now:
-                _note_shortage(shortages, i, now, until, power)
-            progress.now[year] = until
-            if until == course.end[i]:
-                progress.segment[year] += 1
+            until = course.end[i]
+            if course.by_time_to_go and progress.steps[year] <= 2 * len(energy):  # On a network, ties may come and go.
+                until = min(until, now + _hours_in_these_turns(storage, is_short, moment, year))
+            until = _run(storage, energy, moment.power[year], moment.inflow_mw[year], now, until)  # step 4
+            if is_short and until > now:
+                _note_shortage(shortages, i, now, until, moment.power[year])
+            _reach(progress, year, until, course.end[i])
     return True
 
 
 @inner_kernel
-def _offer(storage: Storage, energy: Floats, is_short: bool, power: Floats) -> bool:
-    """Set `power` to what each store could give, or take. Whether any is not full."""
-    any_has_room = False
-    for store in range(len(power)):
-        has_room = storage.connected[store] and energy[store] < storage.energy_mwh[store]
-        any_has_room |= has_room
+def _reach(progress: _Progress, year: int, time: float, end_of_segment: float) -> None:
+    progress.now[year] = time
+    progress.steps[year] += 1
+    if time == end_of_segment:
+        progress.segment[year] += 1
+        progress.steps[year] = 0
+
+
+@inner_kernel
+def _are_full(storage: Storage, starts_at: Floats, energy: Floats, now: float) -> bool:
+    """Those that have started before `now`."""
+    all_full = True
+    for store in range(len(energy)):
+        all_full &= energy[store] >= storage.energy_mwh[store] or starts_at[store] >= now
+    return all_full
+
+
+@inner_kernel
+def _offer(storage: Storage, course: _Course, i: int, energy: Floats, offer: Floats, inflow_mw: Floats) -> bool:
+    """Step 1, in segment i. Whether there is any offer."""
+    series = course.inflow[course.hour[i] if len(course.inflow) > 1 else 0]
+    for store in range(len(energy)):
+        inflow_mw[store] = storage.inflow_mw[store] * series[storage.inflow_profile[store]]
+        most_mw = storage.power_mw[store] if energy[store] > 0 else min(storage.power_mw[store], inflow_mw[store])
+        offer[_GIVE, store] = most_mw if course.is_short[i] else 0.0
+        offer[_TAKE, store] = storage.charge_mw[store] if energy[store] < storage.energy_mwh[store] else 0.0
+        if course.begin[i] < course.starts_at[store]:
+            inflow_mw[store] = offer[_GIVE, store] = offer[_TAKE, store] = 0.0
+    for k in range(course.start[i], course.start[i + 1]):
+        store = course.outage[k] - course.first_store_outage
+        if store >= 0:
+            inflow_mw[store] = offer[_GIVE, store] = offer[_TAKE, store] = 0.0
+    any_offer = False
+    for store in range(len(energy)):
+        any_offer |= offer[_GIVE, store] + offer[_TAKE, store] > 0
+    return any_offer
+
+
+@inner_kernel
+def _put_in_turn(storage: Storage, energy: Floats, moment: _Moment, year: int) -> None:
+    """Step 2, by the time to go. Without it the turns stay those of the table."""
+    offer, hours_to_go = moment.offer[year], moment.hours_to_go[year]
+    for store in range(len(energy)):
+        hours_to_empty = energy[store] / storage.power_mw[store]
+        room_mwh = storage.energy_mwh[store] - energy[store]
+        hours_to_fill = room_mwh / (storage.charge_mw[store] * storage.efficiency[store])
+        hours_to_go[_GIVE, store] = hours_to_empty if offer[_GIVE, store] > 0 else NO_TURN
+        hours_to_go[_TAKE, store] = hours_to_fill if offer[_TAKE, store] > 0 else NO_TURN
+    for way in range(2):
+        number_turns(hours_to_go[way], moment.order[year, way], moment.turn[year, way])
+
+
+@inner_kernel
+def _share(spare_mw: float, is_short: bool, moment: _Moment, year: int) -> None:
+    """Step 3 on a copper plate."""
+    way = _GIVE if is_short else _TAKE
+    power = moment.power[year]
+    mw = -spare_mw if is_short else max(spare_mw, 0.0)
+    take_turns(mw, moment.offer[year, way], moment.order[year, way], moment.turn[year, way], power)
+    if not is_short:
+        for store in range(len(power)):
+            power[store] = -power[store]
+
+
+@inner_kernel
+def _hours_in_these_turns(storage: Storage, is_short: bool, moment: _Moment, year: int) -> float:
+    way = _GIVE if is_short else _TAKE
+    fall = moment.fall[year]
+    for store in range(len(fall)):
+        gain_mw = _gain_mw(storage, store, moment.power[year, store], moment.inflow_mw[year, store])
         if is_short:
-            power[store] = storage.power_mw[store] if energy[store] > 0 else 0.0
+            fall[store] = -gain_mw / storage.power_mw[store]
         else:
-            power[store] = -storage.power_mw[store] if has_room else 0.0
-    return any_has_room
+            fall[store] = gain_mw / (storage.charge_mw[store] * storage.efficiency[store])
+    return hours_to_a_meeting(moment.hours_to_go[year, way], fall, moment.order[year, way])
 
 
 @inner_kernel
-def _any_offer(power: Floats) -> bool:
-    found = False
-    for store in range(len(power)):
-        found |= power[store] != 0
-    return found
+def _gain_mw(storage: Storage, store: int, power: float, inflow_mw: float) -> float:
+    """How fast its energy rises. The loss of a round trip falls on charging."""
+    return inflow_mw - power * (1.0 if power > 0 else storage.efficiency[store])
 
 
 @inner_kernel
-def _run(storage: Storage, energy: Floats, power: Floats, now: float, end: float) -> float:
-    """Run at `power` until `end`, or until a store is empty or full. The time reached."""
+def _run(storage: Storage, energy: Floats, power: Floats, inflow_mw: Floats, now: float, end: float) -> float:
+    """Step 4: run at `power` until `end`, or until a store is empty or full. The time reached."""
     hours = end - now
     for store in range(len(power)):
-        if power[store] > 0:
-            hours_to_empty = energy[store] / power[store]
+        gain_mw = _gain_mw(storage, store, power[store], inflow_mw[store])
+        if gain_mw < 0 and energy[store] > 0:
+            hours_to_empty = energy[store] / -gain_mw
             hours = min(hours, hours_to_empty)
         elif power[store] < 0:
-            room_mwh = storage.energy_mwh[store] - energy[store]
-            hours_to_fill = room_mwh / (-power[store] * storage.efficiency[store])
+            hours_to_fill = (storage.energy_mwh[store] - energy[store]) / gain_mw
             hours = min(hours, hours_to_fill)
 
     for store in range(len(power)):
         full_mwh = storage.energy_mwh[store]
-        if power[store] > 0:
-            energy[store] -= hours * power[store]
-            if energy[store] < _FULL_OR_EMPTY * full_mwh:
-                energy[store] = 0.0
-        elif power[store] < 0:
-            energy[store] += hours * -power[store] * storage.efficiency[store]
-            if energy[store] > (1 - _FULL_OR_EMPTY) * full_mwh:
-                energy[store] = full_mwh
+        gain_mw = _gain_mw(storage, store, power[store], inflow_mw[store])
+        energy[store] += hours * gain_mw
+        if gain_mw < 0 and energy[store] < _FULL_OR_EMPTY * full_mwh:
+            energy[store] = 0.0
+        elif gain_mw > 0 and energy[store] > (1 - _FULL_OR_EMPTY) * full_mwh:
+            energy[store] = full_mwh  # More inflow is spilt.
     return end if hours == end - now else min(now + hours, end)
-
-
-# Step 2
-
-
-@inner_kernel
-def _take_turns(mw: float, power: Floats) -> None:
-    """Cut the offers down, so that together they cover no more than a shortage or a surplus of `mw`."""
-    for store in range(len(power)):
-        power[store] = max(min(power[store], mw), -mw)
-        mw -= abs(power[store])
-
-
-def _settle_offers(evaluator: Evaluator, states: States, is_short: Bools, progress: _Progress) -> int:
-    """Replace each waiting year's offer by the power that the network can use. The evaluations spent."""
-    waiting = np.flatnonzero(progress.waiting)
-    short = is_short[progress.segment[waiting]]
-    evaluations = 0
-    for years, settle in ((waiting[short], _discharge), (waiting[~short], _charge)):
-        if len(years):
-            curtailment = _Curtailment(evaluator, states.take(progress.segment[years]))
-            progress.power[years] = settle(curtailment, progress.power[years])
-            evaluations += curtailment.evaluations
-    return evaluations
-
-
-class _Curtailment:
-    """The curtailment of some states, as a function of the stores' power [state, store]."""
-
-    def __init__(self, evaluator: Evaluator, states: States) -> None:
-        self._evaluator = evaluator
-        self._states = states
-        self.evaluations = 0
-
-    def __call__(self, rows: Ints, power: Floats) -> Floats:
-        self.evaluations += len(rows)
-        states = replace(self._states.take(rows), storage_mw=power[rows])
-        return self._evaluator.shed(states).totals(len(rows))
-
-
-def _discharge(curtailment: _Curtailment, offer: Floats) -> Floats:
-    """Find the least curtailment with every store at its limit. Then turn each down as far as that allows."""
-    n_states, n_stores = offer.shape
-    least = curtailment(np.arange(n_states), offer)
-    power = offer.copy()
-    for store in reversed(range(n_stores)):
-        rows = np.flatnonzero(offer[:, store] > 0)  # the states that are not settled yet
-        power[rows, store] = 0.0
-        last_power = np.full(n_states, np.nan)
-        last_excess = np.full(n_states, np.nan)
-        for _ in range(_TRIALS):  # Curtailment is convex in the power, so secant steps close in from below.
-            excess = curtailment(rows, power) - least[rows]
-            unsettled = excess > _SETTLED_MW
-            rows = rows[unsettled]
-            excess = excess[unsettled]
-            if not len(rows):
-                break
-            last_step = np.maximum(power[rows, store] - last_power[rows], _LEAST_DIVISOR)
-            secant = (last_excess[rows] - excess) / last_step
-            relief_per_mw = np.where(np.isnan(secant), 1.0, np.maximum(secant, _LEAST_DIVISOR))  # 1 in the first trial
-            last_power[rows] = power[rows, store]
-            last_excess[rows] = excess
-            power[rows, store] = np.minimum(power[rows, store] + excess / relief_per_mw, offer[rows, store])
-        power[rows, store] = offer[rows, store]
-    return power
-
-
-def _charge(curtailment: _Curtailment, offer: Floats) -> Floats:
-    """Let each store in turn take as much as causes no curtailment."""
-    power = np.zeros_like(offer)
-    for store in range(offer.shape[1]):
-        rows = np.flatnonzero(offer[:, store] < 0)  # the states that are not settled yet
-        power[rows, store] = offer[rows, store]
-        for _ in range(_TRIALS):
-            excess = curtailment(rows, power)
-            unsettled = excess > 0
-            rows = rows[unsettled]
-            if not len(rows):
-                break
-            power[rows, store] = np.minimum(power[rows, store] + excess[unsettled], 0.0)
-        power[rows, store] = 0.0
-    return power
 
 
 # Bookkeeping
 
 
-def _course_of(segments: Segments, short: Ints) -> _Course:
+def _course_of(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> _Course:
     states = segments.states
-    is_short = np.zeros(len(states), bool)
-    is_short[short] = True
-    spare_mw = states.capacity_mw() - states.timeline.total_mw[states.hour]
-    first_store_outage = len(states.grid.outages.component) - len(states.grid.storage.bus)
-    return _Course(segments.begin, segments.end, is_short, spare_mw, states.start, states.outage, first_store_outage)
+    grid, timeline = states.grid, states.timeline
+    if evaluator.capacity_only:
+        spare_mw = states.capacity_mw() - timeline.total_mw[states.hour]
+        is_short = -spare_mw > LOSS_OF_LOAD_MW
+    else:
+        spare_mw = np.zeros(len(states))
+        is_short = evaluator.curtailment(states) > 0
+    starts_at = np.where(np.isnan(grid.storage.initial_mwh), 0.0, horizon.opens)
+    return _Course(
+        segments.begin,
+        segments.end,
+        states.hour,
+        is_short,
+        spare_mw,
+        states.start,
+        states.outage,
+        first_store_outage=len(grid.outages.component) - len(grid.storage.bus),
+        inflow=timeline.inflow,
+        starts_at=np.where(grid.storage.connected, starts_at, np.inf),
+        is_copperplate=evaluator.capacity_only,
+        by_time_to_go=grid.dispatch == "time-to-go",
+    )
 
 
-def _start_empty(year: Ints, n_stores: int) -> _Progress:
-    first_segment = np.flatnonzero(np.diff(year, prepend=-1))
+def _start(segments: Segments, storage: Storage, horizon: Horizon) -> _Progress:
+    """A year that begins after the period has opened knows nothing of the initial charges."""
+    first_segment = np.flatnonzero(np.diff(segments.year, prepend=-1))
     n_years = len(first_segment)
+    now = segments.begin[first_segment]
     return _Progress(
         segment=first_segment,
-        stop=np.append(first_segment[1:], len(year)),
-        now=np.zeros(n_years),
-        energy=np.zeros((n_years, n_stores)),
-        power=np.zeros((n_years, n_stores)),
+        stop=np.append(first_segment[1:], len(segments.year))[:n_years],
+        now=now,
+        energy=np.where(now[:, None] <= horizon.opens, np.nan_to_num(storage.initial_mwh), 0.0),
+        steps=np.zeros(n_years, np.int64),
         waiting=np.zeros(n_years, bool),
+        answered=np.zeros(n_years, bool),
+        has_gap=np.zeros(n_years, bool),
+        forgot_at=np.full(n_years, np.inf),
+    )
+
+
+def _new_moment(n_years: int, n_stores: int) -> _Moment:
+    as_in_the_table = np.tile(np.arange(n_stores), (n_years, 2, 1))
+    return _Moment(
+        inflow_mw=np.zeros((n_years, n_stores)),
+        offer=np.zeros((n_years, 2, n_stores)),
+        hours_to_go=np.zeros((n_years, 2, n_stores)),
+        order=as_in_the_table,
+        turn=as_in_the_table.copy(),
+        power=np.zeros((n_years, n_stores)),
+        fall=np.zeros((n_years, n_stores)),
     )
 
 
 def _new_shortages(n_short: int, n_stores: int) -> _Shortages:
-    room = n_short * (1 + n_stores)  # Each store can split a segment once, by running empty.
+    room = 2 * n_short + 1  # Most segments stay whole.
     return _Shortages(
         segment=np.empty(room, np.int64),
         begin=np.empty(room),
         end=np.empty(room),
-        power=np.empty((room, n_stores)),
+        power=np.empty(room * n_stores),
         filled=np.zeros(1, np.int64),
     )
 
 
+def _with_more_room(shortages: _Shortages) -> _Shortages:
+    segment, begin, end, power = (grown(column, 2 * len(column)) for column in shortages[:-1])
+    return _Shortages(segment, begin, end, power, shortages.filled)
+
+
 @inner_kernel
 def _note_shortage(shortages: _Shortages, segment: int, begin: float, end: float, power: Floats) -> None:
+    """A store that charges beside a shortage adds nothing to it, so only what the stores give is noted."""
     row = shortages.filled[0]
     shortages.segment[row] = segment
     shortages.begin[row] = begin
     shortages.end[row] = end
     for store in range(len(power)):
-        shortages.power[row, store] = power[store]
+        shortages.power[row * len(power) + store] = max(power[store], 0.0)
     shortages.filled[0] += 1
 
 
 def _as_segments(shortages: _Shortages, segments: Segments) -> Segments:
     order = np.argsort(shortages.segment[: shortages.filled[0]], kind="stable")
     rows = shortages.segment[order]
-    states = replace(segments.states.take(rows), storage_mw=shortages.power[order])
+    power = shortages.power.reshape(len(shortages.segment), len(segments.states.grid.storage.bus))
+    states = replace(segments.states.take(rows), storage_mw=power[order])
     return Segments(states, segments.year[rows], shortages.begin[order], shortages.end[order])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
+from reltoolkit.methods.chronological.worth import Profile
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.results.indices import COST, ENTRIES, LOSS, POWER
 
@@ -34,6 +35,41 @@ def totals(
                 if not continues:
                     sums[row, ENTRIES, place] += counts[i]
     return lost_years, sums
+
+
+@kernel
+def interruptions(first: Ints, profile: Profile) -> Floats:
+    """The depth, length and energy of each. The i-th is made of the stretches ``first[i]:first[i + 1]``."""
+    sizes = np.empty((len(first) - 1, 3))
+    for i in range(len(sizes)):
+        depth_mw = energy_mwh = 0.0
+        for k in range(first[i], first[i + 1]):
+            depth_mw = max(depth_mw, profile.mw[k])
+            energy_mwh += profile.mw[k] * (profile.end[k] - profile.begin[k])
+        sizes[i, 0] = depth_mw
+        sizes[i, 1] = profile.end[first[i + 1] - 1] - profile.begin[first[i]]
+        sizes[i, 2] = energy_mwh
+    return sizes
+
+
+@kernel
+def day_sums(replicate: Ints, year: Ints, day: Ints, weight: Floats) -> Floats:
+    """The sum over the replicates, and that of the squares, of their days with a loss of load.
+
+    The arguments have one row a segment. One that is not scored has no `weight`.
+    """
+    sums = np.zeros(2)
+    days = 0.0
+    counted = (-1, -1)  # the latest year and day
+    for i in range(len(year)):
+        if weight[i] > 0 and (year[i], day[i]) != counted:
+            counted = (year[i], day[i])
+            days += weight[i]
+        if i + 1 == len(year) or replicate[i + 1] != replicate[i]:
+            sums[0] += days
+            sums[1] += days * days
+            days = 0.0
+    return sums
 
 
 @kernel

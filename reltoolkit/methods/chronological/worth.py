@@ -98,12 +98,18 @@ class _Workspace(NamedTuple):
     open_since: Floats
 
 
-@kernel
-def interruption_costs(damage: Damage, first: Ints, profile: Profile, opens: float, closes: float) -> Floats:
+def interruption_costs(
+    damage: Damage, first: Ints, profile: Profile, opens: Floats | float, closes: Floats | float
+) -> Floats:
     """The cost K of each interruption; the i-th is made of the stretches ``first[i]:first[i + 1]``.
 
-    A block's cost is spread evenly over its duration, and only what falls between `opens` and `closes` counts.
+    A block's cost is spread evenly over its duration, and only what falls between its `opens` and `closes` counts.
     """
+    return _costs(damage, first, profile, np.full(len(first) - 1, opens), np.full(len(first) - 1, closes))
+
+
+@kernel
+def _costs(damage: Damage, first: Ints, profile: Profile, opens: Floats, closes: Floats) -> Floats:
     costs = np.zeros(len(first) - 1)
     longest = 0
     for i in range(len(costs)):
@@ -113,7 +119,7 @@ def interruption_costs(damage: Damage, first: Ints, profile: Profile, opens: flo
         n_blocks = _cut_blocks(profile, first[i], first[i + 1], work)
         for j in range(n_blocks):
             hours = work.end[j] - work.start[j]
-            counted_hours = min(work.end[j], closes) - max(work.start[j], opens)
+            counted_hours = min(work.end[j], closes[i]) - max(work.start[j], opens[i])
             if counted_hours > 0:
                 costs[i] += block_cost(damage, hours, work.bottom[j], work.top[j]) * counted_hours / hours
     return costs

@@ -1,10 +1,9 @@
 """What the methods that simulate whole years have in common: the yearly totals, the tables, the batch sizes."""
 
 import itertools
-import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
-from functools import partial, reduce
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -12,18 +11,16 @@ from reltoolkit.errors import check_count
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, SamplingMethod
 from reltoolkit.methods.chronological.histories import DAY, Histories, horizon_of
+from reltoolkit.methods.chronological.ledger import Ledger, Losses, Stretches
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.screening import Screen
-from reltoolkit.methods.chronological.segments import Segments
-from reltoolkit.methods.chronological.totals import totals
-from reltoolkit.methods.chronological.worth import Profile, interruption_costs
+from reltoolkit.methods.chronological.segments import Years
+from reltoolkit.methods.chronological.storage import storage_notes
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.results import tails
-from reltoolkit.results.calendar import calendar_cells, calendar_sums, sampled_calendar
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.indices import COST, POWER
-from reltoolkit.results.tally import Tally, blame, pooled
+from reltoolkit.results.tally import Tally
 from reltoolkit.results.years import interruptions_table, profile_table, quantiles_notes, quantiles_table, years_table
 
 _CHUNK_BYTES = 2e7  # for the segments that are held at once, so that memory does not grow with the batch
@@ -52,24 +49,6 @@ class YearlyMethod(SamplingMethod):
             object.__setattr__(self, "log_year", check_count("log_year", self.log_year, 0))
 
 
-@dataclass
-class Losses:
-    """The segments in which load is lost, and their curtailments."""
-
-    segments: Segments
-    mw: Floats  # [segment, place]: the system's curtailment, then that of every bus
-    evaluations: int
-    weight: Floats | None = None  # of each segment, for a method that finds only some of them
-
-    @property
-    def joined(self) -> Bools:
-        """Which segments follow the one before without a gap, and so belong to the same interruption."""
-        _, year, begin, end = self.segments
-        joined = np.zeros(len(year), bool)
-        joined[1:] = (year[1:] == year[:-1]) & (begin[1:] == end[:-1])
-        return joined
-
-
 class YearSampler(MeanSampler):
     """E[G] ≈ (1/NY) Σ G(yₖ) over independent years, each begun in the steady state."""
 
@@ -84,7 +63,6 @@ class YearSampler(MeanSampler):
         self.probability = relevant(problem, problem.grid.outages.probability)
         self.horizon = horizon_of(problem)
         self.screen = Screen(problem, self.horizon)
-        self.cells = calendar_cells(problem.timeline)
 
         failures_an_hour = float(self.probability @ self.rates.repair)
         outages_a_state = self.probability.sum()
@@ -94,53 +72,37 @@ class YearSampler(MeanSampler):
         self.segments_a_chunk = _CHUNK_BYTES / bytes_a_segment
         self._size_batches()
 
+    def draw_years(self, rng: np.random.Generator, n_years: int) -> Years:
+        timeline = self.problem.timeline
+        # The load has its own stream of random numbers, so that a year is the same however many follow it in the batch.
+        first_hour = timeline.draw_scenarios(rng.spawn(1)[0], n_years)
+        return Years(self.histories_in(rng, first_hour // timeline.span), first_hour, self.horizon)
+
+    def histories_in(self, rng: np.random.Generator, scenario: Ints) -> Histories:
+        """One for each `scenario`."""
+        return self.draw_histories(rng, len(scenario))
+
     @abstractmethod
     def draw_histories(self, rng: np.random.Generator, n_years: int) -> Histories:
         """The outages of some independent years."""
 
     def add_up(self, losses: Losses, years_done: int) -> Tally:
         """The totals G(yₖ) of the years that have these `losses`. The batch follows `years_done` earlier years."""
-        states, year, begin, end = losses.segments
-        joined = losses.joined
-        in_year = (begin >= self.horizon.opens) & (begin < self.horizon.closes)  # and not in the margins
-        weight = np.ones(len(year)) if losses.weight is None else losses.weight
-        counts = np.where(in_year, weight, 0.0)
-        hours = (end - begin) * counts
-        system_mw = losses.mw[:, 0].copy()
-        cost = self._costs(Profile(begin, end, system_mw), joined)
-        n_measures = COST if self.problem.grid.damage is None else COST + 1
-        lost_years, yearly = totals(year, joined, counts, hours, cost * weight, losses.mw, n_measures)
-
-        # A Tally holds the hourly means of each replicate, which is one year or a group of related years.
-        group = self.years_a_replicate
-        hours_a_replicate = self.problem.period_h * group
-        means = yearly / hours_a_replicate
-        if group > 1:
-            means = pooled(means, lost_years // group)
-        tally = Tally.of(means, 0, losses.evaluations)
-        if self.problem.grid.damage is not None:
-            tally.extras["cost and power"] = tails.fourth_powers(means[:, COST, 0], means[:, POWER, 0])
-
-        replicate = year // group
-        hour_of_period = (begin.astype(np.int64) - self.horizon.opens) % len(self.cells)
-        tally.extras["calendar"] = calendar_sums(self.cells, replicate, hour_of_period, hours / group, system_mw)
-        if not len(self.problem.grid.storage.bus):  # With storage, a component's past outages matter too.
-            tally.extras["blame"] = blame(states, hours * system_mw / hours_a_replicate, replicate)
+        _, year, _, _ = losses.segments
+        n_years = int(year.max(initial=0)) + 1
+        opens, closes, _ = self.horizon
+        whole_years = Stretches(*(np.full(n_years, float(x)) for x in (opens, closes, 1 / self.years_a_replicate)))
+        tally, lost_years, yearly, hours, cost = self._ledger.add_up(losses, whole_years)
         if self.keep_years:
             tally.records["years"] = [np.column_stack([years_done + lost_years, yearly[:, :, 0]])]
         if self.log_year is not None:
-            logged = np.flatnonzero(in_year & (years_done + year == self.log_year))
+            logged = np.flatnonzero((hours > 0) & (years_done + year == self.log_year))
             tally.records["log"] = [self._log(losses, logged, hours, cost)] if len(logged) else []
         return tally
 
-    def _costs(self, profile: Profile, joined: Bools) -> Floats:
-        """For each segment, the cost of the interruption that begins with it, or 0."""
-        damage = self.problem.grid.damage
-        cost = np.zeros(len(joined))
-        if damage is not None:
-            first = np.append(np.flatnonzero(~joined), len(joined))
-            cost[~joined] = interruption_costs(damage, first, profile, self.horizon.opens, self.horizon.closes)
-        return cost
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger(self.problem, self.horizon, self.years_a_replicate)
 
     def _log(self, losses: Losses, rows: Ints, hours: Floats, cost: Floats) -> Floats:
         """For some segments: their interruption's number from 1, their start, hours and MW, and its whole cost."""
@@ -159,10 +121,7 @@ class YearSampler(MeanSampler):
         return tally
 
     def indices(self, tally: Tally) -> dict[str, Estimate]:
-        indices = super().indices(tally)
-        if "IEAR" in indices:
-            indices["IEAR"] = replace(indices["IEAR"], std_error=indices["IEAR"].std_error * _iear_widening(tally))
-        return indices
+        return self._ledger.completed(super().indices(tally), tally)
 
     def findings(self, tally: Tally) -> Findings:
         findings = super().findings(tally)
@@ -170,7 +129,8 @@ class YearSampler(MeanSampler):
             needed = tails.years_for_losses(tails.FEWEST_FOR_A_RATIO, tally.samples, tally.failures)
             unit = "years" if self.block == self.years_a_replicate else "samples"
             findings.notes.append(f"Too few independent years lost load to give IEAR an error: run {needed:,} {unit}.")
-        findings.tables |= sampled_calendar(self.problem.timeline, tally.extras["calendar"], tally.replicates)
+        findings.tables |= self._ledger.tables(tally)
+        findings.notes += storage_notes(self.problem)
         if self.keep_years:
             findings.tables["years"] = partial(years_table, tally.records["years"], tally.samples)
             findings.tables["quantiles"] = partial(quantiles_table, tally.records["years"], tally.samples)
@@ -208,15 +168,6 @@ class YearSampler(MeanSampler):
             tens_of_buses = 1 if evaluator.capacity_only else max(len(self.problem.grid.buses) / 10, 1)
             years_a_run = _WORK_A_RUN / (work_a_year * tens_of_buses * evaluator.effort)
             self.default_cap = to_one_digit(np.clip(years_a_run, _LOWEST_CAP, YearSampler.default_cap))
-
-
-def _iear_widening(tally: Tally) -> float:
-    """A few deep or long interruptions decide the cost of a kWh, so the delta method's error is too small."""
-    cost, power = tally.sums[0, [COST, POWER]]
-    if tally.failures < tails.FEWEST_FOR_A_RATIO or not power:
-        return math.nan
-    products = tally.products[0][np.ix_([COST, POWER], [COST, POWER])]
-    return tails.ratio_widening(products, tally.extras["cost and power"], cost / power)
 
 
 def to_one_digit(number: float) -> int:

@@ -1,0 +1,143 @@
+"""Energy-limited resources."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+from storage_judge import random_network, simulate
+
+import reltoolkit as rt
+
+
+def firm(load, *stores, **tables):
+    units = pd.DataFrame({"name": ["G"], "capacity_mw": [100], "forced_outage_rate": [0]})
+    storage = pd.DataFrame([{"name": f"S{k}", **store} for k, store in enumerate(stores)])
+    return rt.System(units, load=load, storage=storage, **tables)
+
+
+def totals(system, **options):
+    result = rt.assess(system, "sequential", samples=2, **options)
+    return result["LOLE"].value, result["EENS"].value
+
+
+@pytest.mark.parametrize("network", ["copperplate", "transport", "dc"])
+@pytest.mark.parametrize("seed", range(6))
+def test_stores_on_a_random_network_match_highs(seed, network):
+    system = random_network(seed, n_stores=1 + seed % 3)
+    assert totals(system, network=network) == pytest.approx(simulate(system, network), rel=1e-4, abs=1e-4)
+
+
+def test_a_store_behind_congestion_charges_as_fast_as_the_network_lets_it():
+    system = rt.load_system(Path(__file__).parent / "files" / "store-behind-congestion")
+    assert totals(system.replace(storage=None))[1] == pytest.approx(560)
+    assert totals(system) == (0, 0)
+
+
+@pytest.mark.parametrize("network", ["copperplate", "transport"])
+@pytest.mark.parametrize(
+    ("store", "lole", "eens"),
+    [
+        ({"charge_mw": 5}, 1.5, 80 - 20),  # four hours at 5 MW
+        ({"initial_mwh": 0}, 2, 80),
+        ({"initial_mwh": 50}, 0.75, 30),
+        ({"charge_mw": 0, "inflow_mw": 10, "initial_mwh": 0}, 2, 60),  # It passes its inflow on.
+        ({"charge_mw": 0, "inflow_mw": 10}, 2 / 3, 20),  # 40 MWh at 30 MW net
+        ({"charge_mw": 0, "inflow_mw": 10, "energy_mwh": 15}, 1.5, 45),  # The rest is spilt.
+    ],
+)
+def test_limits_by_hand(network, store, lole, eens):
+    system = firm([140, 140, 0, 0, 0, 0], {"power_mw": 50, "energy_mwh": 100, **store})
+    assert totals(system, network=network) == pytest.approx((lole, eens))
+
+
+def test_demand_response_spends_its_budget_once():
+    system = firm(([110] + [0] * 47) * 10, {"power_mw": 10, "energy_mwh": 35, "initial_mwh": 35, "charge_mw": 0})
+    assert totals(system) == pytest.approx((6.5, 65))
+
+
+def test_a_store_that_cannot_fill_says_so():
+    result = rt.assess(firm([110], {"power_mw": 10, "energy_mwh": 35, "charge_mw": 0}), samples=2)
+    assert any("S0 started empty" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("network", ["copperplate", "transport"])
+@pytest.mark.parametrize("seed", range(8))
+def test_time_to_go_serves_as_much_of_a_shortage_as_foresight_could(seed, network):
+    rng = np.random.default_rng(seed)
+    short, power, energy = rng.uniform(0, 60, 8), rng.uniform(5, 30, 4), rng.uniform(5, 80, 4)
+    stores = [{"power_mw": p, "energy_mwh": e, "initial_mwh": e} for p, e in zip(power, energy)]
+    by_hour, by_store = np.kron(np.eye(8), np.ones(4)), np.kron(np.ones(8), np.eye(4))
+    bounds = [(0, p) for p in np.tile(power, 8)]
+    best = linprog(-np.ones(32), np.vstack([by_hour, by_store]), np.append(short, energy), bounds=bounds)
+    eens = totals(firm(100 + short, *stores), network=network, dispatch="time-to-go")[1]
+    assert eens == pytest.approx(short.sum() + best.fun, abs=1e-4)
+
+
+@pytest.mark.parametrize("network", ["copperplate", "transport"])
+def test_time_to_go_charges_first_the_store_that_takes_longest(network):
+    """In table order the quick one takes the 10 spare MW of the first hour, and is full when there are 20."""
+    quick, slow = ({"power_mw": 99, "charge_mw": 10, "energy_mwh": e, "initial_mwh": 0} for e in (10, 20))
+    system = firm([90, 80, 130], quick, slow)
+    assert totals(system, network=network)[1] == pytest.approx(10)
+    assert totals(system, network=network, dispatch="time-to-go")[1] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_time_to_go_does_not_depend_on_the_rows(seed):
+    system = random_network(seed, n_stores=3)
+    backward = system.replace(storage=system.tables["storage"][::-1])
+    for network in ("copperplate", "transport"):
+        ours, theirs = (totals(s, network=network, dispatch="time-to-go")[1] for s in (system, backward))
+        assert ours == pytest.approx(theirs, rel=1e-4)
+
+
+def two_stores(rts79):
+    short = {"name": "short", "bus": 13, "power_mw": 200, "energy_mwh": 200}
+    long = {"name": "long", "bus": 13, "power_mw": 100, "energy_mwh": 800}
+    return [rts79.replace(storage=pd.DataFrame(rows)) for rows in ([short, long], [long, short])]
+
+
+def test_the_order_of_the_rows_matters_and_the_note_says_so(rts79):
+    options = {"network": "copperplate", "samples": 20_000, "rng": 1}
+    results = [rt.assess(system, "sequential", **options) for system in two_stores(rts79)]
+    for result, lole, error in zip(results, (3.68, 2.59), (0.07, 0.05)):
+        assert abs(result["LOLE"].value - lole) < 3 * np.hypot(error, result["LOLE"].std_error)
+        assert any("from 1 to 8 h" in note and "time-to-go" in note for note in result.notes)
+    best = rt.assess(two_stores(rts79)[0], "sequential", dispatch="time-to-go", **options)
+    assert best["EENS"].value < min(result["EENS"].value for result in results)
+    assert not any("order of their table" in note for note in best.notes)
+
+
+def test_the_table_may_set_the_rule_and_the_argument_prevails():
+    stores = [{"power_mw": 20, "energy_mwh": e, "initial_mwh": e, "dispatch": "time-to-go"} for e in (20, 40)]
+    system = firm([120, 140], *stores)
+    assert (totals(system)[1], totals(system, dispatch="table")[1]) == pytest.approx((0, 20))
+    with pytest.raises(rt.InputError, match="dispatch"):
+        totals(system, dispatch="ttg")
+
+
+GROWN = [["energy_mwh"], ["power_mw", "charge_mw"], ["power_mw", "charge_mw", "energy_mwh"]]
+
+
+def eens_as_the_first_store_grows(system, columns, **options):
+    table = system.tables["storage"].astype(dict.fromkeys(columns, float))
+    for _ in range(4):
+        yield rt.assess(system.replace(storage=table), "sequential", network="copperplate", **options)["EENS"].value
+        table.loc[0, columns] *= 1.5
+
+
+@pytest.mark.parametrize("columns", GROWN)
+def test_a_larger_store_never_does_worse_on_the_copper_plate(columns):
+    for seed in range(10):
+        system = random_network(seed, n_stores=1, hours=96).scaled(load=1.3)
+        assert (np.diff(list(eens_as_the_first_store_grows(system, columns, samples=2))) < 1e-6).all()
+
+
+@pytest.mark.parametrize("columns", GROWN)
+def test_nor_does_one_of_several_that_fill_between_shortages(columns, rts79):
+    system = two_stores(rts79)[0].between(8400, 8568)
+    system = system.replace(storage=system.tables["storage"].eval("charge_mw = power_mw").eval("initial_mwh = 200"))
+    options = {"samples": 2000, "rng": 1, "dispatch": "time-to-go"}
+    assert (np.diff(list(eens_as_the_first_store_grows(system, columns, **options))) < 0).all()
