@@ -54,8 +54,8 @@ def simulate(system, network):
             take = np.where(energy < full - 1e-9, stores["charge_mw"], 0.0)
             shed, power = _dispatch(system, network, hour, give, take)
             gain = inflow - np.where(power > 0, power, power * stores["efficiency"])
-            to_empty = [e / -g for e, g in zip(energy, gain) if g < 0 and e > 1e-9]
-            to_fill = [(f - e) / g for e, f, g, p in zip(energy, full, gain, power) if p < 0]
+            to_empty = [e / -g for e, g in zip(energy, gain, strict=True) if g < 0 and e > 1e-9]
+            to_fill = [(f - e) / g for e, f, g, p in zip(energy, full, gain, power, strict=True) if p < 0]
             step = min([left, *to_empty, *to_fill])
             energy = np.clip(energy + gain * step, 0, full)
             lole += step * (shed > 1e-5)

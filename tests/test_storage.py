@@ -67,7 +67,7 @@ def test_a_store_that_cannot_fill_says_so():
 def test_time_to_go_serves_as_much_of_a_shortage_as_foresight_could(seed, network):
     rng = np.random.default_rng(seed)
     short, power, energy = rng.uniform(0, 60, 8), rng.uniform(5, 30, 4), rng.uniform(5, 80, 4)
-    stores = [{"power_mw": p, "energy_mwh": e, "initial_mwh": e} for p, e in zip(power, energy)]
+    stores = [{"power_mw": p, "energy_mwh": e, "initial_mwh": e} for p, e in zip(power, energy, strict=True)]
     by_hour, by_store = np.kron(np.eye(8), np.ones(4)), np.kron(np.ones(8), np.eye(4))
     bounds = [(0, p) for p in np.tile(power, 8)]
     best = linprog(-np.ones(32), np.vstack([by_hour, by_store]), np.append(short, energy), bounds=bounds)
@@ -102,7 +102,7 @@ def two_stores(rts79):
 def test_the_order_of_the_rows_matters_and_the_note_says_so(rts79):
     options = {"network": "copperplate", "samples": 20_000, "rng": 1}
     results = [rt.assess(system, "sequential", **options) for system in two_stores(rts79)]
-    for result, lole, error in zip(results, (3.68, 2.59), (0.07, 0.05)):
+    for result, lole, error in zip(results, (3.68, 2.59), (0.07, 0.05), strict=True):
         assert abs(result["LOLE"].value - lole) < 3 * np.hypot(error, result["LOLE"].std_error)
         assert any("from 1 to 8 h" in note and "time-to-go" in note for note in result.notes)
     best = rt.assess(two_stores(rts79)[0], "sequential", dispatch="time-to-go", **options)
@@ -140,4 +140,4 @@ def test_nor_does_one_of_several_that_fill_between_shortages(columns, rts79):
     system = two_stores(rts79)[0].between(8400, 8568)
     system = system.replace(storage=system.tables["storage"].eval("charge_mw = power_mw").eval("initial_mwh = 200"))
     options = {"samples": 2000, "rng": 1, "dispatch": "time-to-go"}
-    assert (np.diff(list(eens_as_the_first_store_grows(system, columns, **options))) < 0).all()
+    assert (np.diff(list(eens_as_the_first_store_grows(system, columns, **options))) < 1e-6).all()

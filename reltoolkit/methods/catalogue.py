@@ -17,6 +17,7 @@ from reltoolkit.methods.custom import Custom, UserMethod
 from reltoolkit.methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
 from reltoolkit.methods.rare_events.failure_modes import FailureModes
 from reltoolkit.methods.rare_events.importance import Importance
+from reltoolkit.methods.rare_events.look_back import LookBack
 from reltoolkit.methods.rare_events.tssis import Tssis
 from reltoolkit.methods.sampling.antithetic import Antithetic
 from reltoolkit.methods.sampling.control_variate import ControlVariate
@@ -48,6 +49,7 @@ _DEFAULTS: list[Method] = [
     PseudoChronological(),
     CrossEntropyPseudoChronological(),
     Tssis(),
+    LookBack(),
     *(SearchGa(), SearchPso(), SearchAcs(), SearchAis()),
     *(IsspGa(), IsspPso(), IsspPbil(), IsspEda()),
     *(SomA(), SomB(), Svm()),

@@ -6,6 +6,7 @@ For each year:
 2. Go through the hours of the wanted days. A segment ends at the next event or the next whole hour, whichever is first.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.chronological.histories import DAY, Histories, Horizon, day_of
-from reltoolkit.methods.drawing import grown
+from reltoolkit.methods.chronological.markov import Rates
+from reltoolkit.methods.drawing import grown, relevant
 from reltoolkit.model.grid import TICKS_PER_MW
 from reltoolkit.model.states import States
 
+_CHUNK_BYTES = 2e7
 _TOO_MANY_SEGMENTS, _TOO_MANY_OUTAGES = -1, -2  # in place of a count of segments
 
 
@@ -94,6 +97,27 @@ def cut(problem: Problem, years: Years, wanted: Bools, chunk: range, spare_mw: F
     start = output.start[: count + 1]
     states = States(problem.grid, problem.timeline, start, output.outage[: start[-1]], output.hour[:count])
     return Segments(states, output.year[:count], output.begin[:count], output.end[:count])
+
+
+def segments_a_day(problem: Problem, rates: Rates) -> float:
+    """Each hour, failure and repair begins one."""
+    failures_an_hour = float(relevant(problem, problem.grid.outages.probability) @ rates.repair)
+    return DAY * (1 + 2 * failures_an_hour)
+
+
+def days_in_memory(problem: Problem, rates: Rates) -> float:
+    """How many days' segments may be held at once, so that memory does not grow with the batch."""
+    outages_a_state = relevant(problem, problem.grid.outages.probability).sum()
+    bytes_a_segment = 80 + 4 * outages_a_state + 8 * len(problem.grid.buses)  # its times, outages and curtailments
+    return float(_CHUNK_BYTES / bytes_a_segment / segments_a_day(problem, rates))
+
+
+def chunks_of(wanted: Bools, most_days: float, group: int = 1) -> list[range]:
+    """Runs of years with about so many `wanted` days [year, day]. They split no `group` of years."""
+    days_by_group = np.count_nonzero(wanted.reshape(-1, group * wanted.shape[1]), axis=1)
+    chunk_of_group = (np.cumsum(days_by_group) / most_days).astype(int)
+    breaks = group * (np.flatnonzero(np.diff(chunk_of_group)) + 1)
+    return [range(first, stop) for first, stop in itertools.pairwise([0, *breaks.tolist(), len(wanted)])]
 
 
 @inner_kernel
@@ -247,7 +271,7 @@ def _new_events(histories: Histories, chunk: range, n_days: int) -> _Events:
 def _new_output(problem: Problem, histories: Histories, wanted: Bools, chunk: range) -> _Output:
     """Somewhat more than the mean, since the days that may be short have more outages. A poor guess costs a copy."""
     n_days = np.count_nonzero(wanted[chunk.start : chunk.stop])
-    events_a_day = 2 * histories.first[-1] / wanted.size
+    events_a_day = 2 * histories.first[-1] / max(wanted.size, 1)
     outages_a_state = problem.grid.outages.probability.sum()
     room = int(n_days * (DAY + 1.2 * events_a_day)) + 100
     return _Output(

@@ -5,6 +5,8 @@
 3. From the first turn to the last, let those that give nothing take as much as sheds no more.
 
 Both are one search: for the power nearest to what is wished at which the curtailment has not risen.
+
+No network does better than a copper plate. So where it can follow the copper plate's dispatch, that is the answer.
 """
 
 from dataclasses import replace
@@ -41,6 +43,18 @@ def settle(evaluator: Evaluator, states: States, is_short: Bools, give: Offers, 
     for turn in np.unique(take.turn[may_take]):  # step 3
         search.approach(-take.mw, (take.turn == turn) & may_take)
     return search.power, search.evaluations
+
+
+def follows_the_copper_plate(
+    evaluator: Evaluator, dispatched: States, is_short: Bools, spare_mw: Floats
+) -> tuple[Bools, int]:
+    """Which states need no search, and the evaluations spent. Their stores are `dispatched` as on a copper plate."""
+    assert dispatched.storage_mw is not None
+    if not evaluator.linear:  # Its losses always tell it from a copper plate.
+        return np.zeros(len(dispatched), bool), 0
+    plate_sheds_mw = np.maximum(-spare_mw - dispatched.storage_mw.sum(axis=1), 0.0)
+    sheds_no_more = evaluator.curtailment(dispatched) - plate_sheds_mw <= _SETTLED_MW
+    return sheds_no_more & (is_short == (spare_mw < 0)), len(dispatched)
 
 
 class _Search:

@@ -23,7 +23,7 @@ from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem, some
 from reltoolkit.methods.chronological.histories import MAX_WARM_UP_H, Horizon, filling_h
 from reltoolkit.methods.chronological.segments import Segments
-from reltoolkit.methods.chronological.settling import Offers, settle
+from reltoolkit.methods.chronological.settling import Offers, follows_the_copper_plate, settle
 from reltoolkit.methods.chronological.turns import NO_TURN, hours_to_a_meeting, number_turns, take_turns
 from reltoolkit.methods.drawing import grown
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Storage
@@ -51,24 +51,19 @@ def run_storage(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> S
     progress = _start(segments, storage, horizon)
     moment = _new_moment(len(progress.segment), len(storage.bus))
     shortages = _new_shortages(int(np.count_nonzero(course.is_short)), len(storage.bus))
-    evaluations = len(states)
+    network = _Network(evaluator, states, course, progress, moment)
     while True:
         checkpoint()
         if not _advance(storage, course, progress, moment, shortages):
             shortages = _with_more_room(shortages)
-            continue
-        waiting = np.flatnonzero(progress.waiting)
-        if not len(waiting):
+        elif progress.waiting.any():
+            network.answer()
+        else:
             year = segments.year[progress.stop - 1]
+            evaluations = len(states) + network.evaluations
             return StorageRun(
                 _as_segments(shortages, segments), evaluations, year, progress.has_gap, progress.forgot_at
             )
-        rows = progress.segment[waiting]
-        give, take = (Offers(moment.offer[waiting, way], moment.turn[waiting, way]) for way in (_GIVE, _TAKE))
-        moment.power[waiting], spent = settle(evaluator, states.take(rows), course.is_short[rows], give, take)
-        progress.answered[waiting] = True
-        progress.waiting[waiting] = False
-        evaluations += spent
 
 
 def storage_notes(problem: Problem) -> list[str]:
@@ -109,7 +104,7 @@ class _Course(NamedTuple):
     end: Floats
     hour: Ints
     is_short: Bools  # without storage
-    spare_mw: Floats  # capacity less load, on a copper plate
+    spare_mw: Floats  # capacity less load
     start: Ints  # with `outage`, as in States
     outage: Ints
     first_store_outage: int  # Each store has one outage, and those come last.
@@ -155,6 +150,44 @@ class _Shortages(NamedTuple):
     filled: Ints  # one number: the rows in use
 
 
+class _Network:
+    """Step 3 for the waiting years. A search takes many calls of the evaluator, so its years wait until they are many."""
+
+    def __init__(
+        self, evaluator: Evaluator, states: States, course: _Course, progress: _Progress, moment: _Moment
+    ) -> None:
+        self._evaluator, self._states = evaluator, states
+        self._course, self._progress, self._moment = course, progress, moment
+        self._needs_search = np.zeros(len(progress.waiting), bool)
+        self.evaluations = 0
+
+    def answer(self) -> None:
+        """Some of them, at least."""
+        course, progress, moment = self._course, self._progress, self._moment
+        years = np.flatnonzero(progress.waiting & ~self._needs_search)
+        rows = progress.segment[years]
+        dispatched = replace(self._states.take(rows), storage_mw=moment.power[years])
+        follows, spent = follows_the_copper_plate(
+            self._evaluator, dispatched, course.is_short[rows], course.spare_mw[rows]
+        )
+        self._let_go(years[follows], spent)
+        self._needs_search[years[~follows]] = True
+
+        years = np.flatnonzero(self._needs_search)
+        if len(years) >= np.count_nonzero(follows):
+            rows = progress.segment[years]
+            give, take = (Offers(moment.offer[years, way], moment.turn[years, way]) for way in (_GIVE, _TAKE))
+            moment.power[years], spent = settle(
+                self._evaluator, self._states.take(rows), course.is_short[rows], give, take
+            )
+            self._let_go(years, spent)
+
+    def _let_go(self, years: Ints, evaluations: int) -> None:
+        self._progress.answered[years] = True
+        self._progress.waiting[years] = self._needs_search[years] = False
+        self.evaluations += evaluations
+
+
 @inner_kernel
 def _advance(storage: Storage, course: _Course, progress: _Progress, moment: _Moment, shortages: _Shortages) -> bool:
     """Take each year to its end, or to its next wait for the network. False if the `shortages` need more room."""
@@ -181,9 +214,8 @@ def _advance(storage: Storage, course: _Course, progress: _Progress, moment: _Mo
                 any_offer = _offer(storage, course, i, energy, moment.offer[year], moment.inflow_mw[year])  # step 1
                 if course.by_time_to_go:
                     _put_in_turn(storage, energy, moment, year)  # step 2
-                if course.is_copperplate or not any_offer:
-                    _share(course.spare_mw[i] if any_offer else 0.0, is_short, moment, year)  # step 3
-                else:
+                _share(course.spare_mw[i], is_short, moment, year)  # step 3
+                if any_offer and not course.is_copperplate:
                     progress.waiting[year] = True
                     break
             progress.answered[year] = False
@@ -257,7 +289,7 @@ def _share(spare_mw: float, is_short: bool, moment: _Moment, year: int) -> None:
     """Step 3 on a copper plate."""
     way = _GIVE if is_short else _TAKE
     power = moment.power[year]
-    mw = -spare_mw if is_short else max(spare_mw, 0.0)
+    mw = max(-spare_mw if is_short else spare_mw, 0.0)
     take_turns(mw, moment.offer[year, way], moment.order[year, way], moment.turn[year, way], power)
     if not is_short:
         for store in range(len(power)):
@@ -313,12 +345,11 @@ def _run(storage: Storage, energy: Floats, power: Floats, inflow_mw: Floats, now
 def _course_of(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> _Course:
     states = segments.states
     grid, timeline = states.grid, states.timeline
-    if evaluator.capacity_only:
-        spare_mw = states.capacity_mw() - timeline.total_mw[states.hour]
-        is_short = -spare_mw > LOSS_OF_LOAD_MW
-    else:
-        spare_mw = np.zeros(len(states))
-        is_short = evaluator.curtailment(states) > 0
+    spare_mw = states.capacity_mw() - timeline.total_mw[states.hour]
+    is_short = -spare_mw > LOSS_OF_LOAD_MW
+    if not evaluator.capacity_only:
+        in_doubt = np.flatnonzero(~is_short)
+        is_short[in_doubt] = evaluator.curtailment(states.take(in_doubt)) > 0
     starts_at = np.where(np.isnan(grid.storage.initial_mwh), 0.0, horizon.opens)
     return _Course(
         segments.begin,

@@ -1,6 +1,5 @@
 """What the methods that simulate whole years have in common: the yearly totals, the tables, the batch sizes."""
 
-import itertools
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
@@ -10,11 +9,11 @@ import numpy as np
 from reltoolkit.errors import check_count
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, SamplingMethod
-from reltoolkit.methods.chronological.histories import DAY, Histories, horizon_of
+from reltoolkit.methods.chronological.histories import Histories, horizon_of
 from reltoolkit.methods.chronological.ledger import Ledger, Losses, Stretches
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.screening import Screen
-from reltoolkit.methods.chronological.segments import Years
+from reltoolkit.methods.chronological.segments import Years, chunks_of, days_in_memory, segments_a_day
 from reltoolkit.methods.chronological.storage import storage_notes
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.estimating import MeanSampler
@@ -22,8 +21,6 @@ from reltoolkit.results import tails
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.tally import Tally
 from reltoolkit.results.years import interruptions_table, profile_table, quantiles_notes, quantiles_table, years_table
-
-_CHUNK_BYTES = 2e7  # for the segments that are held at once, so that memory does not grow with the batch
 
 # Work is counted in outages drawn or segments cut. These size the batches, and so a seeded result depends on them.
 _WORK_TO_SCREEN_A_DAY = 2  # on a network, where that takes an evaluation
@@ -67,9 +64,8 @@ class YearSampler(MeanSampler):
         failures_an_hour = float(self.probability @ self.rates.repair)
         outages_a_state = self.probability.sum()
         self.outages_a_year = failures_an_hour * self.horizon.length + outages_a_state
-        self.segments_a_day = DAY * (1 + 2 * failures_an_hour)  # Each hour, failure and repair begins one.
-        bytes_a_segment = 80 + 4 * outages_a_state + 8 * len(problem.grid.buses)  # its times, outages and curtailments
-        self.segments_a_chunk = _CHUNK_BYTES / bytes_a_segment
+        self.segments_a_day = segments_a_day(problem, self.rates)
+        self.segments_a_chunk = self.segments_a_day * days_in_memory(problem, self.rates)
         self._size_batches()
 
     def draw_years(self, rng: np.random.Generator, n_years: int) -> Years:
@@ -145,12 +141,7 @@ class YearSampler(MeanSampler):
 
     def chunks(self, wanted: Bools) -> list[range]:
         """Runs of years whose `wanted` days [year, day] fit in memory. They split no replicate."""
-        group = self.years_a_replicate
-        days_by_replicate = np.count_nonzero(wanted.reshape(len(wanted) // group, -1), axis=1)
-        chunks_a_day = self.segments_a_day / self.segments_a_chunk
-        chunk_of_replicate = (np.cumsum(days_by_replicate) * chunks_a_day).astype(int)
-        breaks = group * (np.flatnonzero(np.diff(chunk_of_replicate)) + 1)
-        return [range(first, stop) for first, stop in itertools.pairwise([0, *breaks.tolist(), len(wanted)])]
+        return chunks_of(wanted, self.segments_a_chunk / self.segments_a_day, self.years_a_replicate)
 
     def _size_batches(self) -> None:
         """Costly years get smaller batches, and a lower cap."""
