@@ -9,6 +9,7 @@ from reltoolkit.errors import InputError, unknown
 from reltoolkit.model.columns import COLUMNS, OTHER_NAMES, TABLES, Column
 from reltoolkit.model.labels import normal
 from reltoolkit.model.measures import KNOWN_UNITS, LABEL, name_and_unit, unit_anywhere
+from reltoolkit.model.scenarios import ScenarioNames
 
 IGNORE = "ignore"
 """A header that is mapped to this is left out."""
@@ -80,6 +81,16 @@ class Mappings:
 
     def renamed(self, header: str) -> str:
         return self._ours.get(normal(header), header)
+
+    def stem_and_scenario(self, header: str, scenarios: ScenarioNames) -> tuple[str, str]:
+        """The scenario is that in the header, or in what the whole header is mapped to."""
+        if header in self:
+            return header, scenarios.split(self.renamed(header))[1]
+        return scenarios.split(header)
+
+    def without_scenarios(self, scenarios: ScenarioNames) -> "Mappings":
+        """One that maps to load_mw:dry then maps to load_mw."""
+        return Mappings({theirs: scenarios.split(ours)[0] for theirs, ours in self._given.items()})
 
     def meaning(self, kind: str, header: str) -> Meaning | None:
         """A unit in their header still holds, unless the mapping states one of its own."""

@@ -13,6 +13,7 @@ from reltoolkit.model.clock.roles import looks_like_a_time, role_of
 from reltoolkit.model.labels import label, normal
 from reltoolkit.model.measures import KNOWN_UNITS, unit_anywhere
 from reltoolkit.model.record import Record, listed
+from reltoolkit.model.scenarios import ScenarioNames
 
 HOURLY = ("load", "series")
 _ROWS_SEARCHED, _CELLS_SEARCHED = 60, 200
@@ -26,8 +27,8 @@ class Layout(NamedTuple):
     rows: dict[int, list[Any]]  # by line number
 
 
-def find_table(kind: str, sheet: Sheet, mappings: Mappings, record: Record) -> Layout:
-    top = _header_line(kind, sheet, mappings)
+def find_table(kind: str, sheet: Sheet, mappings: Mappings, scenarios: ScenarioNames, record: Record) -> Layout:
+    top = _header_line(kind, sheet, mappings, scenarios)
     headers = [label(cell) for cell in sheet.rows.get(top, [])]
     rows = {line: row for line, row in sheet.rows.items() if line > top and not _repeats(row, headers)}
     units = [""] * len(headers)
@@ -96,9 +97,11 @@ def _note_a_unit_in_the_title(kind: str, sheet: Sheet, top: int, record: Record)
             )
 
 
-def _header_line(kind: str, sheet: Sheet, mappings: Mappings) -> int:
+def _header_line(kind: str, sheet: Sheet, mappings: Mappings, scenarios: ScenarioNames) -> int:
     """Of the first rows, one with headers that we know; or else the first that is about as wide as most."""
     top = _Top(kind, sheet, mappings)
+    if kind in HOURLY and (found := top.with_numbers_by_scenario(scenarios)):
+        return found[0]
     if kind == "load":
         found = top.with_a_header_of_load() or top.just_above_the_data()
     elif kind.endswith("series"):  # The headers are the user's own.
@@ -134,6 +137,11 @@ class _Top:
         """One known header will do, beside any timestamps. Of two close together, the upper is a title like "Load"."""
         known = [line for line in self._lacking_one_cell_at_most() if self._n_known(line)]
         return [line for line in known if line + 1 not in known and line + 2 not in known]
+
+    def with_numbers_by_scenario(self, scenarios: ScenarioNames) -> list[int]:
+        """ "2:2019" is bus 2 in the scenario 2019, though it looks like a time."""
+        first_of_data = [line for line in self.wide if _is_data(self.rows[line])][:1]
+        return [line for line in first_of_data if _are_numbers_by_scenario(self.rows[line], scenarios)]
 
     def just_above_the_data(self) -> list[int]:
         """A header may lack its first cell, and its buses may be numbers."""
@@ -183,6 +191,14 @@ def _are_labels(row: list[Any]) -> bool:
     texts = [label(cell) for cell in row]
     has_only_ids = all(re.fullmatch(r"\d*|.*[^\W\d].*", text) and not looks_like_a_time(text) for text in texts)
     return has_only_ids and len(set(texts)) == len(texts)
+
+
+def _are_numbers_by_scenario(row: list[Any], scenarios: ScenarioNames) -> bool:
+    """One such cell may be a time of day, if it can be read as one."""
+    texts = _texts(row)
+    by_scenario = [text for text in texts if re.match(r"\d+:", text) and scenarios.split(text)[1]]
+    is_no_time = len(by_scenario) > 1 or any(not re.fullmatch(r"\d\d?(:\d\d)+", text) for text in by_scenario)
+    return is_no_time and _are_labels([text for text in texts if text not in by_scenario])
 
 
 def _repeats(row: list[Any], headers: list[str]) -> bool:

@@ -191,8 +191,8 @@ def _with_peak(tables: dict[str, pd.DataFrame], name: str, peak_load: float | No
     if "buses" not in tables and "branches" not in tables:
         if "load" not in tables:
             return system_from({**tables, "load": [peak_load] * DEFAULT_PERIOD_H}, name, origin)
-        if "load_pu" in tables["load"]:
-            tables["load"] = tables["load"].rename(columns={"load_pu": "load_mw"})
+        per_unit = [header for header in tables["load"] if str(header).partition(":")[0] == "load_pu"]
+        tables["load"] = tables["load"].rename(columns={header: header.replace("_pu", "_mw", 1) for header in per_unit})
     system = system_from(tables, name, origin)
     if not system.peak_load_mw:
         raise InputError("peak_load: the system has no load to scale.")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,8 @@ from reltoolkit.model.columns import COLUMNS
 from reltoolkit.model.labels import label, normal
 from reltoolkit.model.measures import KNOWN_UNITS, is_energy, name_and_unit, unit_anywhere
 from reltoolkit.model.record import Record, listed
+from reltoolkit.model.scenarios import ScenarioNames, header_of
+from reltoolkit.model.supply import FOLLOWERS
 from reltoolkit.model.table import ID_COLUMNS, Problems
 
 _BLANK = ("", "-", "–", "—", "n/a", "na", "n/e", "#n/a", "null")
@@ -37,6 +40,7 @@ class _Columns:
     factors: dict[str, float] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
     energies: list[str] = field(default_factory=list)  # the columns that hold the energy of each step
+    parts: dict[str, list[str]] = field(default_factory=dict)  # the further columns that add to a load
 
     def add(self, name: str, header: str, cells: list[Any], found: Meaning | None = None) -> None:
         if name in self.cells:
@@ -57,9 +61,11 @@ def tidy(
 ) -> dict[str, pd.DataFrame]:
     """One DataFrame for each kind of sheet, indexed by line number. Lists the problems of all the sheets at once."""
     problems, split, frames = Problems(), {}, {}
+    scenarios = _scenario_names(sheets.get("scenarios"), mappings)
     for kind, sheet in sheets.items():
         with problems.gathering():
-            split[kind] = _by_column(kind, sheet, find_table(kind, sheet, mappings, record), mappings, record)
+            layout = find_table(kind, sheet, mappings, scenarios, record)
+            split[kind] = _by_column(kind, sheet, layout, mappings, scenarios, record)
     marks = {kind: table.marks() for kind, table in split.items()}
     for kind, table in split.items():
         with problems.gathering():
@@ -71,25 +77,47 @@ def tidy(
     if len(frames.get("branches", ())) and "x_pu" not in frames["branches"]:
         record.note(f"{sheets['branches'].source}: with no column x_pu, the network is 'transport'.")
     for kind in sorted(frames.keys() & {"series", "monthly_series"}):
-        if "units" in frames and frames["units"].filter(["series"]).isna().to_numpy().all():
+        followers = [frames[part].filter([column]) for part, column in FOLLOWERS if part in frames]
+        if "units" in frames and all(columns.isna().to_numpy().all() for columns in followers):
             record.note(f"{sheets[kind].source}: it is not used, as no unit has a column series set.")
     return frames
 
 
-def _by_column(kind: str, sheet: Sheet, layout: Layout, mappings: Mappings, record: Record) -> _Columns:
+def _scenario_names(sheet: Sheet | None, mappings: Mappings) -> ScenarioNames:
+    """A first look, for the headers of the other sheets. The problems of this one are listed in their turn."""
+    if sheet is not None:
+        with suppress(InputError):
+            none, unheard = ScenarioNames(), Record()
+            layout = find_table("scenarios", sheet, mappings, none, unheard)
+            table = _by_column("scenarios", sheet, layout, mappings, none, unheard)
+            return ScenarioNames(table.cells.get("scenario", ()))
+    return ScenarioNames()
+
+
+def _by_column(
+    kind: str, sheet: Sheet, layout: Layout, mappings: Mappings, scenarios: ScenarioNames, record: Record
+) -> _Columns:
     source, table = sheet.source, _Columns(sheet, list(layout.rows))
-    mappings.meet(layout.headers)
+    as_written = layout.headers
+    scenarios = scenarios if kind in HOURLY else ScenarioNames()
+    stems = [mappings.stem_and_scenario(header, scenarios) for header in as_written]
+    layout = layout._replace(headers=[stem for stem, _ in stems])
+    mappings.meet(as_written + layout.headers)
+    mappings = mappings.without_scenarios(scenarios)
     meanings = _meanings(kind, source, layout, mappings)
     if kind == "units":
         _refuse_other_shapes(source, layout, meanings)
     left_out = []
+    mapped_loads: set[str] = set()
     for k, (header, unit, found) in enumerate(zip(layout.headers, layout.units, meanings, strict=True)):
         cells = [row[k] if k < len(row) else "" for row in layout.rows.values()]
         name = found.column if found else _own_name(kind, header, unit, mappings)
+        is_as_written = name == header and not found and header not in mappings
+        name = as_written[k] if is_as_written else header_of(name, stems[k][1])
         is_mapped = header in mappings
         may_be_times = kind in HOURLY and "" not in table.cells  # as in an index that pandas wrote
         if is_mapped and mappings.renamed(header) == IGNORE:
-            left_out.append(header)
+            left_out.append(as_written[k])
         elif not name and all(cell == "" for cell in cells):
             continue
         elif not name and not may_be_times:
@@ -97,8 +125,13 @@ def _by_column(kind: str, sheet: Sheet, layout: Layout, mappings: Mappings, reco
         elif found and not is_mapped and normal(header) in _COUNT_OR_NUMBER:
             table.add(name if _is_a_count(source, header, cells, record) else header, header, cells)
         else:
-            is_a_further_load = name == "load_mw" and is_mapped and table.headers.get(name, "") in mappings
-            table.add(f"{_PART} {header}" if is_a_further_load else name, header, cells, found)
+            is_a_further_load = name in mapped_loads and is_mapped
+            if is_a_further_load:
+                total, name = name, f"{_PART} {as_written[k]}"
+                table.parts.setdefault(total, []).append(name)
+            elif is_mapped and found and found.column == "load_mw":
+                mapped_loads.add(name)
+            table.add(name, as_written[k], cells, found)
             if kind in HOURLY and is_energy(unit or mappings.unit(header)):
                 table.energies.append(next(reversed(table.cells)))
     if left_out:
@@ -218,9 +251,9 @@ def _frame(kind: str, table: _Columns, decimal: str, record: Record) -> pd.DataF
     columns = {name: _values(kind, name, cells, table.factors[name], decimal) for name, cells in table.cells.items()}
     frame = pd.DataFrame(columns, index=table.lines, dtype=object)
     frame = without_totals(kind, source, frame, record)
-    if parts := [name for name in frame if name.startswith(_PART)]:
-        numbers = frame[["load_mw", *parts]].apply(pd.to_numeric, errors="coerce")
-        frame = frame.drop(columns=parts).assign(load_mw=numbers.sum(axis=1, skipna=False))
+    for total, parts in table.parts.items():
+        numbers = frame[[total, *parts]].apply(pd.to_numeric, errors="coerce")
+        frame = frame.drop(columns=parts).assign(**{total: numbers.sum(axis=1, skipna=False)})
     frame.attrs = {"source": source, "headers": table.headers, "energies": table.energies}
     return frame
 
@@ -251,4 +284,6 @@ def _as_text(cell: str, decimal: str) -> str:
 
 def _is_in_percent(kind: str, name: str) -> bool:
     """Whether a column keeps its figures as percentages."""
-    return name not in COLUMNS[kind] and normal(name).endswith(("_pct", "_percent"))
+    with_or_without_scenario = (name, name.rpartition(":")[0])
+    says_so = any(normal(text).endswith(("_pct", "_percent")) for text in with_or_without_scenario)
+    return name not in COLUMNS[kind] and says_so

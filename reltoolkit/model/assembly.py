@@ -18,10 +18,11 @@ from reltoolkit.model.columns import MAX_ROWS, MAX_UNITS
 from reltoolkit.model.damage import check_damage
 from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
 from reltoolkit.model.labels import label, normal
-from reltoolkit.model.load import check_load, name_the_buses, value_columns
+from reltoolkit.model.load import WHOLE_SYSTEM, Headers, check_load, name_the_buses, value_columns
 from reltoolkit.model.measures import MW, name_and_unit
 from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
 from reltoolkit.model.record import Record, listed
+from reltoolkit.model.scenarios import ScenarioNames, names_in
 from reltoolkit.model.service import in_service, status_column
 from reltoolkit.model.supply import vary_in_time
 from reltoolkit.model.table import Problems, Table, refuse_unless_a_table, source_of
@@ -47,6 +48,8 @@ class Assembled(NamedTuple):
     tables: dict[str, pd.DataFrame]
     grid: Grid
     clock: Clock | None
+    load_headers: Headers
+    forecast_mw: Floats  # by hour
 
 
 def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
@@ -54,7 +57,8 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
     record = origin.record
     tables, clock = _prepared(frames, origin)
     problems = tables["units"].problems
-    named = check_buses(tables["buses"]) if "buses" in tables else _implied_buses(tables)
+    scenarios = names_in(tables["scenarios"].frame if "scenarios" in tables else None)
+    named = check_buses(tables["buses"]) if "buses" in tables else _implied_buses(tables, scenarios)
     labels = named or [_ONE_BUS]
     check_ac_columns(tables)
     units, unit_data = check_units(tables["units"], named or None)
@@ -70,13 +74,13 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         data.append(check_storage(tables["storage"], named or None, pd.concat(data)["name"]))
     with problems.gathering():
         if "load" in tables:
-            name_the_buses(tables["load"], labels, is_one_bus=not named, record=record)
-        timeline = check_load(tables.get("load"), tables.get("buses"), labels, record)
+            name_the_buses(tables["load"], labels, is_one_bus=not named, scenarios=scenarios, record=record)
+        load = check_load(tables.get("load"), tables.get("buses"), labels, scenarios, record)
     problems.raise_any()
     if units["capacity_mw"].sum() > _MAX_INSTALLED_MW:
         raise InputError(f"{tables['units'].source}, column capacity_mw: the total is beyond any grid. Is it in MW?")
     parts = copied | ({"storage": tables["storage"].frame} if "storage" in tables else {})
-    profiles, timeline = vary_in_time(tables, parts, timeline, origin.series_unit, record)
+    profiles, timeline, forecast_mw = vary_in_time(tables, parts, load, origin.series_unit, record)
     damage = check_damage(tables.get("damage"), tables.get("class_shares"))
     _mention_unused_columns(tables, origin)
 
@@ -135,7 +139,7 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         dispatch=next(filter(None, rules), "table"),
     )
     _check_failure_series(grid)
-    return Assembled(checked, grid, clock)
+    return Assembled(checked, grid, clock, load.headers, forecast_mw)
 
 
 def _check_failure_series(grid: Grid) -> None:
@@ -214,21 +218,29 @@ def _list_outages(components: pd.DataFrame, n_units: int, n_branches: int) -> Ou
     )
 
 
-def _implied_buses(tables: Mapping[str, Table]) -> list[str]:
+def _implied_buses(tables: Mapping[str, Table], scenarios: ScenarioNames) -> list[str]:
     """Without a buses table: the ends of the branches, or else the buses of the units and of the load's columns."""
     if "branches" in tables:
         tables["branches"].require()
         cells = tables["branches"].frame[["from_bus", "to_bus"]].to_numpy().ravel().tolist()
     elif "load" in tables and "bus" in tables["units"]:
         load, cells = tables["load"], [label(bus) for bus in tables["units"].frame["bus"]]
-        columns = [] if "load_mw" in load or "load_pu" in load else value_columns(load)
+        has_a_total = any(column.partition(":")[0] in WHOLE_SYSTEM for column in value_columns(load))
         spelling = {normal(bus): bus for bus in cells}
+        columns = [] if has_a_total else value_columns(load)
+        columns = [column if column in cells else _without_scenario(column, load, scenarios) for column in columns]
         columns = [column if column in cells else _bus_of(column, spelling) for column in columns]
         # Columns of which none names a unit's bus are more likely a misspelt load_mw than a set of buses.
         cells = cells + columns if set(cells) & set(columns) else []
     else:
         cells = []
     return [bus for bus in dict.fromkeys(map(label, cells)) if bus]
+
+
+def _without_scenario(header: str, load: Table, scenarios: ScenarioNames) -> str:
+    """Beside a column "South", "South:dry" is another bus."""
+    stem = scenarios.split(header)[0]
+    return header if stem in load else stem
 
 
 def _bus_of(header: str, spelling: Mapping[str, str]) -> str:

@@ -12,6 +12,7 @@ from reltoolkit.model.clock.spellings import month_numbers
 from reltoolkit.model.labels import label, normal
 from reltoolkit.model.measures import FRACTION, MW, name_and_unit
 from reltoolkit.model.record import Record
+from reltoolkit.model.scenarios import ByScenario, Group, ScenarioNames, header_of, require_one_group
 from reltoolkit.model.table import Table
 from reltoolkit.model.timeline import Timeline
 
@@ -19,15 +20,14 @@ SERIES_UNITS = ("fraction", "pct", "kW", "MW", "GW")
 _LARGEST_MULTIPLIER = 1e9
 _SLACK = 0.05  # of capacity. A meter may read that much below nothing or above the nameplate.
 
-Series = dict[str, dict[str, Floats]]
-"""For each series, its hourly values in each scenario. The scenario "" is that of a series with one column."""
+Series = dict[str, ByScenario]
 
 
 def read_series(
     tables: Mapping[str, Table],
     parts: Mapping[str, pd.DataFrame],
     timeline: Timeline,
-    groups: list[dict[str, float]],
+    groups: list[Group],
     unit: str | None,
     record: Record,
 ) -> Series:
@@ -36,7 +36,7 @@ def read_series(
     inflow_mw = _followers(parts.get("storage"), "inflow_series", "inflow_mw")
     hazards = {*_followers(parts["units"], "failure_series"), *_followers(parts.get("branches"), "failure_series")}
     followed = hazards.union(capacity_mw, inflow_mw)
-    known = followed.union(*groups)
+    headers = _Headers(followed, groups)
     found: Series = {}
     for kind, length in (("series", timeline.period_h), ("monthly_series", 12)):
         if (table := tables.get(kind)) is None:
@@ -46,8 +46,9 @@ def read_series(
             raise InputError(f"{table.source}: it has {len(table)} rows and needs {length}, one for each step.{remedy}")
         row = np.arange(length) if kind == "series" else _rows_of_months(table)[timeline.month - 1]
         own: Series = {}
+        renamed = {}
         for column in [c for c in table.frame.columns if c not in table.times and c.lower() not in ALWAYS_TIME]:
-            header, name, scenario, stated = _parts_of(column, known)
+            header, name, scenario, stated = headers.parts(column)
             if name not in followed:
                 continue
             if scenario in own.get(name, {}):
@@ -59,17 +60,14 @@ def read_series(
                 values = _multipliers(table, column, stated or normal(unit or ""), inflow_mw[name], record)
             else:
                 values = _multipliers(table, column, stated, 0.0, record)
-            table.frame = table.frame.rename(columns={column: header})
-            table.used.add(header)
+            renamed[column] = header
             own.setdefault(name, {})[scenario] = values[row]
+        table.frame = table.frame.rename(columns=renamed)
+        table.used.update(renamed.values())
         for name, columns in own.items():
             if name in found:
                 table.problems.append(f"{table.source}, column {name}: another table has this series too.")
-            if list(columns) != [""] and not any(columns.keys() == group.keys() for group in groups):
-                table.problems.append(
-                    f"{table.source}, column {name}: it needs one column, or one named {name}:scenario for each "
-                    "scenario of a group in the scenarios table."
-                )
+            require_one_group(table, name, columns, groups)
         found |= own
     return found
 
@@ -82,21 +80,30 @@ def _followers(part: pd.DataFrame | None, column: str, size: str = "") -> dict[s
     return sizes.groupby(part[column].map(label)).sum().drop("", errors="ignore").to_dict()
 
 
-def _parts_of(column: str, known: set[str]) -> tuple[str, str, str, str]:
-    """Of a header such as "Wind:dry (kW)": itself without the unit, the series, the scenario, and the unit."""
-    spelling = {normal(name): name for name in sorted(known)}
+class _Headers:
+    """Of the series that are followed."""
 
-    def spelt(part: str) -> str:
-        return part if part in known else spelling.get(normal(part), part)
+    def __init__(self, followed: set[str], groups: list[Group]) -> None:
+        self._followed = followed
+        self._spelling = {normal(name): name for name in sorted(followed)}
+        self._scenarios = ScenarioNames(name for group in groups for name in group)
 
-    if column in known:
-        return column, column, "", ""
-    bare, unit = name_and_unit(column)
-    name, _, scenario = (spelt(part.strip()) for part in column.partition(":"))
-    if (name in known and (not scenario or scenario in known)) or unit not in (*MW.factors, *FRACTION.factors):
-        return column, name, scenario, ""
-    name, _, scenario = (spelt(part.strip()) for part in bare.partition(":"))
-    return bare, name, scenario, unit
+    def parts(self, column: str) -> tuple[str, str, str, str]:
+        """Of a header such as "Wind:dry (kW)": itself without the unit, the series, the scenario, and the unit."""
+        if column in self._followed:
+            return column, column, "", ""
+        stem, scenario = self._scenarios.split(column)
+        if not scenario and self._spelt(name_and_unit(column)[0]) not in self._followed:
+            stem, _, scenario = (part.strip() for part in column.partition(":"))  # for the checks to name
+        bare, unit = name_and_unit(stem)
+        if self._spelt(stem) in self._followed or unit not in (*MW.factors, *FRACTION.factors):
+            return column, self._spelt(stem), scenario, ""
+        return header_of(bare, scenario), self._spelt(bare), scenario, unit
+
+    def _spelt(self, name: str) -> str:
+        """A colon sets off a scenario, unless it is in the name of the series."""
+        ours = name if name in self._followed else self._spelling.get(normal(name), name)
+        return ours if ours.count(":") >= name.count(":") else name
 
 
 def _fractions(table: Table, column: str, unit: str, capacity_mw: float, record: Record) -> Floats:

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +11,9 @@ import pandas as pd
 from reltoolkit.errors import InputError
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.labels import label, members
+from reltoolkit.model.load import Load
 from reltoolkit.model.record import Record
+from reltoolkit.model.scenarios import in_scenario, load_factors, require_one_group, scenario_groups
 from reltoolkit.model.series import Series, read_series
 from reltoolkit.model.table import Table
 from reltoolkit.model.timeline import Timeline
@@ -20,7 +21,7 @@ from reltoolkit.model.timeline import Timeline
 MAX_CELLS = 100_000_000
 _WEEK = 168
 _Key = TypeVar("_Key")
-_FOLLOWERS = (
+FOLLOWERS = (
     ("units", "series"),
     ("units", "failure_series"),
     ("branches", "failure_series"),
@@ -36,24 +37,33 @@ class Profiles(NamedTuple):
     inflow: Ints  # for each store
 
 
+class InTime(NamedTuple):
+    profiles: Profiles
+    timeline: Timeline
+    forecast_mw: Floats  # by hour, before any load_factor, in the scenario with the highest peak
+
+
 def vary_in_time(
     tables: Mapping[str, Table],
     parts: Mapping[str, pd.DataFrame],
-    timeline: Timeline,
+    load: Load,
     series_unit: str | None,
     record: Record,
-) -> tuple[Profiles, Timeline]:
+) -> InTime:
     """The profiles, and the timeline with their values in every scenario.
 
     `parts` are the tables of units, branches and storage, with one row a component.
     """
-    groups = _scenario_groups(tables.get("scenarios"))
-    series = read_series(tables, parts, timeline, groups, series_unit, record)
-    for kind, column in _FOLLOWERS:
+    groups = scenario_groups(tables.get("scenarios"))
+    for name, columns in load.headers.items():
+        require_one_group(tables["load"], name, columns, groups)
+    calendar = Timeline(np.ones(1), np.ones((1, 1)), load.hour_of_year)
+    series = read_series(tables, parts, calendar, groups, series_unit, record)
+    for kind, column in FOLLOWERS:
         if kind in tables:
             tables[kind].refer(column, tables[kind].labels(column, blank=True), series, "series")
     names = _cells(parts, "name", "units", "branches")
-    planned = _maintenance(tables.get("maintenance"), names, timeline)
+    planned = _maintenance(tables.get("maintenance"), names, calendar)
     tables["units"].problems.raise_any()
 
     follows = _cells(parts, "series", "units") + [""] * len(parts.get("branches", ()))
@@ -63,37 +73,39 @@ def vary_in_time(
     inflow, inflows = _numbered(_cells(parts, "inflow_series", "storage"), "")
     profiles = Profiles(factor, hazard, inflow)
 
-    load_factor = _load_factors(tables.get("scenarios"))
-    used = [
-        group
-        for group in groups
-        if any(columns.keys() == group.keys() for columns in series.values()) or group.keys() & load_factor.keys()
-    ]
+    load_factor = load_factors(tables.get("scenarios"))
+    varied = [columns.keys() for columns in (*series.values(), *load.headers.values())]
+    used = [group for group in groups if group.keys() in varied or group.keys() & load_factor.keys()]
     n_series = len(supplies) + len(hazards) + len(inflows) - 3
-    if not n_series and not used:
-        return profiles, timeline
-    hours = timeline.period_h if n_series else len(timeline)
+    hours = len(load.hour_of_year) if n_series else load.n_hours
     n_scenarios = math.prod(len(group) for group in used)
-    if n_scenarios * hours * (1 + n_series + timeline.shape.shape[1] * (len(timeline.shape) > 1)) > MAX_CELLS:
-        raise InputError(f"scenarios: {n_scenarios:,} combinations of {n_series} series and schedules are too many.")
+    if (n_series or used) and n_scenarios * hours * (1 + n_series + len(load.by_bus)) > MAX_CELLS:
+        raise InputError(
+            f"scenarios: {n_scenarios:,} combinations of {n_series + len(load.by_bus)} series, schedules and buses' "
+            f"loads are too many. Their hours may hold {MAX_CELLS:,} values in all."
+        )
 
     scenarios = tuple(itertools.product(*used))
     chance = {name: probability for group in used for name, probability in group.items()}
-    on_the_load = [math.prod(load_factor.get(name, 1.0) for name in scenario) for scenario in scenarios]
+    on_the_load = np.array([math.prod(load_factor.get(name, 1.0) for name in each) for each in scenarios], float)
+    scale, shape = load.scale_and_shape(scenarios, hours)
     factors = _values(series, [name for name, _ in supplies], scenarios, hours)
     for profile, (_, schedule) in enumerate(supplies):
         if schedule:
             factors[np.tile(np.frombuffer(schedule, bool), n_scenarios), profile] = 0.0
-    return profiles, replace(
-        timeline,
-        scale=np.outer(on_the_load, np.resize(timeline.scale, hours)).ravel(),
-        shape=timeline.shape if len(timeline.shape) == 1 else np.tile(timeline.shape, (n_scenarios, 1)),
+    timeline = Timeline(
+        scale=scale * np.repeat(on_the_load, hours),
+        shape=shape,
+        hour_of_year=load.hour_of_year,
         factor=factors,
+        chance=np.array([math.prod(chance[name] for name in scenario) for scenario in scenarios], float),
         hazard=_values(series, hazards, scenarios, hours),
         inflow=_values(series, inflows, scenarios, hours),
-        chance=np.array([math.prod(chance[name] for name in scenario) for scenario in scenarios], float),
         scenarios=scenarios if used else (),
+        load_factor=on_the_load,
     )
+    forecast_mw = (scale * shape.sum(axis=1)).reshape(n_scenarios, hours)
+    return InTime(profiles, timeline, forecast_mw[forecast_mw.max(axis=1).argmax()].copy())
 
 
 def _cells(parts: Mapping[str, pd.DataFrame], column: str, *kinds: str) -> list[str]:
@@ -117,33 +129,8 @@ def _values(series: Series, names: list[str], scenarios: tuple[tuple[str, ...], 
     values = np.ones((len(scenarios), hours, len(names)))
     for column, name in enumerate(names):
         for s, scenario in enumerate(scenarios if name else ()):
-            values[s, :, column] = next(series[name][key] for key in ("", *scenario) if key in series[name])
+            values[s, :, column] = in_scenario(series[name], scenario)
     return values.reshape(-1, len(names))
-
-
-def _load_factors(table: Table | None) -> dict[str, float]:
-    """Of the scenarios that change the load."""
-    if table is None:
-        return {}
-    factors = zip(table.labels("scenario"), table.column("load_factor").tolist(), strict=True)
-    return {name: factor for name, factor in factors if factor != 1}
-
-
-def _scenario_groups(table: Table | None) -> list[dict[str, float]]:
-    """Each group's scenarios, with their probabilities."""
-    if table is None:
-        return []
-    table.require()
-    names, group = table.labels("scenario", unique=True), pd.Series(table.labels("group", blank=True))
-    chance = pd.Series(table.column("probability"))
-    table.column("load_factor")
-    total = chance.groupby(group).transform("sum").to_numpy()
-    wrong = (np.abs(total - 1) > 2e-3) & ~group.duplicated().to_numpy()
-    table.refuse(wrong, "probability", lambda row: f"those of this group add up to {total[row]:g}, not 1")
-    table.problems.raise_any()
-    return [
-        {names[row]: chance[row] / total[row] for row in rows.index} for _, rows in group.groupby(group, sort=False)
-    ]
 
 
 def _maintenance(table: Table | None, names: list[str], timeline: Timeline) -> dict[int, Bools]:

@@ -55,7 +55,7 @@ class System:
     0.19
     """
 
-    __slots__ = ("_clock", "_grid", "_hash", "_name", "_notes", "_tables")
+    __slots__ = ("_clock", "_forecast_mw", "_grid", "_hash", "_load_headers", "_name", "_notes", "_tables")
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class System:
         _note_a_unit_in_its_name(tables.get("load"), origin.record)
         self._name, self._hash = str(name), ""
         try:
-            self._tables, self._grid, self._clock = assemble(given, origin)
+            self._tables, self._grid, self._clock, self._load_headers, self._forecast_mw = assemble(given, origin)
         finally:  # What was left out may be the cause of an error.
             origin.record.warn()
         self._notes = tuple(origin.record.notes)
@@ -133,13 +133,17 @@ class System:
 
     @property
     def hourly_load_mw(self) -> np.ndarray:
-        """The system's load in each hour of the study period, in MW."""
-        return np.resize(self._grid.timeline.total_mw, self.period_h)
+        """The system's load in each hour of the study period, in MW.
+
+        If the load has a column for each scenario, it is that of the one with the highest peak. It is the forecast:
+        no `load_factor` or load uncertainty is in it.
+        """
+        return np.resize(self._forecast_mw, self.period_h)
 
     @property
     def peak_load_mw(self) -> float:
-        """The highest total load of any hour, in MW."""
-        return float(self._grid.timeline.total_mw.max())
+        """The highest total load of any hour and weather year, in MW. No `load_factor` or load uncertainty is in it."""
+        return float(self._forecast_mw.max())
 
     @property
     def installed_mw(self) -> float:
@@ -181,8 +185,7 @@ class System:
         load, ratings = check_number("load", load), check_number("ratings", ratings, above=True)
         if ratings != 1 and "branches" not in self._tables:
             raise InputError("ratings: the system has no branches to scale.")
-        hourly = self._tables.get("load", pd.DataFrame()).columns
-        in_mw = [] if "load_pu" in hourly else ["load_mw"] if "load_mw" in hourly else self._grid.buses
+        in_mw = [column for name, own in self._load_headers.items() if name != "load_pu" for column in own.values()]
         changed = {}
         for kind, factor, columns in [
             ("buses", load, ["peak_load_mw", "peak_load_mvar"]),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reltoolkit.kernels import Floats, Ints
+from reltoolkit.kernels import Bools, Floats, Ints
 
 DEFAULT_PERIOD_H = 8736
 YEAR_H, LEAP_YEAR_H = 8760, 8784
@@ -29,6 +29,7 @@ class Timeline:
     hazard: Floats = field(default_factory=lambda: np.ones((1, 1)))
     inflow: Floats = field(default_factory=lambda: np.ones((1, 1)))
     scenarios: tuple[tuple[str, ...], ...] = ()  # the names of each: one from every group that has an effect
+    load_factor: Floats = field(default_factory=lambda: np.ones(1))  # of each scenario. It is in `scale` already.
 
     def __len__(self) -> int:
         return len(self.scale)
@@ -75,9 +76,30 @@ class Timeline:
         return np.repeat(self.chance / self.span, self.span)
 
     @cached_property
+    def peak_mw(self) -> Floats:
+        """The highest total load of each scenario."""
+        return self.total_mw.reshape(-1, self.span).max(axis=1)
+
+    @property
+    def expected_peak_mw(self) -> float:
+        """The mean of the scenarios' peaks, on which a reserve margin is reckoned."""
+        return float(self.chance @ self.peak_mw)
+
+    @cached_property
     def peak_hour(self) -> int:
-        """The hour of the highest load, in the likeliest scenario."""
-        return int(np.argmax(self.total_mw[: self.span]) + self.span * np.argmax(self.chance))
+        """The hour of the highest load of all. If several scenarios have it, that of the likeliest."""
+        return self._peak_hour_among(np.ones(len(self.chance), bool))
+
+    @cached_property
+    def forecast_peak_hour(self) -> int:
+        """The same, among the scenarios whose load factor is nearest to 1."""
+        error = np.abs(np.resize(self.load_factor, len(self.chance)) - 1)
+        return self._peak_hour_among(error == error.min())
+
+    def _peak_hour_among(self, scenarios: Bools) -> int:
+        is_highest = scenarios & (self.peak_mw == self.peak_mw[scenarios].max())
+        first = self.span * int(np.argmax(self.chance * is_highest))
+        return first + int(np.argmax(self.total_mw[first : first + self.span]))
 
     @cached_property
     def daily_peak_hours(self) -> Ints:

@@ -98,6 +98,8 @@ def time_columns(table: pd.DataFrame, taken: Collection[str] = ()) -> dict[str, 
     for header, cells in table.items():
         if header == "hour_of_year" or (header in taken and header.lower() not in ALWAYS_TIME):
             continue
+        if ":" in header and header.rpartition(":")[0] in taken:  # in one scenario
+            continue
         if role := role_of(header, cells.iloc[0]):
             roles[header] = role
         elif not header.startswith("load_") and _are_numeric_stamps(cells.iloc[:_FIRST_ROWS]):
