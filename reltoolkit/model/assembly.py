@@ -160,7 +160,7 @@ def _prepared(frames: Mapping[str, pd.DataFrame], origin: Origin) -> tuple[dict[
             raise InputError(f"{source_of(kind, frame)}: it has {len(frame):,} rows, and the limit is {limit:,}.")
         refuse_unless_a_table(kind, frame)
     frames = in_service(frames, origin.record).tables
-    taken = _names_in_use(frames)
+    taken = names_in_use(frames)
     in_time = {kind: frames[kind] for kind in _IN_TIME if kind in frames}
     hourly, clock = on_one_clock(in_time, taken, origin.times, origin.clock, origin.settled, origin.record)
     tables = {kind: Table(kind, frame, problems) for kind, frame in (frames | hourly).items()}
@@ -169,7 +169,7 @@ def _prepared(frames: Mapping[str, pd.DataFrame], origin: Origin) -> tuple[dict[
     return tables, clock
 
 
-def _names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
+def names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
     """Of buses and series."""
     names: set[str] = set()
     for kind in frames.keys() & {"units", "buses", "branches", "storage"}:

@@ -132,7 +132,7 @@ _BRANCHES = (
     Column(
         "rating_mva",
         MVA,
-        "Of one circuit. Above zero; `inf` for no limit",
+        "Of one circuit; `inf` for no limit. Above zero, unless `rating_back_mva` is",
         "rating capacity limit rate_a ratea",
         infinite=True,
         blank=False,

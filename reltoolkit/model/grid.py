@@ -1,5 +1,6 @@
 """The array form of a system, on which evaluators and methods work."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from reltoolkit.errors import unknown
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.ac_data import AcData
 from reltoolkit.model.damage import Damage
-from reltoolkit.model.labels import natural_key
+from reltoolkit.model.labels import label, members, natural_key
 from reltoolkit.model.timeline import Timeline
 
 LOSS_OF_LOAD_MW = 1e-6
@@ -19,6 +20,9 @@ LOSS_OF_LOAD_MW = 1e-6
 
 TICKS_PER_MW = 1e9
 """Capacities are summed as whole ticks, so that a sum does not depend on the order of its terms."""
+
+KINDS = {"units": "unit", "branches": "branch", "common_mode": "common mode", "storage": "storage"}
+"""The tables of components, and the kind of those in each."""
 
 SHARINGS = ("priority", "proportional")
 """How the least total curtailment is split among the buses: in the shedding order, or as evenly as can be."""
@@ -243,6 +247,19 @@ class Grid:
             outages=replace(self.outages, lost_ticks=lost),
             storage=self.storage._replace(connected=factor[self.kinds == "storage"] > 0),
         )
+
+
+def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> list[int]:
+    """The numbers of the named components, without repeats."""
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        names = [names]
+    components: list[int] = []
+    for name in names:
+        found = members(label(name), grid.names) if np.isscalar(name) else []
+        if not found:
+            raise unknown(argument, name, grid.names)
+        components += found
+    return list(dict.fromkeys(components))
 
 
 def ticks(mw: Floats) -> Ints:

@@ -86,9 +86,12 @@ def check_branches(table: Table, buses: Collection[str], units: Collection[str])
     for column in ("x_pu", "dc_x_pu"):
         reactance = table.column(column)
         table.refuse(np.abs(reactance) < 1e-9, column, "the reactance must not be zero")
-    rating = table.column("rating_mva")
-    table.refuse(rating == 0, "rating_mva", "it must be above 0; write inf for a branch without a limit")
-    table.column("rating_back_mva")
+    carries_back = table.column("rating_back_mva") > 0
+    table.refuse(
+        (table.column("rating_mva") == 0) & ~carries_back,
+        "rating_mva",
+        "it must be above 0; write inf for a branch without a limit, or give rating_back_mva for one that is one-way",
+    )
     resolved = pd.DataFrame(outage_data(table)._asdict()).assign(kind="branch")
     branches, resolved = _copied(table, _counts(table, MAX_ROWS["branches"]), resolved)
     if not table.problems and (shared := set(branches["name"]) & set(units)):

@@ -1,7 +1,7 @@
 """System: the tables of a power system, and its what-if variants."""
 
 import hashlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,17 @@ import pandas as pd
 
 from reltoolkit.console import printable
 from reltoolkit.errors import InputError, check_count, check_number, unknown
-from reltoolkit.kernels import Floats
-from reltoolkit.model.assembly import Origin, assemble
+from reltoolkit.model.assembly import Origin, assemble, names_in_use
 from reltoolkit.model.clock.hours import Clock
 from reltoolkit.model.columns import TABLES
+from reltoolkit.model.failure_rates import factors, with_failure_rates
 from reltoolkit.model.forecast import MAX_UNCERTAINTY, with_forecast_steps
-from reltoolkit.model.grid import Grid
+from reltoolkit.model.grid import KINDS, Grid, find_components
 from reltoolkit.model.labels import label, members
 from reltoolkit.model.measures import unit_anywhere
-from reltoolkit.model.outage_data import HOURS_PER_YEAR, OUTAGE_COLUMNS
+from reltoolkit.model.outage_data import HOURS_PER_YEAR
 from reltoolkit.model.record import Record
-
-_KINDS = {"units": "unit", "branches": "branch", "common_mode": "common mode", "storage": "storage"}
+from reltoolkit.model.weather_years import cut_into_years, hint_at_weather_years, is_cut
 
 
 class System:
@@ -89,7 +88,7 @@ class System:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was left out, guessed or rounded when the system was read. Every result repeats them."""
-        return self._notes
+        return self._notes + hint_at_weather_years(self._tables, self._clock)
 
     @property
     def units(self) -> pd.DataFrame:
@@ -165,7 +164,7 @@ class System:
         load : float, default 1
             The factor on every load, active and reactive.
         ratings : float, default 1
-            The factor on every branch rating.
+            The factor on every branch rating, in both directions.
         failure_rates : float or dict, default 1
             One factor, or a dict by component or table, such as ``{"branches": 20}`` for a storm. Repair times stay,
             and the unavailabilities follow.
@@ -197,7 +196,7 @@ class System:
                 present = table.columns.intersection(columns)
                 table[present] = table[present] * factor
         if isinstance(failure_rates, Mapping) or failure_rates != 1:
-            changed |= _with_failure_rates(
+            changed |= with_failure_rates(
                 self._tables | changed, self._grid, factors(self._grid, "failure_rates", failure_rates)
             )
         return self._derived(changed)
@@ -211,7 +210,8 @@ class System:
             The unit's name, which no other component may have.
         **columns
             The columns of the units table: `capacity_mw`, `bus` if there are several, and outage data such as
-            `forced_outage_rate` (a probability) and `mttr_h`. `count` makes that many identical units.
+            `forced_outage_rate` (a probability) and `mttr_h`. `count` makes that many identical units. `series` and
+            `failure_series` name columns of the system's series, which multiply its capacity and its failure rate.
 
         Returns
         -------
@@ -236,7 +236,8 @@ class System:
             The branch's name, which no other component may have.
         **columns
             The columns of the branches table: `from_bus`, `to_bus`, `x_pu`, `rating_mva`, and outage data such as
-            `failure_rate_per_yr` and `mttr_h`.
+            `failure_rate_per_yr` and `mttr_h`. `rating_back_mva` is the limit from `to_bus` to `from_bus`, if that
+            differs.
 
         Returns
         -------
@@ -256,7 +257,7 @@ class System:
         return self._with_row("branches", name, columns)
 
     def with_storage(self, name: str, **columns: Any) -> "System":
-        """The system with one more store. Only the methods that simulate whole years can study it.
+        """The system with one more store. Only the methods that follow the hours in order can study it.
 
         Parameters
         ----------
@@ -264,7 +265,8 @@ class System:
             The store's name, which no other component may have.
         **columns
             The columns of the storage table: `bus`, `power_mw` and `energy_mwh`; and optionally `efficiency`, as a
-            fraction for a round trip, and outage data.
+            fraction for a round trip, `charge_mw`, `initial_mwh`, `inflow_mw` with any `inflow_series`, `dispatch`,
+            and outage data.
 
         Returns
         -------
@@ -306,6 +308,47 @@ class System:
         std = check_number("std", std, high=MAX_UNCERTAINTY)
         return self._derived({"scenarios": with_forecast_steps(self._table("scenarios"), std)})
 
+    def weather_years(self) -> "System":
+        """The system with its several years of load and series cut into equally likely scenarios, one a year.
+
+        Indices are then per year. Each year has 8760 h, without 29 February. It begins on 1 January, or where the data
+        begin if that gives more years. Part years are left out. `notes` says what was done, and ``docs/time.md`` has
+        the rules.
+
+        Returns
+        -------
+        System
+            A new one, with the group "weather year" in its scenarios table. One that is cut already is returned as it
+            is.
+
+        Raises
+        ------
+        InputError
+            If the load has neither dates nor `hour_of_year`, or no whole year.
+
+        Examples
+        --------
+        One unit of 100 MW is out a tenth of the time. It never serves the 120 MW of the second year.
+
+        >>> import reltoolkit as rt
+        >>> import pandas as pd
+        >>> units = pd.DataFrame({"name": ["A"], "capacity_mw": 100, "forced_outage_rate": 0.1})
+        >>> load = pd.Series([80] * 8760 + [120] * 8760, pd.date_range("2021", periods=2 * 8760, freq="h"))
+        >>> system = rt.System(units, load=load).weather_years()
+        >>> list(system.load)
+        ['load_mw:2021', 'load_mw:2022']
+        >>> round(rt.assess(system, "exact")["LOLE"].value)
+        4818
+        """
+        if is_cut(self._tables, self.period_h):
+            return self
+        record, taken = Record(self._notes), names_in_use(self._tables)
+        changed = cut_into_years(self._tables, self._clock, self._load_headers, self.hourly_load_mw, taken, record)
+        known_columns = {kind: table.columns for kind, table in self._tables.items()}
+        return system_from(
+            self._tables | changed, self._name, Origin(record, settled=TABLES, known_columns=known_columns)
+        )
+
     def without(self, *names: str) -> "System":
         """The system without the named components.
 
@@ -329,7 +372,7 @@ class System:
         gone = {self._grid.names[component] for component in find_components(self._grid, "without", names)}
         left = [name for name in self._grid.names if name not in gone]
         changed = {}
-        for kind in self._tables.keys() & {*_KINDS, "maintenance"}:
+        for kind in self._tables.keys() & {*KINDS, "maintenance"}:
             table = self._tables[kind]
             table = table[~table.filter(["name", "branch_a", "branch_b"]).isin(gone).any(axis=1)]
             if kind == "maintenance":
@@ -469,46 +512,3 @@ def fingerprint(system: System) -> str:
                 digest.update(f"\0{kind}\0{column}\0".encode() + content)
         system._hash = digest.hexdigest()
     return system._hash
-
-
-def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> list[int]:
-    """The numbers of the named components, without repeats."""
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        names = [names]
-    components: list[int] = []
-    for name in names:
-        found = members(label(name), grid.names) if np.isscalar(name) else []
-        if not found:
-            raise unknown(argument, name, grid.names)
-        components += found
-    return list(dict.fromkeys(components))
-
-
-def factors(grid: Grid, argument: str, given: float | Mapping[str, float]) -> Floats:
-    """A factor for each component, from one number or from a dict by component or table. Later keys prevail."""
-    if not isinstance(given, Mapping):
-        return np.full(len(grid.names), check_number(argument, given))
-    factor = np.ones(len(grid.names))
-    for name, value in given.items():
-        whole = name in _KINDS and name not in grid.names
-        factor[grid.kinds == _KINDS[name] if whole else find_components(grid, argument, name)] = check_number(
-            argument, value
-        )
-    return factor
-
-
-def _with_failure_rates(tables: dict[str, pd.DataFrame], grid: Grid, factor: Floats) -> dict[str, pd.DataFrame]:
-    """The tables of components, with each failure rate, and so the odds of each outage, times its `factor`."""
-    outages, changed = grid.outages, {}
-    odds = outages.probability * factor[outages.component]
-    whole = (outages.availability + outages.by_component(odds))[outages.component]
-    probability = np.divide(odds, whole, out=np.zeros(len(odds)), where=whole > 0)
-    for table, kind in _KINDS.items():
-        own = np.flatnonzero(grid.kinds == kind)
-        if (factor[own] != 1).any():
-            full, rate = probability[outages.first[own]], outages.repair_rate[outages.first[own]]
-            figures = {"forced_outage_rate": full, "mttr_h": 1 / np.where(rate > 0, rate, np.nan)}
-            if table == "units" and "derated_probability" in tables[table]:
-                figures["derated_probability"] = np.maximum(outages.by_component(probability)[own] - full, 0.0)
-            changed[table] = tables[table].drop(columns=list(OUTAGE_COLUMNS), errors="ignore").assign(**figures)
-    return changed

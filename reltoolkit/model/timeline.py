@@ -9,7 +9,7 @@ from reltoolkit.kernels import Bools, Floats, Ints
 
 DEFAULT_PERIOD_H = 8736
 YEAR_H, LEAP_YEAR_H = 8760, 8784
-_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Timeline:
     @cached_property
     def month(self) -> Ints:
         """For each hour of the period, from 1 to 12."""
-        days = np.cumsum(_DAYS) + (self.year_h == LEAP_YEAR_H) * (np.arange(12) > 0)
+        days = np.cumsum(MONTH_DAYS) + (self.year_h == LEAP_YEAR_H) * (np.arange(12) > 0)
         return 1 + np.searchsorted(24 * days, self.hour_of_year, side="right")
 
     @cached_property

@@ -9,4 +9,5 @@ zones.py      wall times -> instants, across clock changes
 hours.py      rows at any step, in any order -> one row an hour
 gaps.py       missing rows and blank cells are named, or filled
 joining.py    the load and the series -> the same hours, with their place in the calendar
+years.py      the hours of several years -> whole years of one length, for System.weather_years
 """

@@ -14,18 +14,23 @@ CODES_FOR_MISSING = (-999, -9999, -99999, -999999, -999.9, -999.99)
 _LONGEST_OFFERED_H = 168  # A longer gap is more likely a wrong date, and a straight line is no cure for it.
 _MOST_FILLED = 2_000_000  # rows
 _MOST_NAMED = 6  # gaps
+_YEAR_S = 365.25 * DAY_S
+_YEAR_SLACK_S = DAY_S  # for leap days
 
 
 def without_gaps(
     source: str, table: pd.DataFrame, placed: Placed, step: Floats, options: TimeOptions, record: Record
 ) -> tuple[pd.DataFrame, Placed]:
-    """A missing 29 February is no gap. An hour that a clock change repeats, and the table does not, is filled."""
+    """29 February or whole years may be missing. An hour that a clock change repeats, and no row does, is filled."""
     missing = np.maximum(np.diff(placed.instant) - step[:-1], 0.0)  # after each row
     first_missing = placed.wall[:-1] + step[:-1]
     is_leap_day = (missing == DAY_S) & is_29_february(first_missing + DAY_S / 2)
     if is_leap_day.any():
         record.mention(f"{source}: it has no 29 February.")
         missing[is_leap_day] = 0.0
+    if options.from_file and (is_of_years := _are_whole_years(missing, placed.instant)).any():
+        record.note(f"{source}: whole years are missing: {_named(missing * is_of_years, first_missing)}.")
+        missing[is_of_years] = 0.0
     if not missing.any():
         return table, placed
 
@@ -41,6 +46,15 @@ def without_gaps(
         raise InputError(f"{source}, row {row}: there is a gap before it. Missing: {gaps}. {_remedy(missing)}")
     record.note(f"{source}: gaps filled along straight lines: {gaps}.")
     return _filled(table, placed, step, added, is_repeated_hour)
+
+
+def _are_whole_years(missing: Floats, instant: Floats) -> Bools:
+    """Which gaps are, if each has a year of rows on either side. Otherwise a year is more likely mistyped."""
+    years = np.rint(missing / _YEAR_S)
+    is_of_years = (years > 0) & (np.abs(missing - years * _YEAR_S) <= _YEAR_SLACK_S)
+    last = np.flatnonzero(is_of_years)
+    runs = instant[np.append(last, -1)] - instant[np.append(0, last + 1)]
+    return is_of_years & bool((runs >= _YEAR_S - _YEAR_SLACK_S).all())
 
 
 def _named(missing: Floats, first_missing: Floats) -> str:

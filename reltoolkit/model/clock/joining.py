@@ -245,11 +245,15 @@ def _rows_of_another_year(series: Clock, wanted: Floats, may_repeat: bool) -> In
 
 
 def _in_the_calendar(source: str, load: pd.DataFrame, clock: Clock, record: Record) -> pd.DataFrame:
-    """With a column hour_of_year, unless the rows' numbers say the same. One that the table has already prevails."""
+    """With a column hour_of_year, unless the rows' numbers say the same. One that the table has already prevails.
+
+    A load of several years always has it, so that an exported copy still shows where its years begin.
+    """
     if clock.has_zone and np.array_equal(clock.wall, clock.instant):
         record.mention(f"{source}: months and hours are in UTC. For local ones, give time_zone.")
     hours = hours_of_year(clock.wall)
-    if "hour_of_year" in load or np.array_equal(hours, default_hours(len(load))):
+    has_several_years = clock.is_dated and len(load) >= 2 * YEAR_H
+    if "hour_of_year" in load or (np.array_equal(hours, default_hours(len(load))) and not has_several_years):
         return load
     return load.assign(hour_of_year=hours)
 
