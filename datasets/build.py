@@ -91,6 +91,7 @@ def systems() -> dict[str, Tables]:
         "rts96-hw": synthetic.with_hydro_and_wind(three_areas),
         "hydrothermal290": hydrothermal,
         "hydrothermal290-reinforced": synthetic.with_four_large_units(hydrothermal),
+        "weather10": priced(synthetic.ten_weather_years(), "rts96"),
     }
 
 

@@ -6,21 +6,22 @@ import pandas as pd
 Tables = dict[str, pd.DataFrame]
 
 HOURS = 8736
+YEAR = np.arange(8760)  # the hours of a weather year
 TURBINE = {"kind": "wind", "forced_outage_rate": 0.05, "mttr_h": 10}  # up for 190 h, down for 10 h
 
 
-def weather(rng: np.random.Generator) -> np.ndarray:
+def weather(rng: np.random.Generator, hours: int = HOURS) -> np.ndarray:
     """The two components of the wind: standard normal, with a correlation of 0.97 from one hour to the next."""
-    shocks = rng.standard_normal((HOURS, 2))
-    for hour in range(1, HOURS):
+    shocks = rng.standard_normal((hours, 2))
+    for hour in range(1, hours):
         shocks[hour] = 0.97 * shocks[hour - 1] + np.sqrt(1 - 0.97**2) * shocks[hour]
     return shocks
 
 
-def turbine_output(components: np.ndarray, mean_speed: float) -> np.ndarray:
+def turbine_output(components: np.ndarray, mean_speed: float | np.ndarray) -> np.ndarray:
     """Rayleigh speeds, 12% higher in midwinter and 5% at 15:00, on a cubic power curve from 3 to 12 m/s, up to 25."""
-    hour = np.arange(HOURS)
-    cycles = (1 + 0.12 * np.cos(2 * np.pi * hour / HOURS)) * (1 + 0.05 * np.cos(2 * np.pi * (hour - 15) / 24))
+    hour = np.arange(len(components))
+    cycles = (1 + 0.12 * np.cos(2 * np.pi * hour / len(hour))) * (1 + 0.05 * np.cos(2 * np.pi * (hour - 15) / 24))
     speed = mean_speed * cycles * np.hypot(*components.T) / np.sqrt(np.pi / 2)
     return (np.clip((speed**3 - 3**3) / (12**3 - 3**3), 0, 1) * (speed < 25)).round(3)
 
@@ -92,3 +93,84 @@ def with_four_large_units(system: Tables) -> Tables:
     units = system["units"].copy()
     units.loc[0, "count"] += 4
     return system | {"units": units}
+
+
+def cycle(period_h: float, highest_at_h: float) -> np.ndarray:
+    return np.cos(2 * np.pi * (YEAR - highest_at_h) / period_h)
+
+
+def drift(rng: np.random.Generator, memory_h: float) -> np.ndarray:
+    """Standard normal noise whose correlation falls as exp(-t / memory_h)."""
+    kept = np.exp(-1 / memory_h)
+    noise = rng.standard_normal(len(YEAR))
+    for hour in YEAR[1:]:
+        noise[hour] = kept * noise[hour - 1] + np.sqrt(1 - kept**2) * noise[hour]
+    return noise
+
+
+def cold_snaps(rng: np.random.Generator) -> np.ndarray:
+    """The degrees that they take off: two a year on average, from 5 December to 20 February, of 5 to 13 K at most."""
+    cooling = np.zeros(len(YEAR))
+    for _ in range(rng.poisson(2)):
+        middle_h, width_h, depth = 24 * rng.uniform(-27, 50), rng.uniform(24, 60), rng.uniform(5, 13)
+        apart_h = (YEAR - middle_h + len(YEAR) / 2) % len(YEAR) - len(YEAR) / 2
+        cooling = np.maximum(cooling, depth * np.exp(-0.5 * (apart_h / width_h) ** 2))
+    return cooling
+
+
+def demand(celsius: np.ndarray, first_weekday: int) -> np.ndarray:
+    """In MW: morning and evening peaks, 7% less at weekends, heating below 14 °C, and cooling above 20 °C."""
+    hour = YEAR % 24
+    daily = 1 + 0.12 * cycle(24, 14) + 0.08 * np.exp(-((hour - 8) ** 2) / 4) + 0.15 * np.exp(-((hour - 18.5) ** 2) / 6)
+    is_weekend = (YEAR // 24 + first_weekday) % 7 >= 5
+    heating, cooling = 28 * np.maximum(14 - celsius, 0), 60 * np.maximum(celsius - 20, 0)
+    return (1500 * (1 - 0.07 * is_weekend) + heating + cooling) * daily
+
+
+def solar_output(cloud: np.ndarray) -> np.ndarray:
+    """The sine of the sun's height at 42° north, of which a standard normal `cloud` lets through 25 to 100%."""
+    latitude, declination = np.radians(42), np.radians(23.44) * cycle(len(YEAR), 171 * 24)
+    height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * cycle(24, 11.5)
+    return np.maximum(height, 0) * np.clip(0.75 - 0.25 * cloud, 0.25, 1)
+
+
+def weather_year(rng: np.random.Generator, first_weekday: int) -> dict[str, np.ndarray]:
+    """One temperature drives the load and the failure rates. A cold snap also stills the wind, by 3% a degree."""
+    snap = cold_snaps(rng)
+    celsius = 11 - 11 * cycle(len(YEAR), 20 * 24) + 3.5 * cycle(24, 15) + 2.5 * drift(rng, 96) - snap
+    mean_speed = 7.5 * rng.normal(1, 0.05) * (1 - 0.03 * snap)
+    return {
+        "load_mw": demand(celsius, first_weekday).round(),
+        "wind": turbine_output(weather(rng, len(YEAR)), mean_speed).round(2),
+        "solar": solar_output(drift(rng, 24)).round(2),
+        "cold": (2 ** (np.maximum(-5 - celsius, 0) / 4)).round(1),  # It doubles for every 4 K below -5 °C.
+    }
+
+
+def ten_weather_years() -> Tables:
+    """One bus with thermal units, wind, solar, a battery of 2 h and one of 8 h, in ten equally likely years."""
+    rng = np.random.default_rng(10)
+    years = {f"year{k + 1}": weather_year(rng, first_weekday=k % 7) for k in range(10)}
+    hourly = pd.DataFrame(
+        {f"{name}:{year}": own[name] for name in years["year1"] for year, own in years.items()},
+    )
+    load = hourly.filter(like="load_mw")
+    units = pd.DataFrame(
+        [
+            ("Nuclear", 1, 400, 0.03, 120, None, None),
+            ("Coal", 3, 250, 0.06, 60, None, "cold"),
+            ("CC", 6, 200, 0.04, 40, None, "cold"),
+            ("GT", 10, 60, 0.05, 24, None, "cold"),
+            ("Wind", 1, 900, 0, None, "wind", None),
+            ("Solar", 1, 700, 0, None, "solar", None),
+        ],
+        columns=["name", "count", "capacity_mw", "forced_outage_rate", "mttr_h", "series", "failure_series"],
+    )
+    storage = {"name": ["Short", "Long"], "power_mw": [150, 75], "energy_mwh": [300, 600], "efficiency": [0.88, 0.75]}
+    return {
+        "units": units,
+        "load": load,
+        "series": hourly.drop(columns=load.columns),
+        "scenarios": pd.DataFrame({"group": "weather year", "scenario": list(years), "probability": 0.1}),
+        "storage": pd.DataFrame(storage).assign(dispatch="time-to-go"),
+    }
