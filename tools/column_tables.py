@@ -16,6 +16,8 @@ def _row(column: Column) -> str:
     name = f"**`{column.name}`**" if column.required else f"`{column.name}`"
     default = "" if math.isnan(column.default) else f"{column.default:g}"
     aliases = ", ".join(alias for alias in column.aliases.split() if normal(alias) != column.name)
+    if column.needs_unit:
+        aliases = f"With a unit: {aliases}"
     return f"| {name} | {column.measure.ours} | {default} | {column.meaning} | {aliases} |\n"
 
 

@@ -37,13 +37,22 @@ def meaning(kind: str, header: str) -> Meaning | None:
     for column in columns:
         for stem in column.aliases.split():
             for unit, factor in column.measure.factors.items():
-                if letters in (_letters(stem + unit), _letters(f"{stem} in {unit}")):
+                is_clear = bool(unit) or not column.needs_unit
+                if is_clear and letters in (_letters(stem + unit), _letters(f"{stem} in {unit}")):
                     return Meaning(column.name, factor, exact=False, states_unit=bool(unit))
     name, unit = name_and_unit(header)
     for column in columns:
-        if column.measure is not LABEL and normal(name) in (column.name, *column.aliases.split()):
+        is_clear = not column.needs_unit or (bool(unit) and unit in column.measure.factors)
+        aliases = column.aliases.split() if is_clear else []
+        if column.measure is not LABEL and normal(name) in (column.name, *aliases):
             return Meaning(column.name, _factor(column, unit) if unit else math.nan, exact=False)
     return None
+
+
+def meaning_that_needs(kind: str, header: str, unit: str) -> Meaning | None:
+    """Of a header such as "Charge", which means a column only with the `unit` in the row below."""
+    found = meaning(kind, f"{header} ({unit})")
+    return found if found and COLUMNS[kind][found.column].needs_unit else None
 
 
 def _letters(text: str) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError, unknown
 from reltoolkit.files.cells import Percentage, Sheet
-from reltoolkit.files.headers import IGNORE, Mappings, Meaning, with_unit
+from reltoolkit.files.headers import IGNORE, Mappings, Meaning, meaning_that_needs, with_unit
 from reltoolkit.files.layout import HOURLY, Layout, find_table
 from reltoolkit.files.numbers import decimal_marks, number
 from reltoolkit.files.totals import without_totals
@@ -161,6 +161,8 @@ def _meanings(kind: str, source: str, layout: Layout, mappings: Mappings) -> lis
     if exact & {"load_mw", "load_pu"}:
         exact |= {"load_mw", "load_pu"}
     for k, (header, unit, found) in enumerate(zip(layout.headers, layout.units, meanings, strict=True)):
+        if not found and unit and header not in mappings:
+            found = meaning_that_needs(kind, header, unit)
         if found and not found.exact and found.column in exact:
             found = None
         if found and unit:
@@ -262,7 +264,10 @@ def _values(kind: str, name: str, cells: list[Any], factor: float, decimal: str)
     """A column's numbers in our unit, None for its blanks, and its other cells as text."""
     if name in ID_COLUMNS:
         return [label(cell) or None for cell in cells]
-    values: list[Any] = [number(cell, decimal) for cell in cells]
+    of_text = {
+        text: number(text, decimal) for text in {cell for cell in cells if isinstance(cell, str)}
+    }  # Most repeat.
+    values: list[Any] = [of_text[cell] if isinstance(cell, str) else number(cell, decimal) for cell in cells]
     blanks: tuple[str, ...] = ("",)
     if any(value is not None for value in values):
         blanks = (*_BLANK, "nan") if kind in HOURLY else _BLANK

@@ -20,7 +20,14 @@ from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
 from reltoolkit.model.labels import label, normal
 from reltoolkit.model.load import WHOLE_SYSTEM, Headers, check_load, name_the_buses, value_columns
 from reltoolkit.model.measures import MW, name_and_unit
-from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
+from reltoolkit.model.parts import (
+    check_branches,
+    check_buses,
+    check_common_mode,
+    check_storage,
+    check_units,
+    dispatch_rule,
+)
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.scenarios import ScenarioNames, names_in
 from reltoolkit.model.service import in_service, status_column
@@ -72,6 +79,7 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         data.append(check_common_mode(tables["common_mode"], branch_names, pd.concat(data)["name"]))
     if "storage" in tables:
         data.append(check_storage(tables["storage"], named or None, pd.concat(data)["name"]))
+    dispatch = dispatch_rule(tables.get("storage"), record)
     with problems.gathering():
         if "load" in tables:
             name_the_buses(tables["load"], labels, is_one_bus=not named, scenarios=scenarios, record=record)
@@ -106,7 +114,6 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         return np.where(np.isnan(own), numbers(kind, fallback), own)
 
     located("buses", "bus")
-    rules = tables["storage"].labels("dispatch", blank=True) if "storage" in tables else []
     grid = Grid(
         buses=labels,
         interruption_cost=numbers("buses", "iear_dollar_per_kwh", len(labels)),
@@ -136,7 +143,7 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         ),
         damage=damage,
         ac=ac_data(checked, len(labels)),
-        dispatch=next(filter(None, rules), "table"),
+        dispatch=dispatch,
     )
     _check_failure_series(grid)
     return Assembled(checked, grid, clock, load.headers, forecast_mw)
@@ -144,11 +151,12 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
 
 def _check_failure_series(grid: Grid) -> None:
     """A rate can be multiplied only if it is known."""
-    lacking = set(grid.without_rates())
+    lacking, outages = set(grid.without_rates()), grid.outages
     for component in np.flatnonzero(grid.failure_profile):
         if (name := grid.names[component]) in lacking:
-            raise InputError(f"{name}, column failure_series: it multiplies a failure rate, so give mttr_h too.")
-        if not grid.outages.availability[component]:
+            needed = "derated_mttr_h" if np.isfinite(outages.repair_rate[outages.first[component]]) else "mttr_h"
+            raise InputError(f"{name}, column failure_series: it multiplies a failure rate, so give {needed} too.")
+        if not outages.availability[component]:
             raise InputError(f"{name}, column failure_series: it is always out, so it has no failure rate.")
 
 

@@ -39,6 +39,7 @@ class Column:
     blank: bool = True  # whether a cell may be
     default: float = math.nan  # of a blank cell
     required: bool = False
+    needs_unit: bool = False  # whether the aliases mean it only with a unit: "Charge" may be a percentage or a fee
 
 
 def _name(aliases: str = "", meaning: str = "Unique among all components", required: bool = True) -> Column:
@@ -138,7 +139,14 @@ _BRANCHES = (
         blank=False,
         required=True,
     ),
-    Column("rating_back_mva", MVA, "From `to_bus` to `from_bus`, where that differs. It may be 0", infinite=True),
+    Column(
+        "rating_back_mva",
+        MVA,
+        "From `to_bus` to `from_bus`, where that differs. It may be 0",
+        "rating_back reverse_rating",
+        infinite=True,
+        needs_unit=True,
+    ),
     Column("x_pu", PER_UNIT, "Not zero. Without it the network is `transport`", "x reactance", _ANY, blank=False),
     Column("dc_x_pu", PER_UNIT, "Where the DC model's reactance differs, as behind a tap", low=_ANY),
     Column("count", NUMBER, _COUNT, "count circuits number_of_circuits no_of_circuits parallel", 1, 1000, default=1),
@@ -170,9 +178,24 @@ _STORAGE = (
     Column(
         "efficiency", FRACTION, "Of a round trip", "efficiency round_trip_efficiency", high=1, above=True, default=1
     ),
-    Column("charge_mw", MW, "The most that it takes from the grid; by default `power_mw`. It may be 0", high=MAX_MW),
-    Column("initial_mwh", MWH, "What it holds when the period begins. Without this it is warmed up"),
-    Column("inflow_mw", MW, "What flows in by itself, such as a river", "inflow", high=MAX_MW, default=0),
+    Column(
+        "charge_mw",
+        MW,
+        "The most that it takes from the grid; by default `power_mw`. It may be 0",
+        "charge charge_power charging_power max_charge",
+        high=MAX_MW,
+        needs_unit=True,
+    ),
+    Column(
+        "initial_mwh",
+        MWH,
+        "What it holds when the period begins. Without this it is warmed up",
+        "initial initial_energy initial_charge",
+        needs_unit=True,
+    ),
+    Column(
+        "inflow_mw", MW, "What flows in by itself, such as a river", "inflow", high=MAX_MW, default=0, needs_unit=True
+    ),
     Column("inflow_series", LABEL, "The series that multiplies the inflow"),
     Column("dispatch", LABEL, "`table` or `time-to-go`, the same in all rows: the default of the system's studies"),
     Column("count", NUMBER, "Only 1", low=1, high=1, default=1),

@@ -186,8 +186,8 @@ def _with_one_total(load: Table, headers: Headers, record: Record) -> Headers:
     if not plain or not passed_over:
         return headers
     (total,) = plain
-    record.note(
-        f"{load.source}: {total} was used in every scenario, and not {listed(passed_over)}. To use those, leave it out."
+    record.note_once(
+        load.source, f": {total} was used in every scenario, and not {listed(passed_over)}. To use those, leave it out."
     )
     load.used.update(passed_over)
     return {name: own for name, own in headers.items() if name not in totals} | {total: {"": total}}
@@ -244,9 +244,10 @@ def _note_buses_that_look_like_scenarios(load: Table, headers: Headers, labels: 
     """Without a buses table, any header may be a bus."""
     without_load = set(labels) - headers.keys()
     if doubtful := [bus for bus in headers if bus.rpartition(":")[0] in without_load]:
-        record.note(
-            f"{load.source}: {listed(doubtful)} were taken as buses, whose loads add up. If they are scenarios of a "
-            "bus, list those in a scenarios table."
+        record.note_once(
+            load.source,
+            f": {listed(doubtful)} were taken as buses, whose loads add up. If they are scenarios of a "
+            "bus, list those in a scenarios table.",
         )
 
 

@@ -1,14 +1,17 @@
 """The checks of the tables of components."""
 
 from collections.abc import Collection
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
 from reltoolkit.kernels import Ints
-from reltoolkit.model.columns import MAX_MW, MAX_ROWS, MAX_UNITS
+from reltoolkit.model.columns import MAX_ROWS, MAX_UNITS
 from reltoolkit.model.grid import DISPATCHES
+from reltoolkit.model.labels import normal
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS, outage_data
+from reltoolkit.model.record import Record
 from reltoolkit.model.table import Table
 
 
@@ -121,16 +124,34 @@ def check_storage(table: Table, buses: Collection[str] | None, taken: Collection
         table.column(column)
     table.refuse(table.column("initial_mwh") > table.column("energy_mwh"), "initial_mwh", "it exceeds energy_mwh")
     has_series = np.array([bool(name) for name in table.labels("inflow_series", blank=True)])
-    has_inflow = table.numbers("inflow_mw", high=MAX_MW, blank=True) >= 0
-    table.refuse(has_series & ~has_inflow, "inflow_mw", "inflow_series multiplies it, so it needs a number")
-    rules = table.labels("dispatch", blank=True)
-    first_rule = next(filter(None, rules), "")
-    is_unknown = ~np.isin(rules, ["", *DISPATCHES])
-    table.refuse(is_unknown, "dispatch", f"it must be {' or '.join(DISPATCHES)}")
-    table.refuse(~np.isin(rules, ["", first_rule]) & ~is_unknown, "dispatch", "all stores follow one rule")
+    table.column("inflow_mw")
+    is_blank = table.frame.reindex(columns=["inflow_mw"]).isna().to_numpy().ravel()
+    table.refuse(
+        has_series & is_blank, "inflow_mw", "inflow_series multiplies it, so it needs a number, such as the mean"
+    )
     silent = table.frame.reindex(columns=OUTAGE_COLUMNS).isna().all(axis=1)
     table.frame["forced_outage_rate"] = table.frame.reindex(columns=OUTAGE_COLUMNS[:1]).iloc[:, 0].mask(silent, 0.0)
     return pd.DataFrame(outage_data(table)._asdict()).assign(name=_new_names(table, taken), kind="storage")
+
+
+def dispatch_rule(storage: Table | None, record: Record) -> str:
+    """That of all the stores. It is written into every row, so that it outlasts the removal of any."""
+    if storage is None or "dispatch" not in storage:
+        return DISPATCHES[0]
+    cells = storage.labels("dispatch", blank=True)
+    rules = [normal(cell).replace("_", "-") for cell in cells]
+    if not any(get_close_matches(rule, DISPATCHES) for rule in set(rules)):
+        if any(cells):  # It may be the user's own column.
+            record.note_once(
+                storage.source, f", column dispatch: it was not used, as no row has {' or '.join(DISPATCHES)}."
+            )
+        return DISPATCHES[0]
+    is_unknown = ~np.isin(rules, ["", *DISPATCHES])
+    storage.refuse(is_unknown, "dispatch", f"it must be {' or '.join(DISPATCHES)}")
+    rule = next((rule for rule in rules if rule in DISPATCHES), DISPATCHES[0])
+    storage.refuse(~np.isin(rules, ["", rule]) & ~is_unknown, "dispatch", f"all stores follow one rule, here {rule}")
+    storage.frame["dispatch"] = rule
+    return rule
 
 
 def _check_bus_column(table: Table, buses: Collection[str] | None) -> None:

@@ -24,6 +24,11 @@ class Record:
             self.weighty.append(self._short(text))
         self.mention(text)
 
+    def note_once(self, source: str, rest: str) -> None:
+        """Of something that stays in a table, which every what-if checks again under the table's plain name."""
+        if not any(note.endswith(rest) for note in self.notes):
+            self.note(source + rest)
+
     def mention(self, text: str) -> None:
         """Something harmless, or that the user asked for."""
         if self._short(text) not in self.notes:

@@ -59,7 +59,7 @@ def read_series(
             elif name in inflow_mw:
                 values = _multipliers(table, column, stated or normal(unit or ""), inflow_mw[name], record)
             else:
-                values = _multipliers(table, column, stated, 0.0, record)
+                values = _multipliers(table, column, stated, None, record)
             renamed[column] = header
             own.setdefault(name, {})[scenario] = values[row]
         table.frame = table.frame.rename(columns=renamed)
@@ -139,16 +139,20 @@ def _fractions(table: Table, column: str, unit: str, capacity_mw: float, record:
     return np.asarray(values)
 
 
-def _multipliers(table: Table, column: str, unit: str, inflow_mw: float, record: Record) -> Floats:
+def _multipliers(table: Table, column: str, unit: str, inflow_mw: float | None, record: Record) -> Floats:
     """Of an inflow or a failure rate. They may exceed 1. A series in MW is that of all the stores that follow it."""
-    values = table.numbers(column, high=_LARGEST_MULTIPLIER if unit not in MW.factors or not unit else np.inf)
+    values = table.numbers(column, high=_LARGEST_MULTIPLIER)
     if not unit or unit not in MW.factors:
         values = values * FRACTION.factors.get(unit, 1.0)
-    elif inflow_mw:
+    elif inflow_mw is None:
+        table.problems.append(
+            f"{table.source}, column {column}: it multiplies a failure rate, so it cannot be a power."
+        )
+    elif inflow_mw == 0:
+        table.problems.append(f"{table.source}, column {column}: its stores share it by their inflow_mw, which is 0.")
+    else:
         values = values * MW.factors[unit] / inflow_mw
         record.mention(f"{table.source}, column {column}: it was divided by its stores' inflow of {inflow_mw:g} MW.")
-    else:
-        table.problems.append(f"{table.source}, column {column}: it must be a factor, and not a power.")
     table.frame[column] = values
     return values
 
