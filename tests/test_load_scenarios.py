@@ -120,6 +120,12 @@ def test_headers_as_people_write_them(tmp_path, header, columns):
     assert total_mw(rt.load_system(folder, columns=columns)) == pytest.approx(MILD + COLD)
 
 
+def test_a_bus_with_only_a_load_is_not_taken_for_a_time():
+    load = pd.DataFrame({"1": [5], "3:year 1": 10, "3:year 2": 20})
+    system = rt.System(UNITS.assign(bus=1), load=load, scenarios=SCENARIOS.assign(scenario=["year 1", "year 2"]))
+    assert total_mw(system) == [15, 25]
+
+
 def test_energies_sums_and_a_given_peak(tmp_path):
     halves = (
         "time,A (MWh):mild,A (MWh):cold,B (MWh):mild,B (MWh):cold\n2021-01-01 00:00,1,2,3,4\n2021-01-01 00:30,5,6,7,8"
@@ -135,6 +141,8 @@ def test_a_bus_may_be_named_like_a_scenarios_column():
     load = pd.DataFrame({"N": [10], "N:cold": [20]})
     assert total_mw(rt.System(UNITS.assign(bus=["N", "N:cold"]), load=load, scenarios=SCENARIOS)) == [30]
     assert total_mw(rt.System(UNITS.assign(bus="N"), load=load, scenarios=SCENARIOS)) == [30]
+    areas = load.rename(columns={"N": "N:mild"})
+    assert total_mw(rt.System(UNITS.assign(bus="N:mild"), load=areas, scenarios=SCENARIOS)) == [30]
 
 
 def test_what_may_be_meant_otherwise_gets_a_note():

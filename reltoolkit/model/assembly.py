@@ -187,7 +187,9 @@ def names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
         for header in ("bus", "from_bus", "to_bus", "series", "failure_series", "inflow_series"):
             if header in table:
                 names.update(map(label, set(table[header].tolist())))
-    return names
+    scenarios = names_in(frames.get("scenarios"))
+    headers = [scenarios.split(label(header)) for kind in frames.keys() & _IN_TIME for header in frames[kind]]
+    return names | {name for name, scenario in headers if scenario}
 
 
 def _mention_unused_columns(tables: Mapping[str, Table], origin: Origin) -> None:
@@ -236,7 +238,8 @@ def _implied_buses(tables: Mapping[str, Table], scenarios: ScenarioNames) -> lis
         has_a_total = any(column.partition(":")[0] in WHOLE_SYSTEM for column in value_columns(load))
         spelling = {normal(bus): bus for bus in cells}
         columns = [] if has_a_total else value_columns(load)
-        columns = [column if column in cells else _without_scenario(column, load, scenarios) for column in columns]
+        no_stems = {*load.frame} | ({bus.rpartition(":")[0] for bus in cells} - set(cells))
+        columns = [column if column in cells else _without_scenario(column, no_stems, scenarios) for column in columns]
         columns = [column if column in cells else _bus_of(column, spelling) for column in columns]
         # Columns of which none names a unit's bus are more likely a misspelt load_mw than a set of buses.
         cells = cells + columns if set(cells) & set(columns) else []
@@ -245,10 +248,10 @@ def _implied_buses(tables: Mapping[str, Table], scenarios: ScenarioNames) -> lis
     return [bus for bus in dict.fromkeys(map(label, cells)) if bus]
 
 
-def _without_scenario(header: str, load: Table, scenarios: ScenarioNames) -> str:
-    """Beside a column "South", "South:dry" is another bus."""
+def _without_scenario(header: str, no_stems: Collection[str], scenarios: ScenarioNames) -> str:
+    """Beside a column "Area", or a bus "Area:1", "Area:2" is another bus, even if there is a scenario 2."""
     stem = scenarios.split(header)[0]
-    return header if stem in load else stem
+    return header if stem in no_stems else stem
 
 
 def _bus_of(header: str, spelling: Mapping[str, str]) -> str:

@@ -93,10 +93,12 @@ class _Headers:
         if column in self._followed:
             return column, column, "", ""
         stem, scenario = self._scenarios.split(column)
-        if not scenario and self._spelt(name_and_unit(column)[0]) not in self._followed:
-            stem, _, scenario = (part.strip() for part in column.partition(":"))  # for the checks to name
         bare, unit = name_and_unit(stem)
-        if self._spelt(stem) in self._followed or unit not in (*MW.factors, *FRACTION.factors):
+        has_unit = bool(unit) and unit in (*MW.factors, *FRACTION.factors)
+        if not scenario and ":" in column and self._spelt(bare) not in self._followed:
+            bare, _, scenario = (part.strip() for part in (bare if has_unit else column).partition(":"))
+            stem = column if has_unit else bare  # The checks will name the unknown scenario.
+        if self._spelt(stem) in self._followed or not has_unit:
             return column, self._spelt(stem), scenario, ""
         return header_of(bare, scenario), self._spelt(bare), scenario, unit
 

@@ -74,8 +74,8 @@ def vary_in_time(
     profiles = Profiles(factor, hazard, inflow)
 
     load_factor = load_factors(tables.get("scenarios"))
-    varied = [columns.keys() for columns in (*series.values(), *load.headers.values())]
-    used = [group for group in groups if group.keys() in varied or group.keys() & load_factor.keys()]
+    varied = [set(columns) for columns in series.values()] + [set(columns) for columns in load.headers.values()]
+    used = [group for group in groups if set(group) in varied or group.keys() & load_factor.keys()]
     n_series = len(supplies) + len(hazards) + len(inflows) - 3
     hours = len(load.hour_of_year) if n_series else load.n_hours
     n_scenarios = math.prod(len(group) for group in used)

@@ -117,23 +117,22 @@ def _series_headers(table: pd.DataFrame, taken: Collection[str], groups: list[Gr
     """Of every column of numbers. A series that nothing follows is kept too, for a later what-if."""
     times = {"hour_of_year", *time_columns(table, taken)}
     scenarios = ScenarioNames(name for group in groups for name in group)
-    spelling = {normal(name): name for name in taken}
-    found: Headers = {}
-    for column in (column for column in table.select_dtypes("number") if column not in times):
-        name, scenario = (column, "") if column in taken else scenarios.split(column)
-        if scenario and name not in taken:
-            name = spelling.get(normal(name), name)
-        found.setdefault(name, {})[scenario] = column
+    columns = [column for column in table.select_dtypes("number") if column not in times]
+    parts = {column: (column, "") if column in taken else scenarios.split(column) for column in columns}
     headers: Headers = {}
-    for name, columns in found.items():
-        is_of_a_group = any(columns.keys() == group.keys() for group in groups)
-        headers |= {name: columns} if is_of_a_group else {column: {"": column} for column in columns.values()}
-    return headers
+    for spelt in (str, normal):  # "Wind:dry" goes with "wind:wet", unless each has a whole group.
+        found: Headers = {}
+        for column, (name, scenario) in parts.items():
+            found.setdefault(spelt(name), {})[scenario] = column
+        for own in (own for own in found.values() if any(own.keys() == group.keys() for group in groups)):
+            names = [parts.pop(column)[0] for column in own.values()]
+            headers[names[0]] = own
+    return headers | {column: {"": column} for column in parts}
 
 
 def _cut(table: pd.DataFrame, headers: Headers, scenarios: list[_Scenario], may_stay_whole: bool) -> pd.DataFrame:
     """A column for each scenario. One that `may_stay_whole` does, if it is the same in all."""
-    cut = {}
+    cut: dict[str, Floats] = {}
     for name, columns in headers.items():
         given = {scenario: table[column].to_numpy(float) for scenario, column in columns.items()}
         own = {each.name: in_scenario(given, each.others)[each.year.row] for each in scenarios}
@@ -146,7 +145,8 @@ def _cut(table: pd.DataFrame, headers: Headers, scenarios: list[_Scenario], may_
 
 def _renamed(monthly: pd.DataFrame, headers: Headers, scenarios: list[_Scenario], merged: list[Group]) -> pd.DataFrame:
     """A monthly series of a `merged` group is the same in every year."""
-    old, new = [], {}
+    old: list[str] = []
+    new: dict[str, Floats] = {}
     for name, columns in headers.items():
         if columns.keys() in [group.keys() for group in merged]:
             given = {scenario: monthly[column].to_numpy(float) for scenario, column in columns.items()}
