@@ -18,10 +18,18 @@ from reltoolkit.model.columns import MAX_ROWS, MAX_UNITS
 from reltoolkit.model.damage import check_damage
 from reltoolkit.model.grid import Grid, Outages, Storage, bus_labels, ticks
 from reltoolkit.model.labels import label, normal
-from reltoolkit.model.load import check_load, name_the_buses, value_columns
+from reltoolkit.model.load import WHOLE_SYSTEM, Headers, check_load, name_the_buses, value_columns
 from reltoolkit.model.measures import MW, name_and_unit
-from reltoolkit.model.parts import check_branches, check_buses, check_common_mode, check_storage, check_units
+from reltoolkit.model.parts import (
+    check_branches,
+    check_buses,
+    check_common_mode,
+    check_storage,
+    check_units,
+    dispatch_rule,
+)
 from reltoolkit.model.record import Record, listed
+from reltoolkit.model.scenarios import ScenarioNames, names_in
 from reltoolkit.model.service import in_service, status_column
 from reltoolkit.model.supply import vary_in_time
 from reltoolkit.model.table import Problems, Table, refuse_unless_a_table, source_of
@@ -47,6 +55,8 @@ class Assembled(NamedTuple):
     tables: dict[str, pd.DataFrame]
     grid: Grid
     clock: Clock | None
+    load_headers: Headers
+    forecast_mw: Floats  # by hour
 
 
 def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
@@ -54,7 +64,8 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
     record = origin.record
     tables, clock = _prepared(frames, origin)
     problems = tables["units"].problems
-    named = check_buses(tables["buses"]) if "buses" in tables else _implied_buses(tables)
+    scenarios = names_in(tables["scenarios"].frame if "scenarios" in tables else None)
+    named = check_buses(tables["buses"]) if "buses" in tables else _implied_buses(tables, scenarios)
     labels = named or [_ONE_BUS]
     check_ac_columns(tables)
     units, unit_data = check_units(tables["units"], named or None)
@@ -68,15 +79,16 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         data.append(check_common_mode(tables["common_mode"], branch_names, pd.concat(data)["name"]))
     if "storage" in tables:
         data.append(check_storage(tables["storage"], named or None, pd.concat(data)["name"]))
+    dispatch = dispatch_rule(tables.get("storage"), record)
     with problems.gathering():
         if "load" in tables:
-            name_the_buses(tables["load"], labels, is_one_bus=not named, record=record)
-        timeline = check_load(tables.get("load"), tables.get("buses"), labels, record)
+            name_the_buses(tables["load"], labels, is_one_bus=not named, scenarios=scenarios, record=record)
+        load = check_load(tables.get("load"), tables.get("buses"), labels, scenarios, record)
     problems.raise_any()
     if units["capacity_mw"].sum() > _MAX_INSTALLED_MW:
         raise InputError(f"{tables['units'].source}, column capacity_mw: the total is beyond any grid. Is it in MW?")
     parts = copied | ({"storage": tables["storage"].frame} if "storage" in tables else {})
-    profiles, timeline = vary_in_time(tables, parts, timeline, origin.series_unit, record)
+    profiles, timeline, forecast_mw = vary_in_time(tables, parts, load, origin.series_unit, record)
     damage = check_damage(tables.get("damage"), tables.get("class_shares"))
     _mention_unused_columns(tables, origin)
 
@@ -102,7 +114,6 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         return np.where(np.isnan(own), numbers(kind, fallback), own)
 
     located("buses", "bus")
-    rules = tables["storage"].labels("dispatch", blank=True) if "storage" in tables else []
     grid = Grid(
         buses=labels,
         interruption_cost=numbers("buses", "iear_dollar_per_kwh", len(labels)),
@@ -132,19 +143,20 @@ def assemble(frames: Mapping[str, pd.DataFrame], origin: Origin) -> Assembled:
         ),
         damage=damage,
         ac=ac_data(checked, len(labels)),
-        dispatch=next(filter(None, rules), "table"),
+        dispatch=dispatch,
     )
     _check_failure_series(grid)
-    return Assembled(checked, grid, clock)
+    return Assembled(checked, grid, clock, load.headers, forecast_mw)
 
 
 def _check_failure_series(grid: Grid) -> None:
     """A rate can be multiplied only if it is known."""
-    lacking = set(grid.without_rates())
+    lacking, outages = set(grid.without_rates()), grid.outages
     for component in np.flatnonzero(grid.failure_profile):
         if (name := grid.names[component]) in lacking:
-            raise InputError(f"{name}, column failure_series: it multiplies a failure rate, so give mttr_h too.")
-        if not grid.outages.availability[component]:
+            needed = "derated_mttr_h" if np.isfinite(outages.repair_rate[outages.first[component]]) else "mttr_h"
+            raise InputError(f"{name}, column failure_series: it multiplies a failure rate, so give {needed} too.")
+        if not outages.availability[component]:
             raise InputError(f"{name}, column failure_series: it is always out, so it has no failure rate.")
 
 
@@ -156,7 +168,7 @@ def _prepared(frames: Mapping[str, pd.DataFrame], origin: Origin) -> tuple[dict[
             raise InputError(f"{source_of(kind, frame)}: it has {len(frame):,} rows, and the limit is {limit:,}.")
         refuse_unless_a_table(kind, frame)
     frames = in_service(frames, origin.record).tables
-    taken = _names_in_use(frames)
+    taken = names_in_use(frames)
     in_time = {kind: frames[kind] for kind in _IN_TIME if kind in frames}
     hourly, clock = on_one_clock(in_time, taken, origin.times, origin.clock, origin.settled, origin.record)
     tables = {kind: Table(kind, frame, problems) for kind, frame in (frames | hourly).items()}
@@ -165,7 +177,7 @@ def _prepared(frames: Mapping[str, pd.DataFrame], origin: Origin) -> tuple[dict[
     return tables, clock
 
 
-def _names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
+def names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
     """Of buses and series."""
     names: set[str] = set()
     for kind in frames.keys() & {"units", "buses", "branches", "storage"}:
@@ -175,7 +187,9 @@ def _names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
         for header in ("bus", "from_bus", "to_bus", "series", "failure_series", "inflow_series"):
             if header in table:
                 names.update(map(label, set(table[header].tolist())))
-    return names
+    scenarios = names_in(frames.get("scenarios"))
+    headers = [scenarios.split(label(header)) for kind in frames.keys() & _IN_TIME for header in frames[kind]]
+    return names | {name for name, scenario in headers if scenario}
 
 
 def _mention_unused_columns(tables: Mapping[str, Table], origin: Origin) -> None:
@@ -214,21 +228,30 @@ def _list_outages(components: pd.DataFrame, n_units: int, n_branches: int) -> Ou
     )
 
 
-def _implied_buses(tables: Mapping[str, Table]) -> list[str]:
+def _implied_buses(tables: Mapping[str, Table], scenarios: ScenarioNames) -> list[str]:
     """Without a buses table: the ends of the branches, or else the buses of the units and of the load's columns."""
     if "branches" in tables:
         tables["branches"].require()
         cells = tables["branches"].frame[["from_bus", "to_bus"]].to_numpy().ravel().tolist()
     elif "load" in tables and "bus" in tables["units"]:
         load, cells = tables["load"], [label(bus) for bus in tables["units"].frame["bus"]]
-        columns = [] if "load_mw" in load or "load_pu" in load else value_columns(load)
+        has_a_total = any(column.partition(":")[0] in WHOLE_SYSTEM for column in value_columns(load))
         spelling = {normal(bus): bus for bus in cells}
+        columns = [] if has_a_total else value_columns(load)
+        no_stems = {*load.frame} | ({bus.rpartition(":")[0] for bus in cells} - set(cells))
+        columns = [column if column in cells else _without_scenario(column, no_stems, scenarios) for column in columns]
         columns = [column if column in cells else _bus_of(column, spelling) for column in columns]
         # Columns of which none names a unit's bus are more likely a misspelt load_mw than a set of buses.
         cells = cells + columns if set(cells) & set(columns) else []
     else:
         cells = []
     return [bus for bus in dict.fromkeys(map(label, cells)) if bus]
+
+
+def _without_scenario(header: str, no_stems: Collection[str], scenarios: ScenarioNames) -> str:
+    """Beside a column "Area", or a bus "Area:1", "Area:2" is another bus, even if there is a scenario 2."""
+    stem = scenarios.split(header)[0]
+    return header if stem in no_stems else stem
 
 
 def _bus_of(header: str, spelling: Mapping[str, str]) -> str:
