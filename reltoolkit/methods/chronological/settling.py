@@ -16,6 +16,13 @@ import numpy as np
 
 from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.kernels import Bools, Floats, Ints
+from reltoolkit.methods.chronological.storage_arrays import (
+    GIVE,
+    TAKE,
+    Course,
+    Moment,
+    Progress,
+)
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.states import States
 
@@ -55,6 +62,44 @@ def follows_the_copper_plate(
     plate_sheds_mw = np.maximum(-spare_mw - dispatched.storage_mw.sum(axis=1), 0.0)
     sheds_no_more = evaluator.curtailment(dispatched) - plate_sheds_mw <= _SETTLED_MW
     return sheds_no_more & (is_short == (spare_mw < 0)), len(dispatched)
+
+
+class Network:
+    """Answers the waiting years. A search takes many calls of the evaluator, so years wait for it until many do."""
+
+    def __init__(
+        self, evaluator: Evaluator, states: States, course: Course, progress: Progress, moment: Moment
+    ) -> None:
+        self._evaluator, self._states = evaluator, states
+        self._course, self._progress, self._moment = course, progress, moment
+        self._needs_search = np.zeros(len(progress.waiting), bool)
+        self.evaluations = 0
+
+    def answer(self) -> None:
+        """Some of them, at least."""
+        course, progress, moment = self._course, self._progress, self._moment
+        years = np.flatnonzero(progress.waiting & ~self._needs_search)
+        rows = progress.segment[years]
+        dispatched = replace(self._states.take(rows), storage_mw=moment.power[years])
+        follows, spent = follows_the_copper_plate(
+            self._evaluator, dispatched, course.is_short[rows], course.spare_mw[rows]
+        )
+        self._let_go(years[follows], spent)
+        self._needs_search[years[~follows]] = True
+
+        years = np.flatnonzero(self._needs_search)
+        if len(years) >= np.count_nonzero(follows):
+            rows = progress.segment[years]
+            give, take = (Offers(moment.offer[years, way], moment.turn[years, way]) for way in (GIVE, TAKE))
+            moment.power[years], spent = settle(
+                self._evaluator, self._states.take(rows), course.is_short[rows], give, take
+            )
+            self._let_go(years, spent)
+
+    def _let_go(self, years: Ints, evaluations: int) -> None:
+        self._progress.answered[years] = True
+        self._progress.waiting[years] = self._needs_search[years] = False
+        self.evaluations += evaluations
 
 
 class _Search:

@@ -12,7 +12,6 @@ kept until the store is full. One that is out keeps its energy, and can neither 
 A store starts empty. One with an initial charge is idle until the period opens, and starts there with that.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +22,27 @@ from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem, some
 from reltoolkit.methods.chronological.histories import MAX_WARM_UP_H, Horizon, filling_h
 from reltoolkit.methods.chronological.segments import Segments
-from reltoolkit.methods.chronological.settling import Offers, follows_the_copper_plate, settle
+from reltoolkit.methods.chronological.settling import Network
+from reltoolkit.methods.chronological.storage_arrays import (
+    GIVE,
+    TAKE,
+    Course,
+    Moment,
+    Progress,
+    Shortages,
+    as_segments,
+    course_of,
+    new_moment,
+    new_progress,
+    new_shortages,
+    note_shortage,
+    with_more_room,
+)
 from reltoolkit.methods.chronological.turns import NO_TURN, hours_to_a_meeting, number_turns, take_turns
-from reltoolkit.methods.drawing import grown
-from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Storage
+from reltoolkit.model.grid import Storage
 
 _FULL_OR_EMPTY = 1e-9  # A store within this share of either is put there, so rounding leaves no sliver to run on.
 _UNLIKE = 1.1  # a ratio of two stores' durations
-_GIVE, _TAKE = 0, 1
 
 
 class StorageRun(NamedTuple):
@@ -47,23 +59,21 @@ def run_storage(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> S
     """Each year begins with its first segment."""
     states = segments.states
     storage = states.grid.storage
-    course = _course_of(evaluator, segments, horizon)
-    progress = _start(segments, storage, horizon)
-    moment = _new_moment(len(progress.segment), len(storage.bus))
-    shortages = _new_shortages(int(np.count_nonzero(course.is_short)), len(storage.bus))
-    network = _Network(evaluator, states, course, progress, moment)
+    course = course_of(evaluator, segments, horizon)
+    progress = new_progress(segments, storage, horizon)
+    moment = new_moment(len(progress.segment), len(storage.bus))
+    shortages = new_shortages(int(np.count_nonzero(course.is_short)), len(storage.bus))
+    network = Network(evaluator, states, course, progress, moment)
     while True:
         checkpoint()
         if not _advance(storage, course, progress, moment, shortages):
-            shortages = _with_more_room(shortages)
+            shortages = with_more_room(shortages)
         elif progress.waiting.any():
             network.answer()
         else:
             year = segments.year[progress.stop - 1]
             evaluations = len(states) + network.evaluations
-            return StorageRun(
-                _as_segments(shortages, segments), evaluations, year, progress.has_gap, progress.forgot_at
-            )
+            return StorageRun(as_segments(shortages, segments), evaluations, year, progress.has_gap, progress.forgot_at)
 
 
 def storage_notes(problem: Problem) -> list[str]:
@@ -97,99 +107,8 @@ def with_days_to_recharge(suspect: Bools, n_days: int, opening_day: int) -> Bool
     return wanted
 
 
-class _Course(NamedTuple):
-    """The segments that the stores run through, and the rules."""
-
-    begin: Floats
-    end: Floats
-    hour: Ints
-    is_short: Bools  # without storage
-    spare_mw: Floats  # capacity less load
-    start: Ints  # with `outage`, as in States
-    outage: Ints
-    first_store_outage: int  # Each store has one outage, and those come last.
-    inflow: Floats  # the timeline's
-    starts_at: Floats  # of each store
-    is_copperplate: bool
-    by_time_to_go: bool
-
-
-class _Progress(NamedTuple):
-    """How far each year has come."""
-
-    segment: Ints
-    stop: Ints  # one past its last segment
-    now: Floats
-    energy: Floats  # [year, store]
-    steps: Ints  # made in this segment
-    waiting: Bools  # for the network
-    answered: Bools  # by the network
-    has_gap: Bools
-    forgot_at: Floats
-
-
-class _Moment(NamedTuple):
-    """What each year's stores can do now, and do. By [year, store], or [year, _GIVE or _TAKE, store]."""
-
-    inflow_mw: Floats
-    offer: Floats
-    hours_to_go: Floats
-    order: Ints
-    turn: Ints
-    power: Floats  # discharge is positive
-    fall: Floats  # of the time to go, in an hour
-
-
-class _Shortages(NamedTuple):
-    """The parts of the segments that were short without storage, and what the stores gave in each."""
-
-    segment: Ints
-    begin: Floats
-    end: Floats
-    power: Floats  # one row after another
-    filled: Ints  # one number: the rows in use
-
-
-class _Network:
-    """Step 3 for the waiting years. A search takes many calls of the evaluator, so its years wait until they are many."""
-
-    def __init__(
-        self, evaluator: Evaluator, states: States, course: _Course, progress: _Progress, moment: _Moment
-    ) -> None:
-        self._evaluator, self._states = evaluator, states
-        self._course, self._progress, self._moment = course, progress, moment
-        self._needs_search = np.zeros(len(progress.waiting), bool)
-        self.evaluations = 0
-
-    def answer(self) -> None:
-        """Some of them, at least."""
-        course, progress, moment = self._course, self._progress, self._moment
-        years = np.flatnonzero(progress.waiting & ~self._needs_search)
-        rows = progress.segment[years]
-        dispatched = replace(self._states.take(rows), storage_mw=moment.power[years])
-        follows, spent = follows_the_copper_plate(
-            self._evaluator, dispatched, course.is_short[rows], course.spare_mw[rows]
-        )
-        self._let_go(years[follows], spent)
-        self._needs_search[years[~follows]] = True
-
-        years = np.flatnonzero(self._needs_search)
-        if len(years) >= np.count_nonzero(follows):
-            rows = progress.segment[years]
-            give, take = (Offers(moment.offer[years, way], moment.turn[years, way]) for way in (_GIVE, _TAKE))
-            moment.power[years], spent = settle(
-                self._evaluator, self._states.take(rows), course.is_short[rows], give, take
-            )
-            self._let_go(years, spent)
-
-    def _let_go(self, years: Ints, evaluations: int) -> None:
-        self._progress.answered[years] = True
-        self._progress.waiting[years] = self._needs_search[years] = False
-        self.evaluations += evaluations
-
-
 @inner_kernel
-def _advance(storage: Storage, course: _Course, progress: _Progress, moment: _Moment, shortages: _Shortages) -> bool:
+def _advance(storage: Storage, course: Course, progress: Progress, moment: Moment, shortages: Shortages) -> bool:
     """Take each year to its end, or to its next wait for the network. False if the `shortages` need more room."""
     for year in range(len(progress.segment)):
         energy = progress.energy[year]
@@ -226,13 +145,13 @@ def _advance(storage: Storage, course: _Course, progress: _Progress, moment: _Mo
                 until = min(until, now + _hours_in_these_turns(storage, is_short, moment, year))
             until = _run(storage, energy, moment.power[year], moment.inflow_mw[year], now, until)  # step 4
             if is_short and until > now:
-                _note_shortage(shortages, i, now, until, moment.power[year])
+                note_shortage(shortages, i, now, until, moment.power[year])
             _reach(progress, year, until, course.end[i])
     return True
 
 
 @inner_kernel
-def _reach(progress: _Progress, year: int, time: float, end_of_segment: float) -> None:
+def _reach(progress: Progress, year: int, time: float, end_of_segment: float) -> None:
     progress.now[year] = time
     progress.steps[year] += 1
     if time == end_of_segment:
@@ -250,44 +169,44 @@ def _are_full(storage: Storage, starts_at: Floats, energy: Floats, now: float) -
 
 
 @inner_kernel
-def _offer(storage: Storage, course: _Course, i: int, energy: Floats, offer: Floats, inflow_mw: Floats) -> bool:
+def _offer(storage: Storage, course: Course, i: int, energy: Floats, offer: Floats, inflow_mw: Floats) -> bool:
     """Step 1, in segment i. Whether there is any offer."""
     series = course.inflow[course.hour[i] if len(course.inflow) > 1 else 0]
     for store in range(len(energy)):
         inflow_mw[store] = storage.inflow_mw[store] * series[storage.inflow_profile[store]]
         most_mw = storage.power_mw[store] if energy[store] > 0 else min(storage.power_mw[store], inflow_mw[store])
-        offer[_GIVE, store] = most_mw if course.is_short[i] else 0.0
-        offer[_TAKE, store] = storage.charge_mw[store] if energy[store] < storage.energy_mwh[store] else 0.0
+        offer[GIVE, store] = most_mw if course.is_short[i] else 0.0
+        offer[TAKE, store] = storage.charge_mw[store] if energy[store] < storage.energy_mwh[store] else 0.0
         if course.begin[i] < course.starts_at[store]:
-            inflow_mw[store] = offer[_GIVE, store] = offer[_TAKE, store] = 0.0
+            inflow_mw[store] = offer[GIVE, store] = offer[TAKE, store] = 0.0
     for k in range(course.start[i], course.start[i + 1]):
         store = course.outage[k] - course.first_store_outage
         if store >= 0:
-            inflow_mw[store] = offer[_GIVE, store] = offer[_TAKE, store] = 0.0
+            inflow_mw[store] = offer[GIVE, store] = offer[TAKE, store] = 0.0
     any_offer = False
     for store in range(len(energy)):
-        any_offer |= offer[_GIVE, store] + offer[_TAKE, store] > 0
+        any_offer |= offer[GIVE, store] + offer[TAKE, store] > 0
     return any_offer
 
 
 @inner_kernel
-def _put_in_turn(storage: Storage, energy: Floats, moment: _Moment, year: int) -> None:
+def _put_in_turn(storage: Storage, energy: Floats, moment: Moment, year: int) -> None:
     """Step 2, by the time to go. Without it the turns stay those of the table."""
     offer, hours_to_go = moment.offer[year], moment.hours_to_go[year]
     for store in range(len(energy)):
         hours_to_empty = energy[store] / storage.power_mw[store]
         room_mwh = storage.energy_mwh[store] - energy[store]
         hours_to_fill = room_mwh / (storage.charge_mw[store] * storage.efficiency[store])
-        hours_to_go[_GIVE, store] = hours_to_empty if offer[_GIVE, store] > 0 else NO_TURN
-        hours_to_go[_TAKE, store] = hours_to_fill if offer[_TAKE, store] > 0 else NO_TURN
+        hours_to_go[GIVE, store] = hours_to_empty if offer[GIVE, store] > 0 else NO_TURN
+        hours_to_go[TAKE, store] = hours_to_fill if offer[TAKE, store] > 0 else NO_TURN
     for way in range(2):
         number_turns(hours_to_go[way], moment.order[year, way], moment.turn[year, way])
 
 
 @inner_kernel
-def _share(spare_mw: float, is_short: bool, moment: _Moment, year: int) -> None:
+def _share(spare_mw: float, is_short: bool, moment: Moment, year: int) -> None:
     """Step 3 on a copper plate."""
-    way = _GIVE if is_short else _TAKE
+    way = GIVE if is_short else TAKE
     power = moment.power[year]
     mw = max(-spare_mw if is_short else spare_mw, 0.0)
     take_turns(mw, moment.offer[year, way], moment.order[year, way], moment.turn[year, way], power)
@@ -297,8 +216,8 @@ def _share(spare_mw: float, is_short: bool, moment: _Moment, year: int) -> None:
 
 
 @inner_kernel
-def _hours_in_these_turns(storage: Storage, is_short: bool, moment: _Moment, year: int) -> float:
-    way = _GIVE if is_short else _TAKE
+def _hours_in_these_turns(storage: Storage, is_short: bool, moment: Moment, year: int) -> float:
+    way = GIVE if is_short else TAKE
     fall = moment.fall[year]
     for store in range(len(fall)):
         gain_mw = _gain_mw(storage, store, moment.power[year, store], moment.inflow_mw[year, store])
@@ -337,98 +256,3 @@ def _run(storage: Storage, energy: Floats, power: Floats, inflow_mw: Floats, now
         elif gain_mw > 0 and energy[store] > (1 - _FULL_OR_EMPTY) * full_mwh:
             energy[store] = full_mwh  # More inflow is spilt.
     return end if hours == end - now else min(now + hours, end)
-
-
-# Bookkeeping
-
-
-def _course_of(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> _Course:
-    states = segments.states
-    grid, timeline = states.grid, states.timeline
-    spare_mw = states.capacity_mw() - timeline.total_mw[states.hour]
-    is_short = -spare_mw > LOSS_OF_LOAD_MW
-    if not evaluator.capacity_only:
-        in_doubt = np.flatnonzero(~is_short)
-        is_short[in_doubt] = evaluator.curtailment(states.take(in_doubt)) > 0
-    starts_at = np.where(np.isnan(grid.storage.initial_mwh), 0.0, horizon.opens)
-    return _Course(
-        segments.begin,
-        segments.end,
-        states.hour,
-        is_short,
-        spare_mw,
-        states.start,
-        states.outage,
-        first_store_outage=len(grid.outages.component) - len(grid.storage.bus),
-        inflow=timeline.inflow,
-        starts_at=np.where(grid.storage.connected, starts_at, np.inf),
-        is_copperplate=evaluator.capacity_only,
-        by_time_to_go=grid.dispatch == "time-to-go",
-    )
-
-
-def _start(segments: Segments, storage: Storage, horizon: Horizon) -> _Progress:
-    """A year that begins after the period has opened knows nothing of the initial charges."""
-    first_segment = np.flatnonzero(np.diff(segments.year, prepend=-1))
-    n_years = len(first_segment)
-    now = segments.begin[first_segment]
-    return _Progress(
-        segment=first_segment,
-        stop=np.append(first_segment[1:], len(segments.year))[:n_years],
-        now=now,
-        energy=np.where(now[:, None] <= horizon.opens, np.nan_to_num(storage.initial_mwh), 0.0),
-        steps=np.zeros(n_years, np.int64),
-        waiting=np.zeros(n_years, bool),
-        answered=np.zeros(n_years, bool),
-        has_gap=np.zeros(n_years, bool),
-        forgot_at=np.full(n_years, np.inf),
-    )
-
-
-def _new_moment(n_years: int, n_stores: int) -> _Moment:
-    as_in_the_table = np.tile(np.arange(n_stores), (n_years, 2, 1))
-    return _Moment(
-        inflow_mw=np.zeros((n_years, n_stores)),
-        offer=np.zeros((n_years, 2, n_stores)),
-        hours_to_go=np.zeros((n_years, 2, n_stores)),
-        order=as_in_the_table,
-        turn=as_in_the_table.copy(),
-        power=np.zeros((n_years, n_stores)),
-        fall=np.zeros((n_years, n_stores)),
-    )
-
-
-def _new_shortages(n_short: int, n_stores: int) -> _Shortages:
-    room = 2 * n_short + 1  # Most segments stay whole.
-    return _Shortages(
-        segment=np.empty(room, np.int64),
-        begin=np.empty(room),
-        end=np.empty(room),
-        power=np.empty(room * n_stores),
-        filled=np.zeros(1, np.int64),
-    )
-
-
-def _with_more_room(shortages: _Shortages) -> _Shortages:
-    segment, begin, end, power = (grown(column, 2 * len(column)) for column in shortages[:-1])
-    return _Shortages(segment, begin, end, power, shortages.filled)
-
-
-@inner_kernel
-def _note_shortage(shortages: _Shortages, segment: int, begin: float, end: float, power: Floats) -> None:
-    """A store that charges beside a shortage adds nothing to it, so only what the stores give is noted."""
-    row = shortages.filled[0]
-    shortages.segment[row] = segment
-    shortages.begin[row] = begin
-    shortages.end[row] = end
-    for store in range(len(power)):
-        shortages.power[row * len(power) + store] = max(power[store], 0.0)
-    shortages.filled[0] += 1
-
-
-def _as_segments(shortages: _Shortages, segments: Segments) -> Segments:
-    order = np.argsort(shortages.segment[: shortages.filled[0]], kind="stable")
-    rows = shortages.segment[order]
-    power = shortages.power.reshape(len(shortages.segment), len(segments.states.grid.storage.bus))
-    states = replace(segments.states.take(rows), storage_mw=power[order])
-    return Segments(states, segments.year[rows], shortages.begin[order], shortages.end[order])
