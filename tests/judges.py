@@ -15,6 +15,12 @@ def within(estimate, value, value_error=0.0):
     return abs(estimate.value - value) <= 4 * np.hypot(estimate.std_error, value_error) + 1e-12 * abs(value)
 
 
+def flow_bounds(lines):
+    """The least and the most flow of each row of a branches table."""
+    back = lines.get("rating_back_mva", lines["rating_mva"]).fillna(lines["rating_mva"])
+    return list(zip(-back, lines["rating_mva"], strict=True))
+
+
 def least_curtailment(system, supply, demand, live, network="dc"):
     """By HiGHS, through scipy: the least total MW shed, and the least interruption cost at that total."""
     buses, lines = system.buses, system.branches[np.asarray(live, bool)]
@@ -25,7 +31,7 @@ def least_curtailment(system, supply, demand, live, network="dc"):
         equations.append(np.hstack([np.zeros((m, 2 * n)), np.eye(m), -incidence / lines[["x_pu"]].to_numpy()]))
     matrix = np.vstack(equations)
     right = np.concatenate([demand, np.zeros(len(matrix) - n)])
-    bounds = [(0, mw) for mw in [*demand, *supply]] + [(-r, r) for r in lines["rating_mva"]] + [(None, None)] * n
+    bounds = [(0, mw) for mw in [*demand, *supply]] + flow_bounds(lines) + [(None, None)] * n
     tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
     total = np.concatenate([np.ones(n), np.zeros(2 * n + m)])
     least = linprog(total, A_eq=matrix, b_eq=right, bounds=bounds, options=tight)

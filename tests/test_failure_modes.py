@@ -48,7 +48,7 @@ def test_a_mode_equals_the_curtailment_where_it_was_found_and_never_exceeds_it(r
     for i in range(len(states)):
         prices = problem.evaluator.prices(supply[i], demand[i], live[i])
         dual = np.minimum(prices.bus, 1) @ demand[i] - np.maximum(prices.bus, 0) @ supply[i]
-        dual -= prices.branch @ problem.grid.rating_mw
+        dual -= np.abs(prices.branch) @ problem.grid.rating_mw
         assert dual == pytest.approx(least_curtailment(system, supply[i], demand[i], live[i], network)[0], abs=1e-5)
 
         for mode in modes_from(prices, states.take(np.array([i])), live[i]):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from judges import Chain, mesh, seasonal, within
+from judges import Chain, flow_bounds, mesh, seasonal, within
 from scipy.optimize import linprog
 
 import reltoolkit as rt
@@ -37,7 +37,7 @@ def most_even(system, supply, demand, live, network):
         equations.append(np.hstack([np.zeros((m, 2 * n)), np.eye(m), ohm, np.zeros((m, 1))]))
     matrix = np.vstack(equations)
     right = np.concatenate([demand, np.zeros(len(matrix) - n)])
-    bounds = [(0, mw) for mw in [*demand, *supply]] + [(-r, r) for r in lines["rating_mva"]]
+    bounds = [(0, mw) for mw in [*demand, *supply]] + flow_bounds(lines)
     bounds += [(None, None)] * n + [(0, None)]
     unit = np.eye(len(bounds))
 

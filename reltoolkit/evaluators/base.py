@@ -51,7 +51,7 @@ class Prices(NamedTuple):
     """The dual solution of a linear network model in one state: the MW more that are shed for each MW of change."""
 
     bus: Floats  # for more load at each bus
-    branch: Floats  # for less rating of each branch
+    branch: Floats  # for less rating of each branch. It is negative where the rating back is the one that binds.
 
 
 @dataclass(frozen=True)
@@ -154,6 +154,11 @@ class BusEvaluator(Evaluator):
     def operate(self, state: States) -> OperatingPoint:
         shed, generation, flow = self.solve(*state.at_buses(), detail=True)
         return OperatingPoint(shed[0], generation[0], flow[0])
+
+
+def rating_toward(grid: Grid, direction: Floats) -> Floats:
+    """Each branch's rating from `from_bus` to `to_bus`, or its rating back where `direction` is negative."""
+    return np.where(direction < 0, grid.rating_back_mw, grid.rating_mw)
 
 
 def in_slices(states: States, size: int) -> Iterator[States]:

@@ -1,6 +1,7 @@
 """Least curtailment under DC power flow.
 
-    minimise Σ c   subject to   g - (d - c) = Bθ,   |(θᵢ - θⱼ) / x| ≤ rating,   0 ≤ g ≤ capacity,   0 ≤ c ≤ d
+    minimise Σ c   subject to   g - (d - c) = Bθ,   0 ≤ g ≤ capacity,   0 ≤ c ≤ d,
+                                -rating back ≤ (θᵢ - θⱼ) / x ≤ rating
 
 1. Each island's deficit is a lower bound. Shed it in the shedding order and load all units equally. If no rating is
    violated, that is the proven answer, as it is for most states.
@@ -44,7 +45,9 @@ class DC(BusEvaluator):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
-        self._network = _Network(pattern_of(grid), grid.rating_mw, grid.shedding_order, grid.shedding_priorities)
+        self._network = _Network(
+            pattern_of(grid), grid.rating_mw, grid.rating_back_mw, grid.shedding_order, grid.shedding_priorities
+        )
 
     def solve(self, supply: Floats, demand: Floats, in_service: Bools, detail: bool) -> tuple[Floats, Floats, Floats]:
         shed, generation, flow, proven = self.solve_by_kernel(supply, demand, in_service, detail)
@@ -70,6 +73,7 @@ class _Network(NamedTuple):
 
     pattern: Pattern
     rating: Floats
+    rating_back: Floats
     shedding_order: Ints
     priorities: Floats  # [objective, bus]: see Grid.shedding_priorities
 
@@ -215,7 +219,7 @@ def _worst_overload(point: _Point, network: _Network, factors: Factors, island: 
     worst_overload = _OVERLOAD
     for k in range(len(network.rating)):
         point.flow[k] = factors.susceptance[k] * (angle[pattern.from_bus[k]] - angle[pattern.to_bus[k]])
-        overload = abs(point.flow[k]) - network.rating[k]
+        overload = max(point.flow[k] - network.rating[k], -point.flow[k] - network.rating_back[k])
         if overload > worst_overload and (island == _ANY_ISLAND or factors.island[pattern.from_bus[k]] == island):
             worst = k
             worst_overload = overload
@@ -263,7 +267,7 @@ def _still_overloaded(point: _Point, network: _Network) -> int:
     """By the latest power flow: an overloaded branch in an island that is yet to be solved, or _NO_BRANCH."""
     branch = _NO_BRANCH
     for k in range(len(network.rating)):
-        if abs(point.flow[k]) - network.rating[k] > _OVERLOAD:
+        if max(point.flow[k] - network.rating[k], -point.flow[k] - network.rating_back[k]) > _OVERLOAD:
             branch = k
     return branch
 
@@ -299,7 +303,7 @@ def _set_up(point: _Point, island: Ints, reference: int, priorities: Floats, lp:
 
 @inner_kernel
 def _add_rating(point: _Point, network: _Network, factors: Factors, branch: int, lp: Tableau, n: int, m: int) -> None:
-    """Make row m keep the flow on `branch` within its rating: the flow of the first dispatch, plus PTDF × moves."""
+    """Make row m keep the flow on `branch` within its ratings: that of the first dispatch, plus PTDF × moves."""
     point.limited[m] = branch
     ptdf = point.angle  # borrowed until the next power flow
     distribution_factors(network.pattern, factors, branch, ptdf)
@@ -308,8 +312,7 @@ def _add_rating(point: _Point, network: _Network, factors: Factors, branch: int,
         flow += ptdf[bus] * (point.start[bus] - point.demand[bus])
     for j in range(n):
         lp.rows[m, j] = lp.rows[0, j] * ptdf[point.bus[j]]
-    rating = network.rating[branch]
-    add_row(lp, n, m, -rating - flow, rating - flow)
+    add_row(lp, n, m, -network.rating_back[branch] - flow, network.rating[branch] - flow)
 
 
 @inner_kernel
@@ -365,7 +368,7 @@ def _prices(network: _Network, supply: Floats, demand: Floats, in_service: Bools
                 of_balance[reference] = multiplier
             elif row > 0:
                 k = limited[row]
-                of_rating[k] = abs(multiplier)
+                of_rating[k] = -multiplier
                 at_bus[network.pattern.from_bus[k]] += multiplier * factors.susceptance[k]
                 at_bus[network.pattern.to_bus[k]] -= multiplier * factors.susceptance[k]
         branch = _still_overloaded(point, network)

@@ -23,7 +23,7 @@ def dc_programme(grid: Grid, supply: Floats, demand: Floats, in_service: Bools) 
     ohm = sparse.csr_array(incidence.multiply(1 / grid.reactance[live, None]))
     matrix = sparse.bmat([[eye, eye, -incidence.T, None], [None, None, sparse.identity(len(live)), -ohm]], format="csr")
     high = np.concatenate([demand, supply, grid.rating_mw[live], np.full(n, np.inf)])
-    low = np.concatenate([np.zeros(2 * n), -high[2 * n :]])
+    low = np.concatenate([np.zeros(2 * n), -grid.rating_back_mw[live], np.full(n, -np.inf)])
     right = np.concatenate([demand, np.zeros(len(live))])
 
     model = highspy.Highs()

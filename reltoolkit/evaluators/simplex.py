@@ -55,7 +55,7 @@ def restart(lp: Tableau, n: int) -> None:
 
 @inner_kernel
 def add_row(lp: Tableau, n: int, m: int, low: float, high: float) -> None:
-    """Take in ``lp.rows[m]``, which the caller has filled."""
+    """Take in ``lp.rows[m]``, which the caller has filled. One of the two limits may be infinite."""
     given, row, value = lp.rows[m], lp.table[OBJECTIVES + m], 0.0
     for j in range(n):
         value += given[j] * lp.value[j]
@@ -168,7 +168,10 @@ def dual_bound(lp: Tableau, n: int, m: int) -> float:
         v = lp.nonbasic[column]
         if v >= n:
             multiplier = lp.table[0, column]
-            bound += min(multiplier * lp.low[v], multiplier * lp.high[v])
+            limit = lp.low[v] if multiplier > 0 else lp.high[v]
+            if np.isinf(limit):  # Then the multiplier is 0, but for rounding.
+                continue
+            bound += multiplier * limit
             for j in range(n):
                 reduced[j] -= multiplier * lp.rows[v - n, j]
     for j in range(n):

@@ -1,4 +1,4 @@
-"""The transport model: branches are pipes with a rating, and power takes any path."""
+"""The transport model: branches are pipes with a rating each way, and power takes any path."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,8 @@ class Transport(BusEvaluator):
         head = np.column_stack([grid.to_bus, grid.from_bus]).ravel()
         arcs = np.argsort(head, kind="stable")
         first = np.searchsorted(head[arcs], np.arange(len(grid.buses) + 1))
-        self._graph = _Graph(head, arcs, first, grid.rating_mw)
+        rating = np.column_stack([grid.rating_mw, grid.rating_back_mw]).ravel()
+        self._graph = _Graph(head, arcs, first, rating)
 
     def solve(self, supply: Floats, demand: Floats, in_service: Bools, detail: bool) -> tuple[Floats, Floats, Floats]:
         return _solve(self._graph, self.grid.shedding_order, supply, demand, in_service)
@@ -35,17 +36,17 @@ class Transport(BusEvaluator):
     def prices(self, supply: Floats, demand: Floats, in_service: Bools) -> Prices:
         """Of one state. They mark the minimum cut: 1 at each bus that could send more to one that is short."""
         (unserved,), _, (flow,) = self.solve(supply[None], demand[None], in_service[None], detail=True)
-        start, end, rating = self.grid.from_bus, self.grid.to_bus, self.grid.rating_mw
-        room_forward = in_service & (rating - flow > _NOTHING)
-        room_back = in_service & (rating + flow > _NOTHING)
+        start, end = self.grid.from_bus, self.grid.to_bus
+        room_forward = in_service & (self.grid.rating_mw - flow > _NOTHING)
+        room_back = in_service & (self.grid.rating_back_mw + flow > _NOTHING)
         inside = unserved > _NOTHING
         found = 0
         while inside.sum() > found:
             found = inside.sum()
             inside[start[room_forward & inside[end]]] = True
             inside[end[room_back & inside[start]]] = True
-        crosses = in_service & (inside[start] != inside[end])
-        return Prices(inside.astype(float), crosses.astype(float))
+        price = inside.astype(float)
+        return Prices(price, in_service * (price[end] - price[start]))
 
 
 class _Graph(NamedTuple):
@@ -54,7 +55,7 @@ class _Graph(NamedTuple):
     head: Ints  # the bus that each arc leads to
     arcs: Ints  # Those that lead to a bus are ``arcs[first[bus]:first[bus + 1]]``.
     first: Ints
-    rating: Floats  # of each branch
+    rating: Floats  # of each arc
 
 
 class _Search(NamedTuple):
@@ -73,11 +74,11 @@ def _solve(
     n_states, n_buses = supply.shape
     unserved = demand.copy()
     generation = np.zeros((n_states, n_buses))
-    flow = np.zeros((n_states, len(graph.rating)))
+    flow = np.zeros(in_service.shape)
     search = _Search(np.empty(len(graph.head)), np.empty(n_buses, np.int64), np.empty(n_buses, np.int64))
     for i in range(n_states):
         for arc in range(len(graph.head)):
-            search.room[arc] = graph.rating[arc // 2] if in_service[i, arc // 2] else 0.0
+            search.room[arc] = graph.rating[arc] if in_service[i, arc // 2] else 0.0
         _serve_loads(graph, shedding_order, search, supply[i], unserved[i], generation[i], flow[i])
     return unserved, generation, flow
 

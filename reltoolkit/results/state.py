@@ -8,6 +8,8 @@ import pandas as pd
 from reltoolkit.console import printable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 
+_IDLE_MW = 1e-3  # AC meets its limits to 1 kW.
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StateResult:
@@ -28,8 +30,9 @@ class StateResult:
     dispatch : DataFrame
         Each unit's available capacity and output, in MW. Units at one bus are loaded equally.
     flows : DataFrame
-        Each branch's flow in MW from `from_bus` to `to_bus`, and its loading as a fraction of the rating.
-        NaN where the network model has no flows. Under AC the loading is that of the fuller end, in MVA.
+        Each branch's flow in MW from `from_bus` to `to_bus`, and its loading as a fraction of the rating in the
+        flow's direction. NaN where the network model has no flows. Under AC the loading is that of the fuller end, in
+        MVA. `rating_back_mva` is there if some branch has another rating back.
     limits : tuple of str
         Under AC, the voltage and reactive limits that bind. `by_bus` then has `voltage_pu`, `angle_deg` and
         `generation_mvar` too, and `flows` has `flow_mvar` and `loss_mw`.
@@ -70,6 +73,8 @@ class StateResult:
         full = self.flows.index[self.flows["loading"] > 1 - 1e-4]
         if len(full) and self.curtailment_mw:
             lines.append(f"  at their rating: {', '.join(full)}")
+        if len(idle := idle_one_way(self.flows)) and self.curtailment_mw:
+            lines.append(f"  idle, with a rating of 0: {', '.join(idle)}")
         if self.limits and self.curtailment_mw:
             lines.append(f"  at their limits: {'; '.join(self.limits)}")
         if "voltage_pu" in self.by_bus and self.by_bus["voltage_pu"].notna().any():
@@ -87,3 +92,9 @@ class StateResult:
             if len(table)
         ]
         return f"<div><pre>{html.escape(self._text())}</pre>{''.join(folded)}</div>"
+
+
+def idle_one_way(flows: pd.DataFrame) -> pd.Index:
+    """The branches that stand at a rating of 0. Their loading is 0, yet they may be why load is shed."""
+    is_one_way = (flows.filter(["rating_mva", "rating_back_mva"]) == 0).any(axis=1)
+    return flows.index[is_one_way & flows["in_service"] & (flows["flow_mw"].abs() < _IDLE_MW)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError, check_count
 from reltoolkit.evaluators import make_evaluator
-from reltoolkit.evaluators.base import OperatingPoint
+from reltoolkit.evaluators.base import OperatingPoint, rating_toward
 from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.interrupts import stoppable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
@@ -117,8 +117,11 @@ def _tables(state: States, point: OperatingPoint, by_bus: bool) -> tuple[pd.Data
         "in_service": in_service,
         "flow_mw": flow,
         "rating_mva": grid.rating_mw,
-        "loading": np.abs(flow) / grid.rating_mw,
     }
+    if (grid.rating_back_mw != grid.rating_mw).any():
+        branches["rating_back_mva"] = grid.rating_back_mw
+    rating = rating_toward(grid, flow)
+    branches["loading"] = np.abs(flow) / np.where(rating > 0, rating, np.inf)  # Against a rating of 0 it is rounding.
     return (
         pd.DataFrame(buses | point.buses, index=grid.bus_index),
         pd.DataFrame(units, index=pd.Index(grid.names[: grid.n_units], name="unit")),

@@ -12,7 +12,7 @@ from reltoolkit.kernels import Floats
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.reports.style import BLUE, GREY, ORANGE, RED, SKY, axes, plain
-from reltoolkit.results.state import StateResult
+from reltoolkit.results.state import StateResult, idle_one_way
 from reltoolkit.studies.single_state import evaluate
 
 _LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-4, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))
@@ -107,13 +107,15 @@ def branch_lines(place: Floats, start: list[int], end: list[int]) -> tuple[list[
 def _draw_branches(ax: Axes, place: Floats, start: list[int], end: list[int], state: StateResult) -> None:
     small = len(place) < 10
     segments, label_places = branch_lines(place, start, end)
+    idle = idle_one_way(state.flows)
     looks = []
     for row, (x, y) in zip(state.flows.itertuples(), label_places, strict=True):
         colour, width = next(((c, w) for limit, c, w, _ in _LOADINGS if row.loading < limit), (GREY, 1.4))
         looks.append((colour, width, "-") if row.in_service else (GREY, 1.4, ":"))
-        notable = not row.in_service or row.loading >= _LOADINGS[0][0]
+        notable = not row.in_service or row.Index in idle or row.loading >= _LOADINGS[0][0]
         if notable or len(place) <= MAX_LABELLED_BUSES:
             loading = f" {row.loading:.0%}" if np.isfinite(row.loading) and (notable or small) else ""
+            loading += " (one way)" * (row.Index in idle)
             ax.text(
                 x, y,
                 plain(row.Index) + (loading if row.in_service else " out"),

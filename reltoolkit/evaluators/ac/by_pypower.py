@@ -69,7 +69,7 @@ def _case(grid: Grid, island: Island, cost: Floats) -> tuple[dict[str, Any], int
         ac.resistance,
         ac.reactance,
         ac.charging,
-        grid.rating_mw,
+        np.maximum(grid.rating_mw, grid.rating_back_mw),  # The caller's check sees to the smaller.
         ac.tap,
     ]
     rows = np.vstack([np.column_stack(columns)[live], [number[island.reference], n + 1, 0, 0.1, 0, 100, 1]])

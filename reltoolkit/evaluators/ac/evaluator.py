@@ -1,5 +1,8 @@
 """Least curtailment under the AC equations, voltage limits, reactive limits and MVA ratings.
 
+Where a branch's two ratings differ, the larger limits its apparent power, and the smaller the active power that it
+delivers in that direction.
+
 Each island is solved on its own, by the first of these that gives a point which passes `is_feasible`:
 
 1. One without generation or without load is switched off.
@@ -59,6 +62,7 @@ class AC(Evaluator):
         super().__init__(grid)
         if grid.ac.missing:
             raise InputError(f"network: {self.name!r} needs {', '.join(grid.ac.missing[:5])}. Add that, or use 'dc'.")
+        self._check_ratings()
         self._network, self._layout = network_of(grid), layout_of(pattern_of(grid))
         self._cost = 1 + 1e-4 * grid.shedding_priorities[1] + 1e-5 * grid.shedding_priorities[2]
         # A shunt is in the admittances. A source that can cancel it, even at the lowest voltage, switches it.
@@ -70,6 +74,14 @@ class AC(Evaluator):
             intact = States.from_mask(grid, grid.timeline, np.zeros((1, len(grid.outages.component)), bool))
             self._guess = self._by_kernel(self._inputs(intact), power_flow=False)[0][0]
             self._guess[self._guess[:, VOLTAGE] == 0, VOLTAGE] = 1.0
+
+    def _check_ratings(self) -> None:
+        grid = self.grid
+        for name, forward, back in zip(grid.branch_names, grid.rating_mw, grid.rating_back_mw, strict=True):
+            if forward == back == 0:
+                raise InputError(f"network: under {self.name!r}, {name} needs a rating above 0 in some direction.")
+            if forward != back and not self.compiled:
+                raise InputError(f"network: {self.name!r} has one rating a branch, and {name} has two. Use 'ac'.")
 
     @property
     def twins(self) -> Ints:
@@ -120,6 +132,9 @@ class AC(Evaluator):
         island = self._island(self._inputs(state), 0, on)
         balance(self._network, island, point, work.transfer, work.flow, work.mismatch)
         flow, voltage, reactive = BASE_MVA * work.flow.reshape(-1, 2), point[:, VOLTAGE], point[:, REACTIVE]
+        most_delivered = self._network.most_delivered
+        delivered = -work.flow.real / np.where(most_delivered > 0, most_delivered, np.inf)
+        loading = np.maximum(np.abs(work.flow) / self._network.rating, delivered)
         adjustable = island.q_limits[:, 1] > island.q_limits[:, 0]
         binding = {
             "lowest voltage": voltage < grid.ac.voltage[:, 0] + _AT_LIMIT,
@@ -139,7 +154,7 @@ class AC(Evaluator):
             branches={
                 "flow_mvar": flow[:, 0].imag,
                 "loss_mw": flow.real.sum(axis=1),
-                "loading": np.abs(flow).max(axis=1) / grid.rating_mw,
+                "loading": loading.reshape(-1, 2).max(axis=1),
             },
             limits=tuple(
                 f"bus {grid.buses[b]}: {text}" for b in np.flatnonzero(on) for text, at in binding.items() if at[b]

@@ -106,6 +106,7 @@ def _newton_step(
     while damping <= _MOST_DAMPING:
         clear(work, 4)
         _add_branches(network, layout, island, point, barrier, work)
+        _add_deliveries(network, layout, island, point, barrier, work)
         _add_buses(network, island, cost, barrier, damping, work)
         if solve_blocks(layout, work.blocks, work.step, 4) == n_balances:
             break
@@ -160,8 +161,9 @@ def _start(network: Network, island: Island, elastic: bool, point: Floats, work:
                 variables[_HIGH_DUAL, bus, j] = 0.1 / (high - value)
                 pairs += 2
     for end in range(len(work.flow)):
-        work.ends[_SLACK, end], work.ends[_DUAL, end] = 1.0, 0.1
-        pairs += island.live[end] and network.rating[end] < np.inf
+        for row, limit in ((end, network.rating[end]), (len(work.flow) + end, network.most_delivered[end])):
+            work.ends[_SLACK, row], work.ends[_DUAL, row] = 1.0, 0.1
+            pairs += island.live[end] and limit < np.inf
     return pairs
 
 
@@ -192,6 +194,8 @@ def _add_branches(
         ends[_BY_ANGLE, end], ends[_BY_NEAR, end], ends[_BY_FAR, end] = h
         curving = scale * ends[_DUAL, end]
         weight = price + curving * s.conjugate()
+        if network.most_delivered[end] < np.inf:
+            weight -= ends[_DUAL, len(work.flow) + end]
         wt = weight * t
         second = (
             (-wt.real, -wt.imag / v_near, -wt.imag / v_far),
@@ -211,6 +215,31 @@ def _add_branches(
                 q = quantity[b]
                 entry = second[p][q] + curving * (d[p] * d[q].conjugate()).real + stiffness * h[p] * h[q]
                 work.blocks[block[a >> 1][b >> 1], a & 1, b & 1] += sign[a] * sign[b] * entry
+
+
+@inner_kernel
+def _add_deliveries(
+    network: Network, layout: Layout, island: Island, point: Floats, barrier: float, work: Workspace
+) -> None:
+    """The smaller of a branch's two ratings: -P + slack = most delivered. `_add_branches` has its curvature."""
+    ends = work.ends
+    for end in range(len(work.flow)):
+        if not (island.live[end] and network.most_delivered[end] < np.inf):
+            continue
+        row = len(work.flow) + end
+        near, far, t, s = network.near[end], network.far[end], work.transfer[end], work.flow[end]
+        ends[_EXCESS, row] = -s.real - network.most_delivered[end]
+        ends[_BY_ANGLE, row] = t.imag
+        ends[_BY_NEAR, row] = (t - 2 * s).real / point[near, VOLTAGE]
+        ends[_BY_FAR, row] = -t.real / point[far, VOLTAGE]
+        stiffness = ends[_DUAL, row] / ends[_SLACK, row]
+        pull = ends[_DUAL, row] + (barrier + ends[_DUAL, row] * ends[_EXCESS, row]) / ends[_SLACK, row]
+        slope = (t.imag, ends[_BY_NEAR, row], -t.imag, ends[_BY_FAR, row])  # by near θ, near V, far θ and far V
+        block = ((near, layout.of_end[end]), (layout.of_end[end ^ 1], far))
+        for a in range(4):
+            work.step[far if a > 1 else near, a & 1] -= pull * slope[a]
+            for b in range(4):
+                work.blocks[block[a >> 1][b >> 1], a & 1, b & 1] += stiffness * slope[a] * slope[b]
 
 
 @inner_kernel
@@ -296,14 +325,16 @@ def _advance(network: Network, island: Island, barrier: float, point: Floats, wo
                 if moving:
                     variables[_VALUE, bus, j] += primal * change
         for end in range(len(work.flow)):
-            if island.live[end] and network.rating[end] < np.inf:
-                near, far, slack, multiplier = network.near[end], network.far[end], ends[_SLACK, end], ends[_DUAL, end]
-                rate = -ends[_EXCESS, end] - slack - ends[_BY_ANGLE, end] * (step[near, 0] - step[far, 0])
-                rate -= ends[_BY_NEAR, end] * step[near, 1] + ends[_BY_FAR, end] * step[far, 1]
+            for row, limit in ((end, network.rating[end]), (len(work.flow) + end, network.most_delivered[end])):
+                if not (island.live[end] and limit < np.inf):
+                    continue
+                near, far, slack, multiplier = network.near[end], network.far[end], ends[_SLACK, row], ends[_DUAL, row]
+                rate = -ends[_EXCESS, row] - slack - ends[_BY_ANGLE, row] * (step[near, 0] - step[far, 0])
+                rate -= ends[_BY_NEAR, row] * step[near, 1] + ends[_BY_FAR, row] * step[far, 1]
                 rise = (barrier - multiplier * rate) / slack - multiplier
                 if moving:
-                    ends[_SLACK, end], ends[_DUAL, end] = slack + primal * rate, multiplier + dual * rise
-                    gap += ends[_SLACK, end] * ends[_DUAL, end]
+                    ends[_SLACK, row], ends[_DUAL, row] = slack + primal * rate, multiplier + dual * rise
+                    gap += ends[_SLACK, row] * ends[_DUAL, row]
                 else:
                     primal, dual = _shortened(primal, slack, rate), _shortened(dual, multiplier, rise)
     for bus in range(len(step)):

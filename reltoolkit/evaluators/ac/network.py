@@ -22,7 +22,8 @@ class Network(NamedTuple):
     far: Ints
     own: np.ndarray
     mutual: np.ndarray
-    rating: Floats  # of each end
+    rating: Floats  # of each end, on |S|: the larger of its branch's two
+    most_delivered: Floats  # of each end, on -P: the rating toward it if that is the smaller, and else infinite
     shunt: Floats
     q_per_p: Floats
     voltage: Floats
@@ -44,12 +45,15 @@ def network_of(grid: Grid) -> Network:
     ac = grid.ac
     series = 1 / (ac.resistance + 1j * ac.reactance)
     own = np.column_stack([(series + 0.5j * ac.charging) / ac.tap**2, series + 0.5j * ac.charging])
+    toward_end = np.column_stack([grid.rating_back_mw, grid.rating_mw]).ravel() / BASE_MVA
+    larger = np.repeat(np.maximum(grid.rating_mw, grid.rating_back_mw), 2) / BASE_MVA
     return Network(
         np.column_stack([grid.from_bus, grid.to_bus]).ravel(),
         np.column_stack([grid.to_bus, grid.from_bus]).ravel(),
         own.ravel().conj(),
         np.repeat(-series / ac.tap, 2).conj(),
-        np.repeat(grid.rating_mw, 2) / BASE_MVA,
+        larger,
+        np.where(toward_end < larger, toward_end, np.inf),
         ac.shunt_mvar / BASE_MVA,
         ac.q_per_p,
         ac.voltage,
@@ -87,7 +91,7 @@ def is_feasible(
     """Whether `point` meets the equations and every limit."""
     excess = balance(network, island, point, transfer, flow, mismatch)
     for end in range(len(flow)):
-        excess = max(excess, abs(flow[end]) - network.rating[end])
+        excess = max(excess, abs(flow[end]) - network.rating[end], -flow[end].real - network.most_delivered[end])
     for bus in range(len(mismatch)):
         if island.inside[bus]:
             for column in range(ANGLE):

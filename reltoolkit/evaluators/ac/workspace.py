@@ -19,7 +19,7 @@ class Workspace(NamedTuple):
     mismatch: np.ndarray
     price: Floats  # [bus, 2]: the multipliers of the two balances
     variables: Floats  # [quantity, bus, variable]
-    ends: Floats  # [quantity, end]
+    ends: Floats  # [quantity, inequality]: first the rating of each end, and then the most that each delivers
 
 
 @kernel
@@ -28,7 +28,7 @@ def new_workspace(layout: Layout) -> Workspace:
     return Workspace(
         np.empty((n + 2 * len(layout.late), 4, 4)), np.empty((n, 4)), np.empty(n_ends, np.complex128),
         np.empty(n_ends, np.complex128), np.empty(n, np.complex128), np.empty((n, 2)), np.empty((8, n, VARIABLES)),
-        np.empty((8, n_ends)),
+        np.empty((8, 2 * n_ends)),
     )  # fmt: skip
 
 

@@ -22,7 +22,7 @@ _ROOM_MW = 1e-9  # A branch with less is full: this is ten times what the maximu
 class ProportionalTransport(Proportional):
     def share(self, supply: Floats, demand: Floats, in_service: Bools) -> tuple[Floats, Floats, Floats]:
         grid = self.grid
-        branches = _Branches(grid.from_bus, grid.to_bus, grid.rating_mw)
+        branches = _Branches(grid.from_bus, grid.to_bus, grid.rating_mw, grid.rating_back_mw)
         search = _Search(demand, demand.copy(), np.ones(len(demand)), demand > 0, np.zeros(demand.shape, bool))
         generation = np.empty(demand.shape)
         flow = np.empty(in_service.shape)
@@ -42,6 +42,7 @@ class _Branches(NamedTuple):
     from_bus: Ints
     to_bus: Ints
     rating: Floats
+    rating_back: Floats
 
 
 class _Search(NamedTuple):
@@ -99,8 +100,8 @@ def _find_cut(branches: _Branches, in_service: Bools, unserved: Floats, flow: Fl
             end = branches.to_bus[k]
             if not in_service[k] or behind[start] == behind[end]:
                 continue
-            inflow = flow[k] if behind[end] else -flow[k]
-            if branches.rating[k] - inflow > _ROOM_MW:
+            room = branches.rating[k] - flow[k] if behind[end] else branches.rating_back[k] + flow[k]
+            if room > _ROOM_MW:
                 behind[start] = True
                 behind[end] = True
                 has_grown = True

@@ -40,7 +40,7 @@ _NONE = -1  # in place of a bus, a branch or a variable
 class ProportionalDC(Proportional):
     def __init__(self, inner: BusEvaluator) -> None:
         super().__init__(inner)
-        self._network = _Network(pattern_of(self.grid), self.grid.rating_mw)
+        self._network = _Network(pattern_of(self.grid), self.grid.rating_mw, self.grid.rating_back_mw)
 
     def share(self, supply: Floats, demand: Floats, in_service: Bools) -> tuple[Floats, Floats, Floats]:
         shed, generation, flow, solved = self.share_by_kernel(supply, demand, in_service)
@@ -58,6 +58,7 @@ class ProportionalDC(Proportional):
 class _Network(NamedTuple):
     pattern: Pattern
     rating: Floats
+    rating_back: Floats
 
 
 class _Point(NamedTuple):
@@ -173,7 +174,7 @@ def _worst_overload(point: _Point, network: _Network, work: _Workspace) -> int:
     worst_overload = NEGLIGIBLE_MW
     for k in range(len(network.rating)):
         point.flow[k] = work.factors.susceptance[k] * (angle[pattern.from_bus[k]] - angle[pattern.to_bus[k]])
-        overload = abs(point.flow[k]) - network.rating[k]
+        overload = max(point.flow[k] - network.rating[k], -point.flow[k] - network.rating_back[k])
         if overload > worst_overload:
             worst = k
             worst_overload = overload
@@ -307,21 +308,21 @@ def _balance_islands(point: _Point, work: _Workspace) -> bool:
             return False
         for bus in range(len(island)):
             is_inside[bus] = 1.0 if island[bus] == reference else 0.0
-        _limit_injections(point, work, is_inside, 0.0)
+        _limit_injections(point, work, is_inside, 0.0, 0.0)
     return True
 
 
 @inner_kernel
 def _add_rating(point: _Point, network: _Network, work: _Workspace, branch: int) -> None:
-    """Add a row that keeps the flow on `branch`, which is PTDF × injections, within its rating."""
+    """Add a row that keeps the flow on `branch`, which is PTDF × injections, within its ratings."""
     ptdf = work.angle  # borrowed until the next power flow
     distribution_factors(network.pattern, work.factors, branch, ptdf)
-    _limit_injections(point, work, ptdf, network.rating[branch])
+    _limit_injections(point, work, ptdf, -network.rating_back[branch], network.rating[branch])
 
 
 @inner_kernel
-def _limit_injections(point: _Point, work: _Workspace, weight: Floats, limit: float) -> None:
-    """Add the row |Σ weight × injection| ≤ limit, over the buses."""
+def _limit_injections(point: _Point, work: _Workspace, weight: Floats, low: float, high: float) -> None:
+    """Add the row low ≤ Σ weight × injection ≤ high, over the buses."""
     n, m = work.size
     at_start = 0.0
     for bus in range(len(weight)):
@@ -334,7 +335,7 @@ def _limit_injections(point: _Point, work: _Workspace, weight: Floats, limit: fl
             row[j] = -weight[work.bus[j]]
         else:
             row[j] = weight[work.bus[j]]
-    add_row(work.lp, n, m, -limit - at_start, limit - at_start)
+    add_row(work.lp, n, m, low - at_start, high - at_start)
     work.capped_bus[m] = _NONE
     work.size[1] += 1
 

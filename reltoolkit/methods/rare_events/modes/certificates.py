@@ -5,8 +5,9 @@ dual stays feasible whatever the loads and the capacities are. So in every state
 
     curtailment ≥ S = Σ λ load - Σ max(λ, 0) available capacity - Σ μ rating,
 
-provided that no price at a load exceeds 1. S is the shortfall of a weighted copper plate. Where λ is 1 inside a region
-and 0 outside, it is the region's load, less its capacity, less what its ties can bring in.
+provided that no price at a load exceeds 1. Each rating is that of the direction which binds. S is the shortfall of a
+weighted copper plate. Where λ is 1 inside a region and 0 outside, it is the region's load, less its capacity, less what
+its ties can bring in.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.evaluators.base import Prices
+from reltoolkit.evaluators.base import Prices, rating_toward
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW, Grid
 from reltoolkit.model.states import States
@@ -67,8 +68,12 @@ def modes_from(prices: Prices, state: States, in_service: Bools) -> list[Mode]:
     """The modes that the `prices` of one state reveal: one for each separate part of the network that is short."""
     grid = state.grid
     price = np.where(np.abs(prices.bus) > _ROUNDING, prices.bus, 0.0)
-    price_gap = np.abs(price[grid.from_bus] - price[grid.to_bus])
-    is_cut = bool(np.all(prices.branch[in_service] >= price_gap[in_service] - _ROUNDING))
+    rating_price = np.abs(prices.branch)
+    rating_mw = rating_toward(grid, prices.branch)
+    rise = price[grid.to_bus] - price[grid.from_bus]
+    # Without Kirchhoff's voltage law, each branch would carry its full rating toward the higher price.
+    is_paid_for = (rating_price >= np.abs(rise) - _ROUNDING) & (rating_mw >= rating_toward(grid, rise))
+    is_cut = bool(np.all((is_paid_for | (np.abs(rise) <= _ROUNDING))[in_service]))
     # Power that loops can tie two priced regions together through buses whose price is 0.
     joins = in_service & (price[grid.from_bus] != 0) & (price[grid.to_bus] != 0) if is_cut else in_service
     part_of = _parts(grid.from_bus, grid.to_bus, joins, len(price))
@@ -80,8 +85,8 @@ def modes_from(prices: Prices, state: States, in_service: Bools) -> list[Mode]:
         steepest = float(price[inside & is_priced_load].max())
         own_price = np.where(inside, price / steepest, 0.0)  # The least prices that will do hold in the most states.
         touches = inside[grid.from_bus] | inside[grid.to_bus]
-        behind = np.flatnonzero(touches & (prices.branch > _ROUNDING))
-        limit_mw = float(prices.branch[behind] @ grid.rating_mw[behind]) / steepest
+        behind = np.flatnonzero(touches & (rating_price > _ROUNDING))
+        limit_mw = float(rating_price[behind] @ rating_mw[behind]) / steepest
         matters = np.abs(own_price[grid.from_bus] - own_price[grid.to_bus]) > _ROUNDING if is_cut else touches
         out, maintained = _needed(state, matters & ~in_service)
         supply_price = np.maximum(own_price, 0.0)

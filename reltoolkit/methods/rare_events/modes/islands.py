@@ -13,6 +13,7 @@ import numpy as np
 
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.rare_events.modes.certificates import Mode, shortage_of
+from reltoolkit.methods.rare_events.modes.towns import leading_into
 from reltoolkit.model.grid import Grid
 
 _MOST_MODES, _MOST_MODE_BUSES = 6000, 800_000  # Each mode costs a little in every sample, and memory by the bus.
@@ -53,8 +54,7 @@ def cut_off_parts(grid: Grid, probability: Floats) -> list[Mode]:
             inside[position[bus] : position[bus] + hanging[bus]] ^= True
         return inside[position]
 
-    outage = grid.outages.first[grid.n_units : grid.n_units + grid.n_branches]
-    chance = probability[outage].tolist()
+    chance = probability[grid.outages.first[grid.n_units : grid.n_units + grid.n_branches]].tolist()
     on_same_loops = defaultdict(list)
     for branch in sorted(np.flatnonzero(chance).tolist(), key=lambda branch: -chance[branch]):
         on_same_loops[loops_of_branch[branch]].append(branch)
@@ -67,20 +67,23 @@ def cut_off_parts(grid: Grid, probability: Floats) -> list[Mode]:
     for branches in [*singles, *pairs[: most_modes(grid)]]:
         region = cut_off_by(branches)
         if grid.has_load[region].any():
-            mode = shortage_of(region, tuple(sorted(outage[list(branches)].tolist())))
-            modes.append(replace(mode, chain=chains.get(loops_of_branch[branches[0]], ())))
+            mode = _cut_off(grid, region)
+            modes.append(mode if mode.behind else replace(mode, chain=chains.get(loops_of_branch[branches[0]], ())))
     return modes
 
 
 def cut_off_towns(grid: Grid, probability: Floats, towns: list[Bools]) -> list[Mode]:
     """Each town with load, with all its feeders out."""
-    modes = []
-    for town in towns:
-        feeders = np.flatnonzero(town[grid.from_bus] != town[grid.to_bus])
-        outages = grid.outages.first[grid.n_units + feeders]
-        if grid.has_load[town].any() and probability[outages].all():
-            modes.append(shortage_of(town, tuple(outages.tolist())))
-    return modes
+    modes = [_cut_off(grid, town) for town in towns if grid.has_load[town].any()]
+    return [mode for mode in modes if probability[list(mode.out)].all()]
+
+
+def _cut_off(grid: Grid, region: Bools) -> Mode:
+    """A tie that only leads out of the `region` need not fail: it is at its rating of 0."""
+    feeds = leading_into(grid, region)
+    outages = grid.outages.first[grid.n_units + np.flatnonzero(feeds)]
+    leads_out = (region[grid.from_bus] != region[grid.to_bus]) & ~feeds
+    return replace(shortage_of(region, tuple(outages.tolist())), behind=tuple(np.flatnonzero(leads_out).tolist()))
 
 
 def _grow_tree(grid: Grid) -> _Tree:

@@ -15,7 +15,7 @@ from reltoolkit.methods.drawing import draw_states
 from reltoolkit.methods.rare_events.modes.certificates import NO_OUTAGE, Certifier, Mode
 from reltoolkit.methods.rare_events.modes.crowds import raised
 from reltoolkit.methods.rare_events.modes.mixture import combined, listed, with_only
-from reltoolkit.methods.rare_events.modes.towns import MOST_FEEDERS, find_towns
+from reltoolkit.methods.rare_events.modes.towns import MOST_FEEDERS, find_towns, leading_into
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.states import States
 
@@ -162,12 +162,18 @@ class Stress:
             yield region
 
     def _ties_out(self, region: Bools) -> list[list[int]]:
-        """Sets of the outages that take out a tie of the region.
-
-        All sets, if the ties are few or nothing but they feed it; otherwise none, each, and perhaps all.
-        """
+        """Sets of the outages that take out a tie of the region: of those that lead in, and of those that lead out."""
         grid = self._problem.grid
-        is_tie = np.append(region[grid.from_bus] != region[grid.to_bus], False)  # The last is for the padding, -1.
+        inward, outward = leading_into(grid, region), leading_into(grid, ~region)
+        sets = self._sets_out(region, inward)
+        if (inward != outward).any():
+            sets += [some for some in self._sets_out(region, outward) if some not in sets]
+        return sets
+
+    def _sets_out(self, region: Bools, is_tie: Bools) -> list[list[int]]:
+        """All sets, if the ties are few or nothing but they feed the region; otherwise none, each, and perhaps all."""
+        grid = self._problem.grid
+        is_tie = np.append(is_tie, False)  # The last is for the padding, -1.
         ties = self.of_network[is_tie[grid.outages.branches[self.of_network]].any(axis=1)].tolist()
         few = _FEW_TIES if region[grid.unit_bus].any() else MOST_FEEDERS
         sizes = {*range(len(ties) + 1)} if len(ties) <= few else {0, 1, len(ties) if len(ties) <= MOST_FEEDERS else 0}

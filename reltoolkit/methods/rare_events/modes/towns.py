@@ -19,7 +19,8 @@ def find_towns(grid: Grid, probability: Floats, rng: np.random.Generator) -> lis
     """Those with the fewest feeders first. `probability` is that of each outage."""
     unavailability = probability[grid.outages.first[grid.n_units : grid.n_units + grid.n_branches]]
     by_reliability = -np.log(np.clip(unavailability, 1e-30, 0.9))
-    by_rating = np.clip(grid.rating_mw, 1e-9, grid.timeline.total_mw.max() + 1)
+    weaker_way = np.minimum(grid.rating_mw, grid.rating_back_mw)
+    by_rating = np.clip(weaker_way, 1e-9, grid.timeline.total_mw.max() + 1)
     found: dict[int, int] = {}
     for number in range(_CONTRACTIONS):
         checkpoint()
@@ -36,6 +37,13 @@ def find_towns(grid: Grid, probability: Floats, rng: np.random.Generator) -> lis
         if len(towns) == _MOST_TOWNS:
             break
     return towns
+
+
+def leading_into(grid: Grid, region: Bools) -> Bools:
+    """The branches that can bring power into a `region` from outside."""
+    forward = region[grid.to_bus] & ~region[grid.from_bus] & (grid.rating_mw > 0)
+    back = region[grid.from_bus] & ~region[grid.to_bus] & (grid.rating_back_mw > 0)
+    return forward | back
 
 
 def _contract(grid: Grid, order: list[int]) -> dict[int, int]:
