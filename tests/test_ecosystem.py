@@ -213,13 +213,18 @@ def test_capacities_and_what_is_said_of_them():
     pp.create_sgen(net, 1, 8, scaling=0.5, max_p_mw=20.0, controllable=False, name="sun")
     pp.create_sgen(net, 1, 8, max_p_mw=20.0, min_p_mw=2.0, controllable=True, name="engine")
     pp.create_load(net, 0, -7)
-    pp.create_storage(net, 1, 3, 40, min_e_mwh=4, min_p_mw=-9.0, name="battery")
+    pp.create_storage(net, 1, 3, 40, soc_percent=50, min_e_mwh=4, min_p_mw=-9.0, max_p_mw=5.0, name="battery")
     system, notes = read(net)
     units = system.units.set_index("name")
     expected = {"endless": 500, "plant": 200, "no limit": 15, "sun": 4, "engine": 20, "negative load 0": 7}
     assert units["capacity_mw"].to_dict() == expected
     assert units.index[units["forced_outage_rate"] == 0].tolist() == ["endless", "negative load 0"]
-    assert system.tables["storage"].loc[0, ["power_mw", "energy_mwh"]].tolist() == [9, 36]
+    assert system.tables["storage"].loc[0, ["power_mw", "charge_mw", "energy_mwh", "initial_mwh"]].tolist() == [
+        9,
+        5,
+        36,
+        16,
+    ]
     assert system.peak_load_mw == 50
     assert said(notes, "without max_p_mw, given 500 MW", "endless")
     assert said(notes, "p_mw times scaling", "no limit, sun")
@@ -411,6 +416,39 @@ def test_curtailments_are_those_of_pypsas_optimiser():
     assert said(notes, "never run out", "turbine")
 
 
+@pytest.mark.parametrize("has_a_loop", [False, True])
+def test_one_way_and_unequal_links_are_those_of_pypsas_optimiser(has_a_loop):
+    n = region() if has_a_loop else town()
+    n.add("Bus", ["isle", "farm"])
+    n.add("Load", "village", bus="isle", p_set=pd.Series([25.0, 0, 0, 12], n.snapshots))
+    n.add("Generator", "tide", bus="isle", p_nom=40, p_max_pu=pd.Series([0.0, 1, 1, 0], n.snapshots))
+    n.add("Link", "cable", bus0="town", bus1="isle", p_nom=16, p_min_pu=-0.25)
+    n.add("Link", "spare", bus0="town", bus1="isle", p_nom=3)
+    n.add("Load", "barn", bus="farm", p_set=7)
+    n.add("Link", "export", bus0="farm", bus1="town", p_nom=50)
+    n.loads_t.p_set["homes"] += [0, 100, 0, 0]
+    if has_a_loop:
+        n.remove("Line", "off")
+    system, notes = read(n)
+    assert rt.evaluate(system).network == ("dc" if has_a_loop else "transport")
+    assert said(notes, "in one proportion", "spare") == has_a_loop
+    assert [rt.evaluate(system, hour=hour).curtailment_mw for hour in range(4)] == pytest.approx(least_shedding(n))
+
+
+def test_a_reservoir_and_an_initial_charge_are_those_of_pypsas_optimiser():
+    n = town()
+    n.loads_t.p_set["homes"] = [100.0, 90, 130, 130]
+    n.generators["forced_outage_rate"] = 0.0
+    river = {"p_min_pu": 0, "efficiency_dispatch": 0.5, "inflow": pd.Series([4.0, 10, 0, 2], n.snapshots)}
+    n.add("StorageUnit", "dam", bus="town", p_nom=20, max_hours=5, state_of_charge_initial=6, **river)
+    n.add("StorageUnit", "cell", bus="town", p_nom=20, p_min_pu=-0.1, state_of_charge_initial=3)
+    system, _ = read(n)
+    ours = rt.assess(system, "sequential", samples=2, rng=1)["EENS"].value
+    n.storage_units.loc["dam", "marginal_cost"] = 0.1
+    assert ours == pytest.approx(sum(least_shedding(n)))
+    assert ours == pytest.approx(60 - 11 - 5)
+
+
 def test_a_ring_of_links_is_a_transport_model():
     n = town()
     n.add("Bus", ["hill", "coast"])
@@ -451,10 +489,10 @@ def test_storage_in_each_of_its_forms():
     n.add("Link", "out", bus0="cells", bus1="town", p_nom=10, efficiency=0.5)
     system, notes = read(n)
     stores = system.tables["storage"].set_index("name")[["power_mw", "energy_mwh", "efficiency"]]
-    assert stores.index.tolist() == ["pumped", "plain", "battery"]
-    np.testing.assert_allclose(stores, [[10, 54, 0.72], [15, 15, 1], [5, 50, 0.45]])
-    assert system.tables["series"]["dam output"].tolist() == [0.2, 1, 0.4, 0]
-    assert said(notes, "charge at their discharge power", "battery")
+    assert stores.index.tolist() == ["pumped", "dam", "plain", "battery"]
+    np.testing.assert_allclose(stores, [[10, 54, 0.72], [10, 10, 1], [15, 15, 1], [5, 50, 0.45]])
+    np.testing.assert_allclose(system.tables["storage"]["charge_mw"], [np.nan, 0, np.nan, 20])
+    assert (30 * system.tables["series"]["dam inflow"]).tolist() == [2, 30, 4, 0]
     assert said(notes, "not modelled", "standing_loss")
 
 

@@ -248,9 +248,12 @@ def test_an_angle_limit_with_a_tap_and_another_base_agrees_with_pypower():
         (0, 0, 0, 0, []),
         (-360, 360, 0, 0, []),
         (-30, 30, 90, 10, ["are not used"]),
-        (-5, 10, 0, 41.82, ["became tighter ratings", "differ by direction"]),
-        (-360, 10, 0, 0, ["differ by direction"]),
-        (0, 360, 0, 0, ["differ by direction"]),
+        (-5, 10, 0, 41.82, ["became tighter ratings"]),
+        (-360, 10, 0, 41.82, ["became tighter ratings"]),
+        (-10, 360, 0, 0, ["became tighter ratings"]),
+        (0, 360, 0, 0, ["became tighter ratings"]),
+        (-360, 0, 0, 100, ["became tighter ratings"]),
+        (2, 10, 0, 41.82, ["became tighter ratings", "force a flow"]),
     ],
 )
 def test_each_kind_of_angle_limit(least, most, rating, curtailment, entries):

@@ -156,7 +156,7 @@ def _branches(case: Case, record: Record) -> pd.DataFrame:
     reactance = (branch["BR_X"] * to_our_base).mask(is_coupler, _COUPLER_X_PU)
     tap = branch["TAP"].replace(0, np.nan)
     dc_reactance = reactance * tap.fillna(1)
-    rating = branch["RATE_A"].replace(0, np.inf)
+    rating, rating_back = _ratings(case, dc_reactance, record)
     table = pd.DataFrame(
         {
             "name": _names("L", branch),
@@ -165,36 +165,40 @@ def _branches(case: Case, record: Record) -> pd.DataFrame:
             "r_pu": branch["BR_R"] * to_our_base,
             "x_pu": reactance,
             "b_pu": branch["BR_B"] * (case.base_mva / _OUR_BASE_MVA),
-            "rating_mva": _within_angle_limits(case, rating, dc_reactance, record),
+            "rating_mva": rating,
             "tap_ratio": tap,
         }
     )
+    if (is_uneven := rating_back != rating).any():
+        table["rating_back_mva"] = rating_back.where(is_uneven)
     if (differs := dc_reactance != reactance).any():
         table["dc_x_pu"] = dc_reactance.where(differs)
     return table
 
 
-def _within_angle_limits(case: Case, rating: pd.Series, dc_reactance: pd.Series, record: Record) -> pd.Series:
-    """Under DC a flow is the angle across its branch over the reactance, so a limit on the angle is a rating.
+def _ratings(case: Case, dc_reactance: pd.Series, record: Record) -> tuple[pd.Series, pd.Series]:
+    """Forward and back. Under DC a flow is the angle across its branch over the reactance, so a limit on the angle is a
+    rating.
 
-    A rating holds in both directions. Where the two limits differ it follows the wider, and so forbids no flow that
-    the case allows. A limit of 360 degrees is none, nor are two limits of 0.
+    A limit of 360 degrees is none, nor are two limits of 0. Limits that would force a flow are relaxed to allow none.
     """
+    rating = case.branch["RATE_A"].replace(0, np.inf)
     degrees = pd.DataFrame({"forward": case.branch["ANGMAX"], "back": -case.branch["ANGMIN"]})
     degrees = degrees.mask(degrees >= 360, np.inf)
     degrees.loc[(degrees == 0).all(axis=1)] = np.inf
+    is_capacitive = dc_reactance < 0  # Then the flow runs against the angle.
+    degrees.loc[is_capacitive] = degrees.loc[is_capacitive, ["back", "forward"]].to_numpy()
+    forced = (degrees < 0).any(axis=1)
+    degrees = degrees.clip(lower=0)
+    degrees.loc[(degrees == 0).all(axis=1)] = np.inf
     limit_mw = np.radians(degrees).mul(_OUR_BASE_MVA / dc_reactance.abs(), axis=0)
-    wider = limit_mw.max(axis=1)
-    narrower = limit_mw.min(axis=1)
 
-    tightened = (wider > 0) & (wider < rating)
-    rating = rating.mask(tightened, wider)
-    uneven = narrower < rating
+    tightened = limit_mw.min(axis=1) < rating
     _note_count(record, case.name, tightened.sum(), "angle limits became tighter ratings, which is exact only under DC")
-    _note_count(record, case.name, uneven.sum(), "angle limits differ by direction, and the tighter side was left out")
-    if slack := (np.isfinite(narrower) & ~tightened & ~uneven).sum():
+    _note_count(record, case.name, forced.sum(), "angle limits that would force a flow were relaxed to allow none")
+    if slack := (np.isfinite(limit_mw.min(axis=1)) & ~tightened).sum():
         record.mention(f"{case.name}: {slack} angle limits are not used: under DC the ratings are tighter.")
-    return rating
+    return np.minimum(rating, limit_mw["forward"]), np.minimum(rating, limit_mw["back"])
 
 
 def _names(letter: str, matrix: pd.DataFrame) -> list[str]:

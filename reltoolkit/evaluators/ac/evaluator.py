@@ -64,6 +64,7 @@ class AC(Evaluator):
             raise InputError(f"network: {self.name!r} needs {', '.join(grid.ac.missing[:5])}. Add that, or use 'dc'.")
         self._check_ratings()
         self._network, self._layout = network_of(grid), layout_of(pattern_of(grid))
+        self._has_one_way_branches = not self._network.most_delivered.all()
         self._cost = 1 + 1e-4 * grid.shedding_priorities[1] + 1e-5 * grid.shedding_priorities[2]
         # A shunt is in the admittances. A source that can cancel it, even at the lowest voltage, switches it.
         cancel = -grid.ac.shunt_mvar * grid.ac.shunt_switched * grid.ac.voltage[:, 0] ** 2
@@ -170,6 +171,8 @@ class AC(Evaluator):
         down = (component < grid.n_units) & (outage == grid.outages.first[component])
         running[state[down], component[down]] = False
         q_limits = _reactive_limits(running, grid.unit_bus, grid.ac.unit_q, self._bus_q).round(6)
+        if self._has_one_way_branches:
+            in_service = _within_reach(self._network, supply, in_service)
         return supply / BASE_MVA, demand / BASE_MVA, q_limits / BASE_MVA, in_service
 
     def _by_kernel(self, inputs: tuple[Floats, Floats, Floats, Bools], power_flow: bool) -> tuple[Floats, Ints, Ints]:
@@ -200,6 +203,26 @@ def _reactive_limits(running: Bools, unit_bus: Ints, unit_q: Floats, bus_q: Floa
             for unit in range(len(unit_bus)):
                 q_limits[i, unit_bus[unit], side] += unit_q[unit, side] * running[i, unit]
     return q_limits
+
+
+@kernel
+def _within_reach(network: Network, supply: Floats, in_service: Bools) -> Bools:
+    """Without the branches of buses that one-way branches keep from all generation. Nothing could feed their losses."""
+    kept = np.empty_like(in_service)
+    is_reached = np.empty(supply.shape[1], np.bool_)
+    for i in range(len(supply)):
+        for bus in range(len(is_reached)):
+            is_reached[bus] = supply[i, bus] > 0
+        has_grown = True
+        while has_grown:
+            has_grown = False
+            for end in range(len(network.near)):
+                can_deliver = in_service[i, end // 2] and network.most_delivered[end] > 0
+                if can_deliver and is_reached[network.far[end]] and not is_reached[network.near[end]]:
+                    is_reached[network.near[end]] = has_grown = True
+        for k in range(in_service.shape[1]):
+            kept[i, k] = in_service[i, k] and is_reached[network.near[2 * k]] and is_reached[network.far[2 * k]]
+    return kept
 
 
 class _Inputs(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from reltoolkit.errors import InputError
 from reltoolkit.files.ecosystem.circuits import BASE_MVA, islands, shifts_cancel
 from reltoolkit.files.ecosystem.elements import Element
 from reltoolkit.files.outages import Outages, with_outages
+from reltoolkit.files.reservoirs import RESERVOIR
 from reltoolkit.kernels import Floats
 from reltoolkit.model.labels import label
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS
@@ -22,6 +23,18 @@ Row = dict[str, Any]
 UNLIMITED_MVAR = 99999.0
 _UNLIMITED_PEAKS = 10  # A supply without a limit gets this many peak loads, which leaves room to scale the load.
 _LINK_ANGLE_RAD = 0.1  # across a full link. Any value serves, but one for all makes parallel links fill together.
+_SAME_POWER = 1e-6  # relative, since an optimiser leaves noise
+
+
+class Store(NamedTuple):
+    """Its energies are what it can deliver."""
+
+    power_mw: float
+    charge_mw: float
+    energy_mwh: float
+    efficiency: float = 1.0  # of a round trip
+    initial_mwh: float | None = None
+    inflow_mw: float | Floats = 0.0
 
 
 class Draft:
@@ -71,9 +84,13 @@ class Draft:
         capacity = float(np.max(available_mw))
         if np.min(available_mw) < capacity:
             capacity = max(capacity, rated_mw)
-            more["series"] = f"{name.replace(':', ';')} output"  # a colon would name a scenario
-            self.series[more["series"]] = np.asarray(available_mw) / capacity
+            more["series"] = self._add_series(name, "output", np.asarray(available_mw) / capacity)
         self.units.append({"name": name, "bus": bus, "capacity_mw": capacity, **more})
+
+    def _add_series(self, owner: str, what: str, values: Floats) -> str:
+        name = f"{owner.replace(':', ';')} {what}"  # A colon would name a scenario.
+        self.series[name] = values
+        return name
 
     def add_branch(self, name: str, start: str, end: str, rating_mva: float, **more: Any) -> None:
         if start == end:
@@ -92,11 +109,22 @@ class Draft:
             start, end = end, start
             forward_mw, back_mw = back_mw, forward_mw
         link = {"name": element.name, "from_bus": start, "to_bus": end, "rating_mva": forward_mw}
-        self.links.append(link | {"back_mw": back_mw} | element.outage_data())
+        self.links.append(link | {"rating_back_mva": back_mw} | element.outage_data())
 
-    def add_store(self, element: Element, bus: str, power_mw: float, energy_mwh: float, efficiency: float) -> None:
-        store = {"name": element.name, "bus": bus, "power_mw": power_mw, "energy_mwh": energy_mwh}
-        self.storage.append(store | {"efficiency": efficiency} | element.outage_data())
+    def add_store(self, element: Element, bus: str, store: Store) -> None:
+        row: Row = {"name": element.name, "bus": bus, "power_mw": store.power_mw, "energy_mwh": store.energy_mwh}
+        row["efficiency"] = store.efficiency
+        if not math.isclose(store.charge_mw, store.power_mw, rel_tol=_SAME_POWER):
+            row["charge_mw"] = store.charge_mw
+        if store.initial_mwh is not None:
+            row["initial_mwh"] = min(max(store.initial_mwh, 0.0), store.energy_mwh)
+        if (inflow_mw := float(np.max(store.inflow_mw))) > 0:
+            row["inflow_mw"] = inflow_mw
+            if not store.charge_mw:
+                row["kind"] = RESERVOIR
+            if np.min(store.inflow_mw) < inflow_mw:
+                row["inflow_series"] = self._add_series(element.name, "inflow", np.asarray(store.inflow_mw) / inflow_mw)
+        self.storage.append(row | element.outage_data())
         self.dependable.add(element.name)
 
     def tables(
@@ -161,39 +189,56 @@ class Draft:
                 self.branches.append(link)
                 self.mention("the network is a transport model, since it has links and no loop of lines", link["name"])
             return
-        bridges = set()
+        bridges: dict[frozenset[str], list[Row]] = {}
         for link in sorted(links, key=lambda link: -link["rating_mva"]):
             ends = frozenset((link["from_bus"], link["to_bus"]))
             if joined.merge(*ends) or ends in bridges:
-                bridges.add(ends)
-                self.branches.append(link | {"x_pu": _LINK_ANGLE_RAD * BASE_MVA / link["rating_mva"]})
+                bridges.setdefault(ends, []).append(link)
+                self.branches.append(link)
             else:
                 self.note("links that close a loop were left out", f"{link['name']} ({link['rating_mva']:g} MW)")
+        for parallel in bridges.values():
+            self._fill_together(parallel)
+
+    def _fill_together(self, parallel: list[Row]) -> None:
+        """Under DC, parallel branches share a flow in one proportion, whichever way it goes. So must their ratings."""
+        is_reversed = np.array([[link["from_bus"] != parallel[0]["from_bus"]] for link in parallel])
+        own = np.array([(link["rating_mva"], link.get("rating_back_mva", link["rating_mva"])) for link in parallel])
+        aligned = np.where(is_reversed, own[:, ::-1], own)
+        shared = np.outer(aligned.sum(axis=1) / aligned.sum(), aligned.sum(axis=0))
+        are_alike = np.allclose(shared, aligned)
+        for link, (forward_mw, back_mw) in zip(parallel, np.where(is_reversed, shared[:, ::-1], shared), strict=True):
+            if not are_alike:
+                link.update(rating_mva=forward_mw, rating_back_mva=back_mw)
+                self.note("parallel links keep their total each way, but share it in one proportion", link["name"])
+            larger_mw = max(link["rating_mva"], link.get("rating_back_mva", 0.0))
+            link["x_pu"] = _LINK_ANGLE_RAD * BASE_MVA / larger_mw
 
     def _two_way_links(self) -> list[Row]:
-        """A branch has one rating for both directions. Two opposite one-way links make one branch."""
+        """Two opposite one-way links are taken for the two directions of one branch."""
         links = []
         unpaired: dict[tuple[str, str], list[Row]] = defaultdict(list)
         for link in self.links:
             start, end = link["from_bus"], link["to_bus"]
-            if link["back_mw"] == 0 and unpaired[end, start]:
+            if link["rating_back_mva"] == 0 and unpaired[end, start]:
                 partner = unpaired[end, start].pop()
-                partner["back_mw"] = link["rating_mva"]
+                partner["rating_back_mva"] = link["rating_mva"]
                 self.note("opposite links became one branch", f"{link['name']} into {partner['name']}")
                 continue
-            if link["back_mw"] == 0:
+            if link["rating_back_mva"] == 0:
                 unpaired[start, end].append(link)
             links.append(link)
         for link in links:
-            back_mw = link.pop("back_mw")
-            if back_mw == 0:
-                self.note("one-way links may carry power both ways", link["name"])
-            elif back_mw != link["rating_mva"]:
-                link["rating_mva"] = min(link["rating_mva"], back_mw)
-                self.note("links with unequal limits in their two directions got the smaller", link["name"])
+            if link["rating_back_mva"] == link["rating_mva"]:
+                del link["rating_back_mva"]
+            elif link["rating_back_mva"] == 0:
+                self.mention("one-way links carry nothing back", link["name"])
         return links
 
     def _check_connections(self) -> None:
+        if not self.units and (rivers := [store for store in self.storage if "inflow_mw" in store]):
+            self.add_unit("no generator", rivers[0]["bus"], 0.0, forced_outage_rate=0.0)
+            self.mention("a system needs a unit, so one of 0 MW was added", "no generator")
         if not self.units:
             raise InputError(f"{self.source}: it has no generator in service with a capacity. Add one.")
         used = {row["bus"] for row in self.units + self.storage} | set(self.load_mw)
@@ -207,7 +252,8 @@ class Draft:
                 "Add one, or put everything on one bus."
             )
         joined = islands(self.buses, _ends(self.branches))
-        supplied = {joined[unit["bus"]] for unit in self.units}
+        sources = self.units + [store for store in self.storage if "inflow_mw" in store]
+        supplied = {joined[source["bus"]] for source in sources}
         for bus, load in self.load_mw.items():
             if load.any() and joined[bus] not in supplied:
                 self.note("load is always lost at the buses that no unit can reach", bus)

@@ -10,7 +10,7 @@ import pandas as pd
 from reltoolkit.errors import InputError
 from reltoolkit.files.ecosystem import pandapower_branches as branches
 from reltoolkit.files.ecosystem.circuits import islands
-from reltoolkit.files.ecosystem.draft import UNLIMITED_MVAR, Draft
+from reltoolkit.files.ecosystem.draft import UNLIMITED_MVAR, Draft, Store
 from reltoolkit.files.ecosystem.elements import Element, elements_of, give_names
 from reltoolkit.files.ecosystem.pandapower_branches import Bus
 from reltoolkit.files.ecosystem.pandapower_saved import is_saved_net, read_saved_net
@@ -218,11 +218,14 @@ def _add_storage(net: _Net, draft: Draft) -> None:
         if not 0 < power_mw < MAX_MW:
             power_mw = store.number("sn_mva", 0) or abs(_power(store).real)
             draft.note("stores without a negative min_p_mw are rated at sn_mva, or else p_mw", store.name)
-        if store.number("max_p_mw", power_mw) != power_mw:
-            draft.note("stores charge at their discharge power", store.name)
+        charge_mw = max(store.number("max_p_mw", power_mw), 0.0)
+        initial_mwh = None
+        if "soc_percent" in store.fields:
+            held_mwh = store.number("soc_percent") / 100 * store.number("max_e_mwh", 0)
+            initial_mwh = held_mwh - store.number("min_e_mwh", 0)
         if power_mw > 0 and energy_mwh > 0:
-            draft.add_store(store, bus.name, power_mw, energy_mwh, efficiency=1.0)
-            draft.mention("stores have no losses, and do not follow p_mw or soc_percent", store.name)
+            draft.add_store(store, bus.name, Store(power_mw, charge_mw, energy_mwh, 1.0, initial_mwh))
+            draft.mention("stores have no losses, and do not follow p_mw", store.name)
         else:
             draft.note("left out, without a capacity", store.name)
 

@@ -58,7 +58,7 @@ def read_pypsa(source: Any, name: str, outages: Outages, record: Record) -> dict
     for trafo in network.active("Transformer"):
         add_transformer(network, draft, trafo)
     _add_stores_and_links(network, draft)
-    if not draft.units:
+    if not draft.units and not any("inflow_mw" in store for store in draft.storage):
         raise InputError(f"{name}: no active generator at an electric bus has a size. Set p_nom, or run n.optimize().")
     return draft.tables(outages, record, network.names, steps.times)
 
