@@ -26,6 +26,7 @@ from reltoolkit.methods.analytic.load_convolution import (
     period_means,
     with_load_steps,
 )
+from reltoolkit.methods.analytic.varying_rates import VaryingRates
 from reltoolkit.methods.analytic.varying_supply import VaryingSupply
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.model.forecast import MAX_UNCERTAINTY, SEVEN_STEPS
@@ -34,6 +35,7 @@ from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.calendar import exact_calendar
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, standard_indices
+from reltoolkit.results.scenarios import exact_scenarios
 
 _QUADRATURE_NODES = 10  # twice those of an enumeration, since a node costs only a capacity table
 
@@ -42,6 +44,7 @@ class _Supply(NamedTuple):
     risk: Risk
     slack_mw: float  # the most by which rounding has moved the capacity
     steps_exact: bool  # whether the entries from one hour to the next are exact
+    rates: VaryingRates | None = None  # if failure rates follow the weather
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ class Exact(AnalyticMethod):
         EENS = Σₕ E[max(Lₕ - C, 0)]
 
     LOLF counts the entries into C < Lₕ, by a failure or by a step of the load. Use it for any generation study
-    without storage.
+    without storage. Where failure rates follow a series, it builds a table for each moment, and the indices are
+    right to about six digits.
 
     Parameters
     ----------
@@ -89,7 +93,7 @@ class Exact(AnalyticMethod):
 
     name = "exact"
     copperplate_only = True
-    takes_lead_time = True
+    models_weather = takes_lead_time = True
 
     def __post_init__(self) -> None:
         check_number("load_uncertainty", self.load_uncertainty, high=MAX_UNCERTAINTY)
@@ -106,9 +110,10 @@ class Exact(AnalyticMethod):
         hourly = hourly_risk(supply.risk, timeline, forecast)  # step 2
         means = period_means(hourly, timeline).tolist()  # step 3
 
-        kind = "approximation" if supply.slack_mw else "exact"
+        doubts = [] if supply.rates is None else supply.rates.doubts()
+        kind = "approximation" if supply.slack_mw or doubts else "exact"
         estimates = {measure: Estimate(means[measure], 0.0, "", kind) for measure in measures}
-        notes = problem.frequency_notes()
+        notes = problem.frequency_notes() + doubts + self._forecast_notes(timeline)
         if ENTRIES in estimates and not supply.steps_exact:
             estimates[ENTRIES] = replace(estimates[ENTRIES], kind="approximation")
         if supply.slack_mw:
@@ -123,7 +128,8 @@ class Exact(AnalyticMethod):
         if self.well_being:
             indices |= _well_being(units, timeline, forecast, means[LOSS], kind)
         by_bus = partial(load_points, supply.risk, problem.grid, timeline, measures, 0.0, forecast)
-        return Findings(indices, {"by_bus": by_bus, **exact_calendar(timeline, hourly)}, notes)
+        tables = {"by_bus": by_bus, **exact_calendar(timeline, hourly), **exact_scenarios(timeline, hourly)}
+        return Findings(indices, tables, notes)
 
     def _forecast(self) -> Forecast:
         if not self.load_uncertainty:
@@ -133,9 +139,20 @@ class Exact(AnalyticMethod):
             for deviations, probability in enumerate(SEVEN_STEPS, start=-3)
         ]
 
+    def _forecast_notes(self, timeline: Timeline) -> list[str]:
+        loads = timeline.total_mw.reshape(-1, timeline.span)
+        if self.load_uncertainty and (loads != loads[0]).any():
+            return ["The system's scenarios already vary the load. load_uncertainty adds a second, independent error."]
+        return []
+
     def _supply(self, units: UnitStates, problem: Problem) -> _Supply:
+        if len(problem.weathered):
+            if self.well_being:
+                raise InputError("well_being needs constant failure rates. Use 'exact' without it for failure_series.")
+            rates = VaryingRates(problem)
+            return _Supply(rates.risk, 0.0, steps_exact=True, rates=rates)
         if not problem.timeline.varying_supply:
-            return _Supply(partial(with_load_steps, units.table()), units.slack_mw, steps_exact=True)
+            return _Supply(partial(with_load_steps, units.table(), problem.timeline), units.slack_mw, steps_exact=True)
         if self.well_being:
             raise InputError("well_being needs constant capacities. Use 'exact' without it for series or maintenance.")
         varying = VaryingSupply(units, problem.grid.profile[: problem.grid.n_units], problem.timeline)
@@ -154,7 +171,7 @@ def _well_being(
 ) -> dict[str, Estimate]:
     """A state is healthy if it serves the load without its largest available unit."""
     table = _without_largest_unit(units)
-    unhealthy = float(hourly_risk(table.risk, timeline, forecast)[LOSS].mean())
+    unhealthy = float(period_means(hourly_risk(table.risk, timeline, forecast), timeline)[LOSS])
     probabilities = {"P_HEALTHY": 1 - unhealthy, "P_MARGINAL": unhealthy - at_risk, "P_AT_RISK": at_risk}
     return {name: Estimate(max(p, 0.0), 0.0, "probability", kind) for name, p in probabilities.items()}
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.interrupts import checkpoint
-from reltoolkit.kernels import Floats, kernel
+from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.analytic.capacity import CapacityTable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.timeline import Timeline
@@ -27,19 +27,17 @@ Forecast = Sequence[tuple[float, float]]
 CERTAIN: Forecast = ((1.0, 1.0),)
 
 
-def with_load_steps(table: CapacityTable, load: Floats) -> Floats:
+def with_load_steps(table: CapacityTable, timeline: Timeline, load: Floats) -> Floats:
     """Steps 1 and 2: the Risk of one table. A step up in the load is an entry for the states between the two loads."""
     risk = table.risk(load)
-    _add_rises(risk[LOSS], risk[ENTRIES])
+    _add_rises(risk[LOSS], timeline.previous, risk[ENTRIES])
     return risk
 
 
 @kernel
-def _add_rises(loss: Floats, entries: Floats) -> None:
-    before = loss[-1]  # The series wraps around.
+def _add_rises(loss: Floats, previous: Ints, entries: Floats) -> None:
     for hour in range(len(loss)):
-        entries[hour] += max(loss[hour] - before, 0.0)
-        before = loss[hour]
+        entries[hour] += max(loss[hour] - loss[previous[hour]], 0.0)
 
 
 def hourly_risk(risk: Risk, timeline: Timeline, forecast: Forecast = CERTAIN, shift_mw: float = 0.0) -> Floats:

@@ -242,7 +242,7 @@ def _by_capacity_table(problem: Problem, failures: _Failures) -> Floats:
         supply = VaryingSupply(units, profile, timeline, table)
         hourly = supply.risk(timeline.total_mw - supply.slack_mw)
     else:
-        hourly = with_load_steps(table, timeline.total_mw)
+        hourly = with_load_steps(table, timeline, timeline.total_mw)
     means = period_means(hourly, timeline)
     return means[:ENTRIES] if problem.without_rates else means
 
