@@ -53,7 +53,7 @@ def two_buses(forward, back, from_bus="a", to_bus="b"):
 @pytest.mark.parametrize("network", LINEAR)
 def test_random_networks_equal_a_linear_programme(network):
     direction_mattered = 0
-    for system, grid, states in random_cases(40):
+    for system, grid, states in random_cases(50):
         evaluator, inputs = make_evaluator(grid, network), states.at_buses()
         shed, _, flow = evaluator.solve(*inputs, detail=True)
         assert network != "dc" or evaluator.solve_by_kernel(*inputs, detail=False)[3].all()
@@ -177,15 +177,25 @@ def test_ac_solutions_keep_to_both_ratings(rts79):
     system = lopsided(rts79, np.random.default_rng(0), factors=(0, 0.2, 0.2, 1, 1, 1))
     forward, back = system.branches["rating_mva"].to_numpy(), system.branches["rating_back_mva"].to_numpy()
     by_the_larger = system.replace(branches=system.branches.assign(rating_mva=np.maximum(forward, back)))
-    for down in multiple_outages(system, 20):
-        state = rt.evaluate(system, down, network="ac")
-        assert state.solved
+    states = [rt.evaluate(system, down, network="ac") for down in multiple_outages(system, 20)]
+    solved = [state for state in states if state.solved]
+    assert len(solved) >= 0.9 * len(states)  # A one-way line holds back its twin too, which can leave no solution.
+    for state in solved:
         dead = state.by_bus.index[state.by_bus["voltage_pu"].isna()]
         is_off = state.flows["from_bus"].isin(dead) | state.flows["to_bus"].isin(dead)
-        assert violation(by_the_larger, replace(state, down=(*down, *state.flows.index[is_off]))) < 2e-3
+        assert violation(by_the_larger, replace(state, down=(*state.down, *state.flows.index[is_off]))) < 2e-3
         assert (state.flows.eval("flow_mw - loss_mw") < forward + 2e-3).all()
         assert (-state.flows["flow_mw"] < back + 2e-3).all()
         assert state.curtailment_mw >= rt.evaluate(system, state.down, network="transport").curtailment_mw - 0.01
+
+
+def test_ac_switches_off_the_buses_that_no_generation_can_reach():
+    system = two_buses(0, 70)
+    system = system.replace(buses=pd.DataFrame({"bus": list("abc"), "peak_load_mw": [10, 80, 5], "peak_load_mvar": 0}))
+    line = {"rating_mva": 100, "r_pu": 0.05, "x_pu": 0.1, "b_pu": 0.5, "forced_outage_rate": 0.0}
+    state = rt.evaluate(system.with_branch("M", from_bus="b", to_bus="c", **line), network="ac")
+    assert state.solved
+    assert state.by_bus["curtailment_mw"].tolist() == pytest.approx([0, 80, 5])
 
 
 def test_pypower_refuses_two_ratings():

@@ -62,7 +62,9 @@ class AC(Evaluator):
         super().__init__(grid)
         if grid.ac.missing:
             raise InputError(f"network: {self.name!r} needs {', '.join(grid.ac.missing[:5])}. Add that, or use 'dc'.")
-        self._check_ratings()
+        if not self.compiled and len(uneven := np.flatnonzero(grid.rating_mw != grid.rating_back_mw)):
+            name = grid.branch_names[uneven[0]]
+            raise InputError(f"network: {self.name!r} has one rating a branch, and {name} has two. Use 'ac'.")
         self._network, self._layout = network_of(grid), layout_of(pattern_of(grid))
         self._has_one_way_branches = not self._network.most_delivered.all()
         self._cost = 1 + 1e-4 * grid.shedding_priorities[1] + 1e-5 * grid.shedding_priorities[2]
@@ -75,14 +77,6 @@ class AC(Evaluator):
             intact = States.from_mask(grid, grid.timeline, np.zeros((1, len(grid.outages.component)), bool))
             self._guess = self._by_kernel(self._inputs(intact), power_flow=False)[0][0]
             self._guess[self._guess[:, VOLTAGE] == 0, VOLTAGE] = 1.0
-
-    def _check_ratings(self) -> None:
-        grid = self.grid
-        for name, forward, back in zip(grid.branch_names, grid.rating_mw, grid.rating_back_mw, strict=True):
-            if forward == back == 0:
-                raise InputError(f"network: under {self.name!r}, {name} needs a rating above 0 in some direction.")
-            if forward != back and not self.compiled:
-                raise InputError(f"network: {self.name!r} has one rating a branch, and {name} has two. Use 'ac'.")
 
     @property
     def twins(self) -> Ints:

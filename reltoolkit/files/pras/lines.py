@@ -5,14 +5,11 @@ of the limits of its lines in service.
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
-from reltoolkit.files.pras.contents import Asset
+from reltoolkit.files.pras.contents import Asset, hour_of_year
 from reltoolkit.files.pras.failures import outage_data
 from reltoolkit.files.pras.parts import NEVER_FAILS, Parts, Row
 from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.clock.joining import hours_of_year
-from reltoolkit.model.clock.spellings import seconds_of
 
 Ends = tuple[str, str]
 
@@ -76,7 +73,11 @@ def _add_branch(parts: Parts, wanted: str, ends: Ends, limits: Floats, outages: 
         own_name = parts.name(f"{name} limit {number + 1}")
         parts.branches.append(_branch(own_name, (bus, ends[1]), levels[number]) | NEVER_FAILS)
         parts.maintenance += [{"name": own_name} | spell for other, spell in schedule if other != number]
-    parts.mention("a limit that varies has a branch for each of its values, on maintenance while another holds", name)
+    parts.mention(
+        "a limit that varies has a branch for each of its values, on maintenance while another holds. So months and "
+        "hours stay in the file's time zone",
+        name,
+    )
 
 
 def _branch(name: str, ends: Ends, limits: Floats) -> Row:
@@ -85,11 +86,11 @@ def _branch(name: str, ends: Ends, limits: Floats) -> Row:
 
 def _schedule(parts: Parts, level: Ints) -> list[tuple[int, Row]] | None:
     """Each spell of one `level`, as a row of maintenance. That is by whole hours and the same every year, or None."""
-    in_time = parts.contents.in_time({"level": level.astype(float)})["level"]
-    hour = hours_of_year(seconds_of(pd.DatetimeIndex(in_time.index)))
-    hours, first, same_hour = np.unique(hour, return_index=True, return_inverse=True)
-    by_hour = in_time.to_numpy(int)[first]
-    if (by_hour[same_hour] != in_time).any():
+    in_time = parts.contents.in_time({"level": level.astype(float)})
+    by_row = in_time["level"].to_numpy(int)
+    hours, first, same_hour = np.unique(hour_of_year(in_time), return_index=True, return_inverse=True)
+    by_hour = by_row[first]
+    if (by_hour[same_hour] != by_row).any():
         return None
     starts = np.flatnonzero(np.append(True, (np.diff(by_hour) != 0) | (np.diff(hours) > 1)))
     if len(starts) > _MOST_CHANGES:

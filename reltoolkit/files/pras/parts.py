@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from reltoolkit.files.pras.contents import Contents, varies
+from reltoolkit.files.pras.contents import Contents, hour_of_year, varies
 from reltoolkit.kernels import Floats
 from reltoolkit.model.clock.roles import ALWAYS_TIME
 from reltoolkit.model.record import Record, listed
@@ -93,6 +93,8 @@ class Parts:
         }
         tables = {kind: pd.DataFrame(found) for kind, found in rows.items() if found}
         tables["load"] = self.contents.in_time({region.name: region["load"] for region in self.regions})
+        if self.maintenance:  # It goes by the calendar, which the option time_zone must then not shift.
+            tables["load"]["hour_of_year"] = hour_of_year(tables["load"])
         if self._series:
             tables["series"] = self.contents.in_time(self._series)
         source = self.contents.source
