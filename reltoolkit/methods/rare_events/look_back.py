@@ -3,9 +3,9 @@
 Storage only ever helps, so a loss of load with it is also one without it. Those can be aimed at.
 
 1. Draw a moment t and a state x from a distribution g under which shortages are common (shortage_aim.py).
-2. Draw each component's history outward from there, over that day and some days before it (chronological/outward.py).
+2. Draw each component's history outward from there, over that day and some time before it (chronological/outward.py).
 3. Run the stores through that time from empty, as in sequential.py. Once all have been full, it no longer matters how
-   they began. If that has not happened before the day, look further back. Follow an unfinished interruption forward.
+   they began. If that has not happened before the day is short, look further back. Follow an interruption to its end.
 4. Add up the day to G: its hours, energy, number or cost of interruptions.
 5. The same history could have been drawn from any of the day's moments. So with f the natural distribution,
 
@@ -30,7 +30,7 @@ from reltoolkit.methods.chronological.ledger import Ledger, Losses, Stretches, d
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.outward import Known, widened
 from reltoolkit.methods.chronological.segments import Segments, Years, chunks_of, cut, days_in_memory
-from reltoolkit.methods.chronological.storage import run_storage, storage_notes
+from reltoolkit.methods.chronological.storage import StorageRun, run_storage, storage_notes
 from reltoolkit.methods.chronological.years import to_one_digit
 from reltoolkit.methods.rare_events.shortage_aim import ShortageAim
 from reltoolkit.methods.rare_events.weights import WeightedSampler, record_weights
@@ -38,7 +38,8 @@ from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import LOSS, POWER
 from reltoolkit.results.tally import Tally
 
-_GROWTH = 3  # of the time looked back, from one try to the next
+_FIRST_LOOK = 1.2  # times the longest that a store takes to fill
+_GROWTH = 2  # of the time looked back, from one try to the next. A day is added too.
 _FILLS_WITHIN_DAYS = 7  # Stores that take longer leave little to save.
 _FIRST_BATCH, _LARGEST_BATCH = 4000, 8000  # On a network, a small batch spends its time in calling the evaluator.
 _ROOM = 4  # times the usual memory for segments, for the same reason
@@ -104,7 +105,7 @@ class DaySampler(WeightedSampler):
         self._day_of_hour = days_of(problem.timeline)
         self._midnights = self._horizon.opens + np.flatnonzero(np.diff(self._day_of_hour, prepend=-1, append=-1))
         to_fill_h = filling_h(problem)[problem.grid.storage.connected].max(initial=1.0)
-        self._first_look_h = min(to_fill_h, self._horizon.length)
+        self._first_look_h = np.ceil(min(_FIRST_LOOK * to_fill_h, self._horizon.length))
 
         evaluator = problem.evaluator
         self.largest_batch = max(int(_LARGEST_BATCH / evaluator.effort), 16)
@@ -127,7 +128,7 @@ class DaySampler(WeightedSampler):
             tally, needs_past, needs_future = self._simulate(known, days)  # steps 3 to 5
             tallies.append(tally)
             more = days._replace(
-                hours_before=np.where(needs_past, _GROWTH, 1) * (days.opens - known.begin),
+                hours_before=np.where(needs_past, _GROWTH * days.hours_before + DAY, days.hours_before),
                 hours_after=np.where(needs_future, _GROWTH * days.hours_after + DAY, days.hours_after),
             )
             again = np.flatnonzero(needs_past | needs_future)
@@ -148,9 +149,9 @@ class DaySampler(WeightedSampler):
         return Known.at(states, self._horizon.opens + hour_of_period + rng.random(n)), days
 
     def _time_around(self, days: _Days) -> tuple[Floats, Floats]:
-        """Its begin and end, in whole days of the horizon."""
-        begin = DAY * np.floor((days.opens - days.hours_before) / DAY)
-        end = DAY * np.ceil((days.closes + days.hours_after) / DAY)
+        """Its begin and end, within the horizon."""
+        begin = days.opens - days.hours_before
+        end = days.closes + days.hours_after
         return np.maximum(begin, 0.0), np.minimum(end, self._horizon.length)
 
     def _simulate(self, known: Known, days: _Days) -> tuple[Tally, Bools, Bools]:
@@ -158,15 +159,16 @@ class DaySampler(WeightedSampler):
         problem, horizon = self.problem, self._horizon
         years = Years(known.histories, days.first_hour, horizon)
         wanted = _days_between(known.begin, known.end, horizon)
-        needs_past = known.begin > 0
+        needs_past = np.zeros(len(wanted), bool)
         needs_future = np.zeros(len(wanted), bool)
         tallies = []
         for chunk in chunks_of(wanted, _ROOM * days_in_memory(problem, self._rates)):
             segments = cut(problem, years, wanted, chunk)
+            segments = segments.take(np.flatnonzero(_is_within(segments, known.begin, known.end)))
             run = run_storage(problem.evaluator, segments, horizon)
             failed, mw = problem.evaluator.shed(run.shortages.states)
             losses = Losses(run.shortages.take(failed), mw, run.evaluations + len(run.shortages.states))
-            needs_past[run.year] &= run.forgot_at > days.opens[run.year]
+            needs_past |= _depends_on_the_start(run, days) & (known.begin > 0)
             needs_future |= _is_unfinished(losses, days.closes, known.end) & (known.end < horizon.length)
             tallies.append(self._add_up(losses, segments, days, is_done=~needs_past & ~needs_future))
         return reduce(Tally.add, tallies), needs_past, needs_future
@@ -175,9 +177,11 @@ class DaySampler(WeightedSampler):
         kept = np.flatnonzero(is_done[losses.segments.year])
         losses = Losses(losses.segments.take(kept), losses.mw[kept], losses.evaluations)
         has_loss = np.zeros(len(is_done), bool)
-        has_loss[losses.segments.year[_is_within(losses.segments, days)]] = True
+        has_loss[losses.segments.year[_is_within(losses.segments, days.opens, days.closes)]] = True
 
-        of_the_day = segments.take(np.flatnonzero(has_loss[segments.year] & _is_within(segments, days)))
+        of_the_day = segments.take(
+            np.flatnonzero(has_loss[segments.year] & _is_within(segments, days.opens, days.closes))
+        )
         density = self._aim.density(of_the_day.states)
         integral = np.bincount(of_the_day.year, density * (of_the_day.end - of_the_day.begin), len(is_done))
         per_hour = np.divide(1, integral, out=np.zeros(len(integral)), where=has_loss)
@@ -219,11 +223,20 @@ def stores_fill_quickly(problem: Problem) -> bool:
 def _days_between(begin: Floats, end: Floats, horizon: Horizon) -> Bools:
     """[history, day of the horizon]"""
     midnight = np.arange(0.0, horizon.length, DAY)
-    return (midnight >= begin[:, None]) & (midnight < end[:, None])
+    return (midnight + DAY > begin[:, None]) & (midnight < end[:, None])
 
 
-def _is_within(segments: Segments, days: _Days) -> Bools:
-    return (segments.begin >= days.opens[segments.year]) & (segments.begin < days.closes[segments.year])
+def _is_within(segments: Segments, begin: Floats, end: Floats) -> Bools:
+    return (segments.begin >= begin[segments.year]) & (segments.begin < end[segments.year])
+
+
+def _depends_on_the_start(run: StorageRun, days: _Days) -> Bools:
+    """For each day, whether it has a shortage before the stores have all been full."""
+    in_doubt_until = np.zeros(len(days.opens))
+    in_doubt_until[run.year] = np.minimum(run.forgot_at, days.closes[run.year])
+    depends = np.zeros(len(days.opens), bool)
+    depends[run.shortages.year[_is_within(run.shortages, days.opens, in_doubt_until)]] = True
+    return depends
 
 
 def _is_unfinished(losses: Losses, closes: Floats, end: Floats) -> Bools:
