@@ -6,6 +6,8 @@ NAMES = [
     "composite",
     "exact",
     "sequential",
+    "storage",
+    "planning",
     "rare_events",
     "failure_modes",
     "slow_evaluator",

@@ -35,7 +35,7 @@ def main() -> None:
     check = study(system, "copperplate", 2000)["LOLE"]
     assert abs(check.value - peer()) < 4 * np.sqrt(2) * check.std_error
     ours, theirs = best_seconds(partial(study, system, "copperplate", 100_000), peer, repeats=5)
-    report("copper plate, against riskmodels", 100_000 / ours, 2000 / theirs, "years/s", 15)
+    report("copper plate, against riskmodels", 100_000 / ours, 2000 / theirs, "years/s", 30)
 
     study(system, "dc", 10)
     ours, theirs = best_seconds(

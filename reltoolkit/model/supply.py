@@ -66,7 +66,8 @@ def vary_in_time(
     planned = _maintenance(tables.get("maintenance"), names, calendar)
     tables["units"].problems.raise_any()
 
-    follows = _cells(parts, "series", "units") + [""] * len(parts.get("branches", ()))
+    like = _first_alike(series)
+    follows = [like.get(name, "") for name in _cells(parts, "series", "units")] + [""] * len(parts.get("branches", ()))
     schedules = [planned[c].tobytes() if c in planned else b"" for c in range(len(names))]
     factor, supplies = _numbered(list(zip(follows, schedules, strict=True)), ("", b""))
     hazard, hazards = _numbered(_cells(parts, "failure_series", "units", "branches"), "")
@@ -114,6 +115,15 @@ def _cells(parts: Mapping[str, pd.DataFrame], column: str, *kinds: str) -> list[
     for part in (parts[kind] for kind in kinds if kind in parts):
         cells += [label(cell) for cell in part[column].tolist()] if column in part else [""] * len(part)
     return cells
+
+
+def _first_alike(series: Series) -> dict[str, str]:
+    """For each series, the first with the same values. Files often give each unit of a plant its own copy."""
+    first: dict[tuple[tuple[str, bytes], ...], str] = {}
+    return {
+        name: first.setdefault(tuple((scenario, values.tobytes()) for scenario, values in columns.items()), name)
+        for name, columns in series.items()
+    }
 
 
 def _numbered(keys: list[_Key], plain: _Key) -> tuple[Ints, list[_Key]]:
