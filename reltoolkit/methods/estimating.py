@@ -23,6 +23,7 @@ from reltoolkit.results.indices import (
     risk_share,
     standard_indices,
 )
+from reltoolkit.results.scenarios import sampled_scenarios
 from reltoolkit.results.tally import Tally
 
 _RULE_OF_THREE = -math.log(0.05)  # What N samples never showed has a probability below 3/N, with 95% confidence.
@@ -57,7 +58,7 @@ class MeanSampler(Sampler):
         timeline = self.problem.timeline
         bus_peaks = (timeline.scale.max() * timeline.shape).max(axis=0)
         peak_mw = np.resize(np.append(timeline.total_mw.max(), bus_peaks), self.problem.evaluator.places)
-        load_steps = 1 if len(timeline) > 1 else 0  # an hour
+        load_steps = 1 if timeline.span > 1 else 0  # an hour
         exits = np.nansum(self.problem.grid.outages.repair_rate) + load_steps
         damage = self.problem.grid.damage
         price = 0.0 if damage is None else (damage.dollars_per_mw / damage.duration_h).max()
@@ -102,6 +103,9 @@ class MeanSampler(Sampler):
             findings.tables["by_bus"] = partial(bus_table, problem.grid, problem.period_h, means, errors, covariance)
         if "blame" in tally.extras:
             findings.tables["ranking"] = partial(_ranking, problem.grid, tally, problem.matters)
+        if "by scenario" in tally.extras:
+            sums = tally.extras["by scenario"]
+            findings.tables |= sampled_scenarios(problem.timeline, sums, tally.replicates, problem.lead_time)
         if not findings.indices["LOLP"].value:
             findings.notes.insert(0, "No loss of load was sampled, so the figures are upper bounds.")
         elif 0 < tally.failures < FEW_FAILURES and tally.failures < tally.replicates:

@@ -48,17 +48,17 @@ class Scorer:
         failures = states.take(rows)
         evaluations = len(states)
         if not self.has_frequency:
-            return Scored(rows, failures, _scores(mw, mw, np.zeros(0), False), evaluations)
+            return Scored(rows, failures, scores_of(mw, mw, np.zeros(0), False), evaluations)
         mw_before = mw
-        if len(states.timeline) > 1:
+        if states.timeline.span > 1:
             an_hour_before = failures.at(states.timeline.previous[failures.hour])
             mw_before = self._evaluator.shed(an_hour_before).dense(len(failures))
             evaluations += len(failures)
-        return Scored(rows, failures, _scores(mw, mw_before, self.net_repair_rate(failures), True), evaluations)
+        return Scored(rows, failures, scores_of(mw, mw_before, self.net_repair_rate(failures), True), evaluations)
 
 
 @kernel
-def _scores(mw: Floats, mw_before: Floats, net_repair_rate: Floats, with_frequency: bool) -> Floats:
+def scores_of(mw: Floats, mw_before: Floats, net_repair_rate: Floats, with_frequency: bool) -> Floats:
     """The test functions, for the system and at each bus."""
     n, n_places = mw.shape
     scores = np.empty((n, 3 if with_frequency else 2, n_places))

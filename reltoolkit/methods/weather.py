@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reltoolkit.errors import InputError
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints, inner_kernel
 from reltoolkit.methods.base import Problem
@@ -67,8 +68,23 @@ def outages_with(problem: Problem, weather: Weather, probability: Floats) -> Out
     return replace(outages, probability=np.where(kind == STEADY, outages.probability, probability[kind, position]))
 
 
-def in_steady_state(problem: Problem, outages: Outages) -> Problem:
-    """The `problem` with these `outages`, whose rates follow no series."""
+def at_its_calmest(problem: Problem) -> Problem:
+    """A steady state in which each outage has its least probability. The risk of any failure mode is then a floor."""
+    if not len(problem.weathered):
+        return problem
+    weather = weather_of(problem)
+    return _in_steady_state(problem, outages_with(problem, weather, weather.at_start.min(axis=0)))
+
+
+def in_constant_weather(problem: Problem) -> Problem:
+    """For a lead time, whose single hour has rates that hold all through."""
+    weather = weather_of(problem)
+    if len(weather.hazard) > 1:
+        raise InputError("lead_time needs one set of failure rates, and the failure series differ by scenario.")
+    return _in_steady_state(problem, outages_with(problem, weather, weather.at_start[0]))
+
+
+def _in_steady_state(problem: Problem, outages: Outages) -> Problem:
     grid = problem.grid
     return replace(problem, grid=replace(grid, outages=outages, failure_profile=np.zeros_like(grid.failure_profile)))
 

@@ -22,7 +22,9 @@ def scenario_sums(timeline: Timeline, replicate: Ints, hour: Ints, hours_lost: F
     return _sums(len(timeline.chance), replicate.astype(np.int64), scenario, lost)
 
 
-def sampled_scenarios(timeline: Timeline, sums: Floats, replicates: int) -> dict[str, TableMaker]:
+def sampled_scenarios(
+    timeline: Timeline, sums: Floats, replicates: int, lead_time: float | None = None
+) -> dict[str, TableMaker]:
     """The table from `scenario_sums`, if there are scenarios."""
     if not timeline.scenarios:
         return {}
@@ -30,30 +32,29 @@ def sampled_scenarios(timeline: Timeline, sums: Floats, replicates: int) -> dict
     errors = np.sqrt(np.maximum(sums[1] / replicates - part**2, 0.0) / (replicates - 1 or np.nan))
     errors = np.where(part > 0, errors, np.nan)  # A scenario without an event has no known error.
     chance = np.where(timeline.chance > 0, timeline.chance, np.nan)
-    return given_scenarios(timeline, timeline.period_h, part / chance, errors / chance)
+    return given_scenarios(timeline, lead_time or timeline.period_h, part / chance, errors / chance)
 
 
-def exact_scenarios(timeline: Timeline, hourly: Floats) -> dict[str, TableMaker]:
+def exact_scenarios(timeline: Timeline, hourly: Floats, error: float = 0.0) -> dict[str, TableMaker]:
     """The table from the means [measure, hour of the timeline], if there are scenarios."""
     means = hourly[:ENTRIES].reshape(ENTRIES, -1, timeline.span).mean(axis=2)
-    return given_scenarios(timeline, timeline.period_h, means * timeline.period_h, np.zeros(means.shape))
+    return given_scenarios(timeline, timeline.period_h, means * timeline.period_h, np.full(means.shape, error))
 
 
 def given_scenarios(timeline: Timeline, period_h: float, totals: Floats, errors: Floats) -> dict[str, TableMaker]:
     """The table from LOLE and EENS [measure, scenario] and their standard errors, if there are scenarios."""
     if not timeline.scenarios:
         return {}
-    return {"by_scenario": partial(_table, timeline.scenarios, timeline.chance, period_h, totals, errors)}
+    return {"by_scenario": partial(scenario_table, timeline, period_h, totals, errors)}
 
 
-def _table(
-    scenarios: tuple[tuple[str, ...], ...], chance: Floats, period_h: float, totals: Floats, errors: Floats
-) -> pd.DataFrame:
-    n_groups = len(scenarios[0])
+def scenario_table(timeline: Timeline, period_h: float, totals: Floats, errors: Floats) -> pd.DataFrame:
+    """With several groups of scenarios, the index has a level for each."""
+    n_groups = len(timeline.scenarios[0])
     keys = ["scenario"] if n_groups == 1 else [f"scenario_{group + 1}" for group in range(n_groups)]
     (lole, eens), (lole_error, eens_error) = totals, errors
-    table = pd.DataFrame(scenarios, columns=keys).assign(
-        probability=chance, LOLE=lole, LOLE_std_error=lole_error, EENS=eens, EENS_std_error=eens_error
+    table = pd.DataFrame(timeline.scenarios, columns=keys).assign(
+        probability=timeline.chance, LOLE=lole, LOLE_std_error=lole_error, EENS=eens, EENS_std_error=eens_error
     )
     table.attrs["units"] = {"LOLE": f"h/{period_h:g} h", "EENS": f"MWh/{period_h:g} h"}
     return table.set_index(keys)

@@ -24,6 +24,7 @@ from reltoolkit.methods.custom import UserMethod
 from reltoolkit.methods.floor import missed_floor
 from reltoolkit.methods.rare_events.failure_modes import ModesOnDemand
 from reltoolkit.methods.rare_events.weights import WeightedSampler
+from reltoolkit.methods.weather import at_its_calmest, in_constant_weather
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.results.estimate import are_sound
@@ -226,7 +227,7 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
     has_known_loads = not getattr(method, "load_std", 0.0)  # A load that may be lower can lose less than the floor.
     if converged and has_known_loads:
         survey = sampler.survey if isinstance(sampler, WeightedSampler) else None
-        too_low = missed_floor(problem, findings.indices, survey)
+        too_low = missed_floor(at_its_calmest(problem), findings.indices, survey)
         if too_low:
             findings.notes.insert(0, too_low)
             converged = False
@@ -284,7 +285,7 @@ def pose(
     if len(problem.weathered) and not method.models_weather:
         raise InputError(
             f"method {method.name!r} cannot model failure rates that follow a series (failure_series). "
-            "Use 'auto', 'exact', 'monte-carlo' or 'sequential'."
+            "Use 'auto', 'exact', 'monte-carlo', 'failure-modes' or 'sequential'."
         )
     return problem, notes
 
@@ -299,11 +300,13 @@ def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, d
     lead_time = check_number("lead_time", lead_time, 0, MAX_LEAD_TIME_H, above=True)
     if not method.takes_lead_time:
         raise InputError(f"method {method.name!r} takes no lead_time. Use 'failure-modes', 'tssis' or 'enumeration'.")
-    if len(problem.timeline) > 1 or len(problem.grid.storage.bus):
+    if problem.timeline.span > 1 or len(problem.grid.storage.bus):
         raise InputError(
             "lead_time needs a constant load and supply, and no storage. Use load='peak', or pick an hour with "
             "system.between(hour, hour + 1)."
         )
+    if len(problem.weathered):
+        problem = in_constant_weather(problem)
     problem = replace(problem, lead_time=lead_time, down=tuple(down))
     problem.require_rates()
     return problem

@@ -22,6 +22,7 @@ from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import LOSS, POWER, standard_indices
+from reltoolkit.results.scenarios import exact_scenarios
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,13 @@ class Cumulants(AnalyticMethod):
             raise InputError("method 'cumulants' cannot model series or maintenance. Use 'exact'.")
         cumulants = capacity_cumulants(UnitStates.of(problem.grid), self.order)  # step 1
         risk = partial(_risk, cumulants)  # steps 2 and 3
-        means = period_means(risk(problem.timeline.total_mw), problem.timeline)  # step 4
+        hourly = risk(problem.timeline.total_mw)
+        means = period_means(hourly, problem.timeline)  # step 4
         estimates = {m: Estimate(float(means[m]), math.nan, "", "approximation") for m in (LOSS, POWER)}
         return Findings(
             standard_indices(estimates, problem.period_h),
-            {"by_bus": partial(load_points, risk, problem.grid, problem.timeline, (LOSS, POWER), math.nan)},
+            {"by_bus": partial(load_points, risk, problem.grid, problem.timeline, (LOSS, POWER), math.nan)}
+            | exact_scenarios(problem.timeline, hourly, math.nan),
             ["This is an approximation of unknown error, and gives no frequency. The method 'exact' gives both."],
         )
 

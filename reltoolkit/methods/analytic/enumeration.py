@@ -6,15 +6,16 @@
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from reltoolkit.errors import InputError, check_count, check_number
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.analytic.contingencies import Choices, Listing, choices_of, count_states, list_states
 from reltoolkit.methods.analytic.lead_time import over_lead_time
-from reltoolkit.methods.analytic.summation import Sums, add_up
+from reltoolkit.methods.analytic.summation import Sums, add_up, add_up_by_scenario
 from reltoolkit.methods.base import AnalyticMethod, Findings, Problem
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.load_sweep import is_convex
@@ -22,6 +23,7 @@ from reltoolkit.model.states import States
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, ranking_table, risk_share, standard_indices
 from reltoolkit.results.result import TableMaker
+from reltoolkit.results.scenarios import scenario_table
 
 MAX_STATES = 10_000_000  # The list is held whole, and this many states take about 400 MB.
 
@@ -88,7 +90,7 @@ class Enumeration(AnalyticMethod):
             return over_lead_time(self._solve, problem, _QUADRATURE_NODES)
         listing = self._list(problem)  # step 1
         n_states = len(listing.probability)
-        states = States(problem.grid, problem.timeline, listing.start, listing.outage, np.zeros(n_states, np.int64))
+        states = _states_of(problem, listing)
         sums = add_up(problem, states, listing.probability)  # step 2
         indices = _bounded(problem, states, listing, sums.means[:, 0])  # step 3
 
@@ -104,6 +106,8 @@ class Enumeration(AnalyticMethod):
         if problem.evaluator.by_bus:
             findings.tables["by_bus"] = _by_bus(problem, sums)
         findings.tables["ranking"] = _ranking(problem, sums)
+        if problem.timeline.scenarios:
+            findings.tables["by_scenario"] = _ByScenario(self, problem)
         return findings
 
     def _list(self, problem: Problem) -> Listing:
@@ -120,6 +124,11 @@ class Enumeration(AnalyticMethod):
                 "or use 'monte-carlo'."
             )
         return list_states(choices, order, floor, MAX_STATES)
+
+
+def _states_of(problem: Problem, listing: Listing) -> States:
+    any_hour = np.zeros(len(listing.probability), np.int64)
+    return States(problem.grid, problem.timeline, listing.start, listing.outage, any_hour)
 
 
 def _bounded(problem: Problem, states: States, listing: Listing, means: Floats) -> dict[str, Estimate]:
@@ -148,7 +157,7 @@ def _most_omitted_entries(problem: Problem, states: States, listing: Listing) ->
     repair_rate = relevant(problem, np.fmax(outages.repair_rate, return_rate))
     all_repairs = repair_rate @ outages.probability
     listed_repairs = listing.probability @ states.total(repair_rate)
-    by_load_steps = listing.omitted / 2 if len(problem.timeline) > 1 else 0.0
+    by_load_steps = listing.omitted / 2 if problem.timeline.span > 1 else 0.0
     return max(float(all_repairs - listed_repairs), 0.0) + by_load_steps
 
 
@@ -157,6 +166,23 @@ def _by_bus(problem: Problem, sums: Sums) -> TableMaker:
     means = dict(enumerate(sums.means[:, 1 : 1 + n_buses]))
     errors = dict.fromkeys(means, np.zeros(n_buses))
     return partial(bus_table, problem.grid, problem.period_h, means, errors)
+
+
+@dataclass
+class _ByScenario:
+    """Makes the table when it is first asked for, since that takes a sweep of the states in each scenario."""
+
+    method: Enumeration
+    problem: Problem
+
+    def __call__(self) -> pd.DataFrame:
+        return scenario_table(self.problem.timeline, self.problem.period_h, self._totals, 0 * self._totals)
+
+    @cached_property
+    def _totals(self) -> Floats:
+        listing = self.method._list(self.problem)
+        states = _states_of(self.problem, listing)
+        return self.problem.period_h * add_up_by_scenario(self.problem, states, listing.probability)
 
 
 def _ranking(problem: Problem, sums: Sums) -> TableMaker:

@@ -20,9 +20,11 @@ from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import Findings, Problem
 from reltoolkit.model.grid import Grid, Outages
+from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, standard_indices
 from reltoolkit.results.result import TableMaker
+from reltoolkit.results.scenarios import scenario_table
 
 _FIRST_PANEL = 0.5  # of the shortest time constant 1 / (λ + μ), over which every transient is nearly a polynomial
 _SLOWEST_RATE = 1e-9  # per hour; it gives one panel where nothing ever changes
@@ -55,6 +57,9 @@ def over_lead_time(solve: Callable[[Problem], Findings], problem: Problem, nodes
     if "by_bus" in moments[0].tables:
         makers = [moment.tables["by_bus"] for moment in moments]
         findings.tables["by_bus"] = partial(_by_bus, problem.grid, lead_time, steady_period, makers, weights)
+    if "by_scenario" in moments[0].tables:
+        makers = [moment.tables["by_scenario"] for moment in moments]
+        findings.tables["by_scenario"] = partial(_by_scenario, problem.timeline, lead_time, makers, weights)
     return findings
 
 
@@ -132,6 +137,13 @@ def _weighted_sum(estimates: list[Estimate], weights: Floats) -> Estimate:
     if least_exact.lower is None:
         return Estimate(value, 0.0, least_exact.unit, least_exact.kind)
     return Estimate(value, 0.0, least_exact.unit, least_exact.kind, lower, upper)
+
+
+def _by_scenario(timeline: Timeline, lead_time: float, makers: list[TableMaker], weights: Floats) -> pd.DataFrame:
+    """Step 4 for every scenario."""
+    moments = [make()[["LOLE", "EENS"]].to_numpy().T for make in makers]
+    totals = np.tensordot(weights, moments, 1) * lead_time / timeline.period_h
+    return scenario_table(timeline, lead_time, totals, 0 * totals)
 
 
 def _by_bus(

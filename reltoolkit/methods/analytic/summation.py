@@ -6,6 +6,7 @@
 4. Add to the frequency the flows between neighbours of which only one loses load.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.analytic.pieces import pieces
 from reltoolkit.methods.base import Problem
+from reltoolkit.methods.hours import one_scenario
 from reltoolkit.methods.load_sweep import sweep
 from reltoolkit.methods.scoring import Scored
 from reltoolkit.model.grid import Outages
@@ -43,8 +45,7 @@ def add_up(problem: Problem, states: States, probabilities: Floats) -> Sums:
     grid = problem.grid
     has_frequency = not problem.without_rates
     packing = packing_of(grid.outages, problem.twins, problem.timeline)
-    mean_order = len(states.outage) // max(len(states), 1)
-    chunk = 1 + _CHUNK_CELLS // (len(grid.buses) + mean_order)
+    chunk = _states_a_chunk(states)
 
     means = np.zeros((3, problem.evaluator.places))
     while_out = np.zeros(len(grid.names))
@@ -69,6 +70,24 @@ def add_up(problem: Problem, states: States, probabilities: Floats) -> Sums:
 
     means[LOSS, means[LOSS] > _CERTAIN] = 1.0
     return Sums(means if has_frequency else means[:ENTRIES], while_out, evaluations, unsolved)
+
+
+def add_up_by_scenario(problem: Problem, states: States, probabilities: Floats) -> Floats:
+    """LOLP and EPNS given each scenario [measure, scenario]. The states are evaluated anew."""
+    chunk = _states_a_chunk(states)
+    means = np.zeros((ENTRIES, len(problem.timeline.chance)))
+    for scenario in range(means.shape[1]):
+        in_scenario = replace(states, timeline=one_scenario(problem.timeline, scenario))
+        for first in range(0, len(states), chunk):
+            checkpoint()
+            failures = sweep(problem.evaluator, in_scenario.slice(first, first + chunk))
+            means[:, scenario] += probabilities[first + failures.rows] @ failures.scores[:, :ENTRIES, 0]
+    return means
+
+
+def _states_a_chunk(states: States) -> int:
+    mean_order = len(states.outage) // max(len(states), 1)
+    return 1 + _CHUNK_CELLS // (len(states.grid.buses) + mean_order)
 
 
 def _neighbourhood(listed: States, packing: Packing) -> _Neighbourhood:

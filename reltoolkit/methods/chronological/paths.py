@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reltoolkit.errors import InputError
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints, kernel
 from reltoolkit.methods.analytic.lead_time import initial_outages
@@ -26,7 +27,7 @@ from reltoolkit.methods.drawing import grown
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.model.states import States
 from reltoolkit.model.timeline import Timeline
-from reltoolkit.results.indices import COST
+from reltoolkit.results.indices import COST, ENTRIES
 from reltoolkit.results.tally import Tally
 
 MAX_LOAD_STD = 0.25  # Zero is then four standard deviations away, so that cutting the loads off there changes little.
@@ -103,11 +104,23 @@ class Paths:
         return np.array([failures, repairs, hours_out], float)
 
 
+class Costs(NamedTuple):
+    """Of the paths that lose load in some scenario."""
+
+    lost: Ints
+    mean: Floats  # [path, measure, place], over the scenarios
+    parts: Floats  # [path, hours or energy, scenario]: of the system's mean
+
+
 class PathSampler(MeanSampler):
     """The classical method: paths at the natural rates."""
 
     def __init__(self, problem: Problem, load_std: float) -> None:
         super().__init__(problem)
+        if load_std and len(problem.timeline) > 1:
+            raise InputError(
+                "load_std cannot be added to a system with scenarios or load uncertainty. Use one of them."
+            )
         self.load_std = load_std
         self.initial = initial_outages(problem)
         self.uncertain_buses = np.flatnonzero(problem.grid.has_load & (load_std > 0))
@@ -121,8 +134,8 @@ class PathSampler(MeanSampler):
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         """running/batches.py repeats this, for step 5."""
         paths = self.draw(rng, [(self.natural, size)])  # steps 1 and 2
-        _, costs = self.judge(paths)  # steps 3 and 4
-        return Tally.of(costs / self.problem.period_h, size, len(paths.hours))
+        costs = self.judge(paths)  # steps 3 and 4
+        return self.tally(paths, costs, np.ones(len(costs.lost)))
 
     def draw(self, rng: np.random.Generator, order: Order, for_loads: np.random.Generator | None = None) -> Paths:
         """The loads are drawn after all the transitions, from `rng` too unless they have a generator of their own."""
@@ -137,9 +150,32 @@ class PathSampler(MeanSampler):
         states = States(self.problem.grid, timeline, np.append(0, np.cumsum(n_out)), outage, hour)
         return Paths(np.append(0, np.cumsum(stays)), states, hours, change, deviation)
 
-    def judge(self, paths: Paths) -> tuple[Ints, Floats]:
-        """Steps 3 and 4: the paths that lose load, and their costs."""
-        return paths.losses(*self.problem.evaluator.shed(paths.states))
+    def judge(self, paths: Paths) -> Costs:
+        """Steps 3 and 4. The outages do not depend on the scenario, so each path is judged in every one."""
+        each = [paths.losses(*self.problem.evaluator.shed(states)) for states in self.in_each_scenario(paths)]
+        lost = np.unique(np.concatenate([own for own, _ in each]))
+        mean = np.zeros((len(lost), *each[0][1].shape[1:]))
+        parts = np.zeros((len(lost), ENTRIES, len(each)))
+        for scenario, (own, costs) in enumerate(each):
+            rows = np.searchsorted(lost, own)
+            costs *= self.problem.timeline.chance[scenario]
+            mean[rows] += costs
+            parts[rows, :, scenario] = costs[:, :ENTRIES, 0]
+        return Costs(lost, mean, parts)
+
+    def in_each_scenario(self, paths: Paths) -> list[States]:
+        """The stays of the `paths`. Within a lead time, a scenario is one hour of the timeline."""
+        return [paths.states.at(paths.states.hour + scenario) for scenario in range(len(self.problem.timeline))]
+
+    def tally(self, paths: Paths, costs: Costs, weight: Floats) -> Tally:
+        """The sums of the `costs`, each times its `weight`, as means over the hours."""
+        timeline = self.problem.timeline
+        means = costs.mean * (weight / self.problem.period_h)[:, None, None]
+        tally = Tally.of(means, len(paths), len(paths.hours) * len(timeline))
+        if timeline.scenarios:
+            parts = costs.parts * weight[:, None, None]
+            tally.extras["by scenario"] = np.array([parts.sum(axis=0), (parts**2).sum(axis=0)])
+        return tally
 
     def draw_transitions(self, rng: np.random.Generator, order: Order) -> list[np.ndarray]:
         checkpoint()

@@ -55,6 +55,7 @@ class QuasiSequential(SamplingMethod):
     """
 
     name = "quasi-sequential"
+    models_weather = True
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         return _Sampler(problem)
@@ -67,7 +68,7 @@ class _Sampler(StateSampler):
         self.cells = calendar_cells(problem.timeline)
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        states = self.choose(rng, size)  # steps 1 and 2
+        states = self.in_weather(rng, self.choose(rng, size))  # steps 1 and 2
         failures = self.score(states)  # step 3
         tally = self.tally(failures, size)  # step 4
         tally.extras["calendar"] = self._by_month_and_hour(failures)

@@ -79,7 +79,7 @@ class StateTransition(YearlyMethod):
                 raise InputError("keep_years and log_year are for whole years. Leave them out, or lead_time.")
             return PathSampler(problem, self.load_std)
         if self.load_std:
-            raise InputError("load_std needs a lead_time. For a year, use Exact(load_uncertainty=...).")
+            raise InputError("load_std needs a lead_time. For a year, use system.with_load_uncertainty().")
         return TransitionSampler(problem, self.keep_years, self.log_year)
 
 

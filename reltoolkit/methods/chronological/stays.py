@@ -42,7 +42,7 @@ class Chain(NamedTuple):
 
 def chain_of(problem: Problem) -> Chain:
     timeline = problem.timeline
-    return Chain(natural_rates(problem), timeline.span, 1.0 if len(timeline) > 1 else 0.0)
+    return Chain(natural_rates(problem), timeline.span, 1.0 if timeline.span > 1 else 0.0)
 
 
 class _Exits(NamedTuple):

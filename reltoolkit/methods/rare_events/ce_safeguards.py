@@ -55,7 +55,7 @@ class Safeguards:
             return 0
         problem = self._problem
         at_peak = not tilt_hours and (problem.timeline.proportional or len(problem.timeline) == 1)
-        self.survey = Survey(replace(problem, timeline=problem.timeline.at_peak) if at_peak else problem, rng)
+        self.survey = Survey(replace(problem, timeline=problem.timeline.least_supply()) if at_peak else problem, rng)
         mixture = self.survey.mixture(problem.grid.outages, rng, self.survey.natural_share(0.0))
         self._modes = _AtThePeak(problem, mixture) if at_peak else mixture
         return self.survey.evaluations

@@ -324,6 +324,7 @@ class DistortedSampler(ImportanceSampler):
         super().__init__(training.problem, training.safeguards.mixture(training.distortion))  # step 9
         self.method = training.method
         self.walker = walker
+        self.has_scenarios &= self.method.hours != "integrated"
         self.least_load_mw = self._least_load(training.distortion, rng)
         self.training_evaluations = training.evaluations
         self.tables = training.tables()

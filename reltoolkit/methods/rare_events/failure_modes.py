@@ -8,8 +8,9 @@
 6. Weight each score by f / g, where f is the natural distribution. The mean is then what it would be under f.
 7. Lay each failure at the door of a mode, for the table that says why the system fails.
 
-Within a lead time the outage probabilities change, so each of its moments has a mixture of its own. The folder modes/
-has the parts. Owen, Maximov and Chertkov (2019) analyse such a mixture for half-spaces of a Gaussian.
+Within a lead time the outage probabilities change, so each of its moments has a mixture of its own. So has each
+regime of the weather (regimes.py). The folder modes/ has the parts. Owen, Maximov and Chertkov (2019) analyse such a
+mixture for half-spaces of a Gaussian.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +32,9 @@ from reltoolkit.methods.rare_events.modes.explanation import Explanation
 from reltoolkit.methods.rare_events.modes.mixture import ModeMixture, fractions
 from reltoolkit.methods.rare_events.modes.survey import Survey, moments_of, typical_probability
 from reltoolkit.methods.rare_events.proposals import distortion_table
+from reltoolkit.methods.rare_events.regimes import Regime, regimes_of, typical_outages
 from reltoolkit.methods.scoring import Scored, Scorer
+from reltoolkit.methods.weather_sampling import TimedStates
 from reltoolkit.model.states import States
 from reltoolkit.results.calendar import calendar_cells, calendar_sums, sampled_calendar
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
@@ -87,7 +90,7 @@ class FailureModes(SamplingMethod):
     costs: bool = False
 
     name = "failure-modes"
-    takes_lead_time = True
+    models_weather = takes_lead_time = True
 
     def __post_init__(self) -> None:
         check_number("defensive", self.defensive, 0, 1, above=True, below=True)
@@ -95,6 +98,8 @@ class FailureModes(SamplingMethod):
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         if self.costs and problem.lead_time:
             raise InputError("costs=True walks through a steady state, so it takes no lead_time.")
+        if self.costs and len(problem.weathered):
+            raise InputError("costs=True walks through a steady state. With failure_series, use 'sequential' for LOLC.")
         return ModeSampler(problem, self, rng)
 
 
@@ -117,12 +122,13 @@ class ModesOnDemand:
 
 
 class _Aim(NamedTuple):
-    """For one moment."""
+    """For one moment of a lead time, or one regime of the weather."""
 
     mixture: ModeMixture
     share: float  # of the samples
     ratio: float  # its share of the time, over that
     scorer: Scorer  # which has its transition rates
+    regime: Regime | None
 
 
 class _Chosen(NamedTuple):
@@ -131,7 +137,8 @@ class _Chosen(NamedTuple):
     states: States
     weight: Floats  # f / g
     cause: Ints
-    net_repair_rate: Floats  # Σμ - Σλ at the state's moment
+    net_repair_rate: Floats  # Σμ - Σλ at the state's moment of a lead time
+    passed: Floats  # of its hour, where the weather matters
 
 
 class ModeSampler(WeightedStateSampler):
@@ -139,20 +146,23 @@ class ModeSampler(WeightedStateSampler):
     share_of_modes = 1.0
 
     def __init__(self, problem: Problem, method: FailureModes, rng: np.random.Generator) -> None:
-        if problem.evaluator.linear and len(problem.timeline) > 1:
+        if problem.evaluator.linear and problem.timeline.span > 1:
             problem = replace(problem, evaluator=problem.evaluator.without_store)  # Hardly a state would come twice.
         super().__init__(problem)
         self.walker = Walker(problem) if method.costs else None
-        self.survey = Survey(problem, rng)  # step 1
+        typical = problem
+        if self.weather is not None:
+            typical = replace(problem, grid=replace(problem.grid, outages=typical_outages(problem, self.weather)))
+        self.survey = Survey(typical, rng)  # step 1
         self.natural_share = self.survey.natural_share(method.defensive)
         self.least_kept = _LEAST_KEPT if self.survey.is_thorough else 1.0
         self.aims = self._aim(rng)  # step 2
 
         self.training_evaluations = self.survey.evaluations
-        self.explanation = Explanation(problem, self.survey.modes, len(self.survey.parts), typical_probability(problem))
+        self.explanation = Explanation(problem, self.survey.modes, len(self.survey.parts), typical_probability(typical))
         self.cells = calendar_cells(problem.timeline)
         least_density = self.natural_share * (1 - self.survey.further) * self.least_kept * (1 - self.survey.crowd_share)
-        self.heaviest = max(aim.ratio for aim in self.aims) / least_density
+        self.heaviest = max(aim.ratio for aim in self.aims) / least_density if self.weather is None else np.nan
         self.largest_batch = min(self.largest_batch, _LARGEST_BATCH)
         self.first_batch = min(_FIRST_BATCH if problem.evaluator.linear else _SLOW_FIRST_BATCH, self.largest_batch)
         cv = 2 / np.sqrt(problem.expected_samples)
@@ -162,20 +172,24 @@ class ModeSampler(WeightedStateSampler):
 
     def _aim(self, rng: np.random.Generator) -> list[_Aim]:
         """Step 2, for each moment. They too share the samples by their risk."""
-        problem, survey = self.problem, self.survey
-        moments = moments_of(problem)
+        problem = self.problem
+        moments = moments_of(problem) if self.weather is None else regimes_of(problem, self.weather)
         mixtures = []
         risk = []
         for moment in moments:
-            doing(f"Aiming at {len(survey.modes):,} failure modes")
+            doing(f"Aiming at {len(self.survey.modes):,} failure modes")
+            survey = self.survey.within(moment.hours) if isinstance(moment, Regime) else self.survey
             mixtures.append(survey.mixture(moment.outages, rng, self.natural_share, self.least_kept))
             risk.append(moment.weight * mixtures[-1].probability[: len(survey.modes)].sum())
         length = np.array([moment.weight for moment in moments])
+        if self.weather is not None:  # A mode that the search has missed is likeliest in the rare regimes.
+            length = fractions(np.sqrt(length))
         shares = fractions((1 - _EVENLY) * fractions(np.array(risk)) + _EVENLY * length)
-        return [
-            _Aim(mixture, share, moment.weight / share, Scorer(problem, outages=moment.outages))
-            for mixture, share, moment in zip(mixtures, shares.tolist(), moments, strict=True)
-        ]
+        aims = []
+        for mixture, share, moment in zip(mixtures, shares.tolist(), moments, strict=True):
+            regime = moment if isinstance(moment, Regime) else None
+            aims.append(_Aim(mixture, share, moment.weight / share, Scorer(problem, outages=moment.outages), regime))
+        return aims
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         counts = rng.multinomial(size, [aim.share for aim in self.aims]).tolist()
@@ -197,20 +211,28 @@ class ModeSampler(WeightedStateSampler):
         if self._has_calendar:
             hour = failures.states.hour % self.problem.timeline.span
             hours_lost = loss * self.problem.period_h
-            tally.extras["calendar"] = calendar_sums(self.cells, failures.rows, hour, hours_lost, power / loss)
+            tally.extras["calendar"] = calendar_sums(self.cells, failures.rows, hour, hours_lost, mw)
         return tally
 
     def _choose(self, rng: np.random.Generator, aim: _Aim, n: int) -> _Chosen:
         """Steps 3 and 4, for one moment."""
         states = aim.mixture.draw(rng, n)
         density, cause, _ = aim.mixture.weigh(states)
-        return _Chosen(states, aim.ratio / density, cause, aim.scorer.net_repair_rate(states))
+        weight = aim.ratio / density
+        passed = np.zeros(len(states))
+        if self.weather is not None and aim.regime is not None:
+            passed = rng.random(len(states))
+            states = States(
+                self.problem.grid, self.problem.timeline, states.start, states.outage, aim.regime.hours[states.hour]
+            )
+            weight *= aim.regime.likelihood_ratio(self.weather, TimedStates.of(states, passed))
+        return _Chosen(states, weight, cause, aim.scorer.net_repair_rate(states), passed)
 
     def _scored(self, rng: np.random.Generator, chosen: _Chosen) -> tuple[Scored, int]:
         """And the number of walks that were cut off."""
         if self.walker is not None:
             return self.walker.score(rng, chosen.states)
-        failures = self.score(chosen.states)
+        failures = self.score(TimedStates.of(chosen.states, chosen.passed))
         if self.problem.lead_time:
             failures.scores[:, ENTRIES] = failures.scores[:, LOSS] * chosen.net_repair_rate[failures.rows, None]
         if has_trials(self.problem):
@@ -219,7 +241,7 @@ class ModeSampler(WeightedStateSampler):
 
     @property
     def _has_calendar(self) -> bool:
-        return len(self.problem.timeline) > 1
+        return self.problem.timeline.span > 1
 
     @property
     def stop_on(self) -> tuple[str, ...]:

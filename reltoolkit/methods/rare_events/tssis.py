@@ -185,11 +185,10 @@ class ThreeStages(WeightedSampler, PathSampler):
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         """The third stage: step 5. running/batches.py repeats it until the indices have converged."""
         paths = self.draw(rng, _shared_out(rng, self.laws, size))
-        lost, costs = self.judge(paths)
-        ratio = self.likelihood_ratio(paths.take(lost), self.laws)
-        costs *= (ratio / self.problem.period_h)[:, None, None]  # eq. 13, as a mean over the hours
-        tally = Tally.of(costs, size, len(paths.hours))
-        record_weights(tally, ratio, costs[:, LOSS, 0])
+        costs = self.judge(paths)
+        ratio = self.likelihood_ratio(paths.take(costs.lost), self.laws)
+        tally = self.tally(paths, costs, ratio)  # eq. 13
+        record_weights(tally, ratio, costs.mean[:, LOSS, 0] * (ratio / self.problem.period_h))
         return tally
 
     def likelihood_ratio(self, paths: Paths, laws: Laws) -> Floats:
@@ -255,19 +254,19 @@ class ThreeStages(WeightedSampler, PathSampler):
 
     def _judged(self, paths: Paths) -> np.ndarray:
         """For each path, its ``cost`` S_II, and whether it loses load only ``by_the_network``."""
-        self.training_evaluations += len(paths.hours)
-        curtailment = self.problem.evaluator.curtailment(paths.states)
-        failed = np.flatnonzero(curtailment)
-        lost, totals = paths.losses(failed, curtailment[failed, None])
-        cost = totals[:, _COSTS[self.method.cost], 0]
-        if self.method.cost == "outages":
-            cost = np.maximum(cost, 1)  # A loss of load that is there from the start counts too.
-        for_other_reasons = failed[~by_the_network(paths.states.take(failed))]
-
         judged = np.zeros(len(paths), [("cost", float), ("by_the_network", bool)])
-        judged["cost"][lost] = cost
-        judged["by_the_network"][lost] = True
-        judged["by_the_network"][paths.path[for_other_reasons]] = False
+        judged["by_the_network"] = True
+        for chance, states in zip(self.problem.timeline.chance, self.in_each_scenario(paths), strict=True):
+            self.training_evaluations += len(states)
+            curtailment = self.problem.evaluator.curtailment(states)
+            failed = np.flatnonzero(curtailment)
+            lost, totals = paths.losses(failed, curtailment[failed, None])
+            cost = totals[:, _COSTS[self.method.cost], 0]
+            if self.method.cost == "outages":
+                cost = np.maximum(cost, 1)  # A loss of load that is there from the start counts too.
+            for_other_reasons = failed[~by_the_network(states.take(failed))]
+            judged["cost"][lost] += chance * cost
+            judged["by_the_network"][paths.path[for_other_reasons]] = False
         return judged
 
     def findings(self, tally: Tally) -> Findings:

@@ -45,12 +45,15 @@ class Antithetic(SamplingMethod):
     """
 
     name = "antithetic"
+    models_weather = True
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         return _Sampler(problem)
 
 
 class _Sampler(StateSampler):
+    spreads_outages = True
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, block=2)  # step 4
         self.hours = HoursByRisk(problem)

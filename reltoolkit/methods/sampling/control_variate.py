@@ -21,7 +21,7 @@ from reltoolkit.kernels import Floats
 from reltoolkit.methods.analytic.exact import Exact
 from reltoolkit.methods.base import FEW_FAILURES, Findings, Problem, Sampler, SamplingMethod
 from reltoolkit.methods.sampling.monte_carlo import StateSampler
-from reltoolkit.methods.scoring import Scored, Scorer
+from reltoolkit.methods.scoring import Scored
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table, standard_indices
@@ -58,6 +58,7 @@ class ControlVariate(SamplingMethod):
     """
 
     name = "control-variate"
+    models_weather = True
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         if problem.evaluator.capacity_only:
@@ -71,13 +72,13 @@ class _Sampler(StateSampler):
         copper_plate = CopperPlate(problem.grid)
         self.exact = Exact()._solve(replace(problem, evaluator=copper_plate))  # step 1
         # The control's frequency score has the branches' rates too, so that they cancel. Their mean is zero.
-        self.score_control = Scorer(problem, copper_plate)
+        self.score_control = self.scorer(copper_plate)
         # For each measure, the factor from its index to its mean an hour.
         self.per_hour = np.array([1.0, 1.0, 1 / problem.period_h] if self.score.has_frequency else [1.0, 1.0])
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         """Steps 2 and 3."""
-        states = self.choose(rng, size)
+        states = self.in_weather(rng, self.choose(rng, size))
         on_network = self.score(states)
         on_copper_plate = self.score_control(states)
         differences = _differences(on_network, on_copper_plate, size)

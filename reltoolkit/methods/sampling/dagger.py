@@ -56,6 +56,7 @@ class Dagger(SamplingMethod):
     block: int = 100
 
     name = "dagger"
+    models_weather = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "block", check_count("block", self.block, 2, 100_000))
@@ -65,6 +66,8 @@ class Dagger(SamplingMethod):
 
 
 class _Sampler(StateSampler):
+    spreads_outages = True
+
     def choose(self, rng: np.random.Generator, size: int) -> States:
         grid = self.problem.grid
         timeline = self.problem.timeline

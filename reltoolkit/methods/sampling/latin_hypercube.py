@@ -64,6 +64,7 @@ class LatinHypercube(SamplingMethod):
     discrete: bool = False
 
     name = "latin-hypercube"
+    models_weather = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "block", check_count("block", self.block, 2, 100_000))
@@ -73,6 +74,8 @@ class LatinHypercube(SamplingMethod):
 
 
 class _Sampler(StateSampler):
+    spreads_outages = True
+
     def __init__(self, problem: Problem, method: LatinHypercube) -> None:
         super().__init__(problem, method.block)  # step 4
         self.hours = HoursByRisk(problem)

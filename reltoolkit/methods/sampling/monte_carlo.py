@@ -15,13 +15,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.methods.base import Problem, Sampler, SamplingMethod
 from reltoolkit.methods.drawing import draw_states, relevant
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.methods.scoring import Scored, Scorer
+from reltoolkit.methods.weather import weather_of
+from reltoolkit.methods.weather_sampling import WeatherScorer, with_weathered_outages, without_weathered
 from reltoolkit.model.states import States
-from reltoolkit.results.indices import POWER
+from reltoolkit.results.indices import LOSS, POWER
+from reltoolkit.results.scenarios import scenario_sums
 from reltoolkit.results.tally import Tally, blame, pooled
+
+_PLAIN_IN_WEATHER = "The components with a failure_series are drawn as in 'monte-carlo', and gain nothing here."
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class MonteCarlo(SamplingMethod):
     """
 
     name = "monte-carlo"
+    models_weather = True
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         return StateSampler(problem)
@@ -61,20 +68,36 @@ class StateSampler(MeanSampler):
     A `block` of consecutive samples is one independent replicate. Here each sample is.
     """
 
+    spreads_outages = False
+    """Whether `choose` draws the outages more evenly than chance would."""
+
     def __init__(self, problem: Problem, block: int = 1) -> None:
         super().__init__(problem)
         self.block = block
-        self.score = Scorer(problem)
-        self.probability = relevant(problem, problem.grid.outages.probability)
+        self.weather = weather_of(problem) if len(problem.weathered) else None
+        self.score = self.scorer(problem.evaluator)
+        outages = problem.grid.outages
+        chosen = outages if self.weather is None else without_weathered(outages, self.weather)
+        self.probability = relevant(problem, chosen.probability)
+        self.has_scenarios = bool(problem.timeline.scenarios)  # and each sample falls in one
+
+    def scorer(self, evaluator: Evaluator) -> Scorer:
+        if self.weather is None:
+            return Scorer(self.problem, evaluator)
+        return WeatherScorer(self.problem, self.weather, evaluator)
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
-        states = self.choose(rng, size)
+        states = self.in_weather(rng, self.choose(rng, size))
         failures = self.score(states)  # eq. 1
         return self.tally(failures, size)
 
     def choose(self, rng: np.random.Generator, size: int) -> States:
         """Step 2: independent states, each as likely as it is in life."""
         return draw_states(self.problem, rng, size, self.probability)
+
+    def in_weather(self, rng: np.random.Generator, states: States) -> States:
+        """The components that follow a failure series are left out of `choose`, and drawn once the hour is known."""
+        return states if self.weather is None else with_weathered_outages(rng, self.weather, states)
 
     def tally(self, failures: Scored, size: int) -> Tally:
         """Step 3: the sums of the scores and of their squares, for eq. 2 and 3. A success adds nothing."""
@@ -84,8 +107,16 @@ class StateSampler(MeanSampler):
             scores = pooled(scores, replicate) / self.block  # A block scores the mean of its samples.
         tally = Tally.of(scores, size, failures.evaluations, size // self.block)
         curtailment = failures.scores[:, POWER, 0] / self.block
-        tally.extras["blame"] = blame(failures.states, curtailment, replicate)
+        if self.weather is None:  # The ranking rests on steady availabilities.
+            tally.extras["blame"] = blame(failures.states, curtailment, replicate)
+        if self.has_scenarios:
+            loss = failures.scores[:, LOSS, 0] / self.block
+            mw = np.divide(curtailment, loss, out=np.zeros(len(loss)), where=loss > 0)
+            hours_lost = loss * self.problem.period_h
+            sums = scenario_sums(self.problem.timeline, replicate, failures.states.hour, hours_lost, mw)
+            tally.extras["by scenario"] = sums
         return tally
 
     def notes(self, tally: Tally) -> list[str]:
-        return self.problem.frequency_notes()
+        falls_short = self.spreads_outages and self.weather is not None
+        return self.problem.frequency_notes() + ([_PLAIN_IN_WEATHER] if falls_short else [])

@@ -1,5 +1,6 @@
 """Finds a study's modes, whatever its evaluator, and shares the samples out among them."""
 
+import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from reltoolkit.evaluators.proportional.base import Proportional
 from reltoolkit.interrupts import doing
-from reltoolkit.kernels import Floats
+from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.analytic.lead_time import fine_quadrature, outages_at
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.drawing import relevant
+from reltoolkit.methods.hours import given_hours
 from reltoolkit.methods.rare_events.modes.by_bus import for_each_bus
 from reltoolkit.methods.rare_events.modes.certificates import Certifier, Mode
 from reltoolkit.methods.rare_events.modes.crowds import Unlisted, raised
@@ -140,6 +142,13 @@ class Survey:
             self.crowd_share = min(np.sqrt(helped), _MOST_CROWDS) if helped > _WORTH_A_CROWD else 0.0
             density = (1 - self.crowd_share) * density + self.crowd_share * of_crowds
         self._unlisted_density = density
+
+    def within(self, hours: Ints) -> "Survey":
+        """The same parts, for mixtures that draw from those `hours` alone, and number them from 0."""
+        survey = copy.copy(self)
+        survey.problem = replace(self.problem, timeline=given_hours(self.problem.timeline, hours))
+        survey.certificates = self.certificates._replace(hourly=self.certificates.hourly[hours])
+        return survey
 
     def crowd(self, probability: Floats) -> Floats:
         """The `probability` of each outage, raised to that in a crowd."""
