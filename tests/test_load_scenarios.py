@@ -1,161 +1,154 @@
-"""A load with a column for each scenario."""
+"""An uncertain load in every method, against the weighted sum of separate studies; and the table by scenario."""
+
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
+from judges import copper_chain, mesh, plant, seasonal, within
 
 import reltoolkit as rt
-from reltoolkit.model.system import grid_of
+from reltoolkit.methods.catalogue import METHODS
 
-UNITS = pd.DataFrame({"name": ["A", "B"], "capacity_mw": 100, "forced_outage_rate": 0.1})
-SCENARIOS = pd.DataFrame({"scenario": ["mild", "cold"], "probability": [0.75, 0.25]})
-MILD, COLD = [90.0, 80.0, 70.0], [60.0, 150.0, 120.0]
-TOTAL = pd.DataFrame({"load_mw:mild": MILD, "load_mw:cold": COLD})
-BUSES = pd.DataFrame({"bus": ["N", "S:1"], "peak_load_mw": [60, 40]})
-PLACED = UNITS.assign(bus=["N", "S:1"])
-BY_BUS = pd.DataFrame({"N:mild": [50, 40, 30], "S:1": 40, "N:cold": [20, 110, 80]})
-FORMS = {
-    "in MW": {"units": UNITS, "load": TOTAL},
-    "shared out": {"units": PLACED, "buses": BUSES, "load": TOTAL},
-    "per unit": {"units": PLACED, "buses": BUSES, "load": TOTAL.rename(columns=lambda c: c.replace("mw", "pu")) / 100},
-    "by bus": {"units": PLACED, "buses": BUSES, "load": BY_BUS},
-    "implied buses": {"units": PLACED, "load": BY_BUS},
-    "beside a total": {"units": PLACED, "buses": BUSES, "load": BY_BUS.join(TOTAL)},
+NAMES = ("LOLE", "EENS", "LOLF")
+STD = 0.08
+STEPS = dict(zip(1 + STD * np.arange(-3, 4), (0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006), strict=True))
+SYSTEMS = {"copperplate": plant, "dc": mesh}
+
+QUICK = {name: type(method)(generations=10) for name, method in METHODS.items() if name.startswith("issp")}
+QUICK |= {name: type(METHODS[name])(corrected=True) for name in ("som-a", "som-b", "svm")}
+QUICK |= {f"cross-entropy, {hours}": rt.CrossEntropy(hours=hours) for hours in ("sampled", "integrated")}
+SAMPLERS = {
+    name: method
+    for name, method in (METHODS | QUICK).items()
+    if hasattr(method, "_sampler") and not method.needs_lead_time
 }
 
 
-@pytest.fixture(params=FORMS)
-def system(request):
-    return rt.System(**FORMS[request.param], scenarios=SCENARIOS)
+@cache
+def separate(network, load, lead_time=None):
+    """One enumeration for each step of the load, with no scenarios."""
+    system = SYSTEMS[network]()
+    return [rt.assess(system.scaled(load=factor), "enumeration", load=load, lead_time=lead_time) for factor in STEPS]
 
 
-def total_mw(system):
-    return grid_of(system).timeline.total_mw.tolist()
+def weighted(results, name):
+    return np.dot(list(STEPS.values()), [result[name].value for result in results])
 
 
-def folder_of(tmp_path, load, scenarios="scenario,probability\nmild,0.75\ncold,0.25", units=UNITS):
-    units.to_csv(tmp_path / "units.csv", index=False)
-    (tmp_path / "load.csv").write_text(load)
-    (tmp_path / "scenarios.csv").write_text(scenarios)
-    return tmp_path
+def uncertain(network):
+    return SYSTEMS[network]().with_load_uncertainty(STD)
 
 
-def test_the_indices_are_the_scenarios_mean(system):
-    """Up to 100 MW are lost with both units, and more with either."""
-    lole = 0.75 * 3 * 0.01 + 0.25 * (0.01 + 2 * 0.19)
-    assert rt.assess(system, "exact")["LOLE"].value == pytest.approx(lole)
+def check_the_table(result, results):
+    table = result.table("by_scenario")
+    assert table["probability"].tolist() == pytest.approx(list(STEPS.values()))
+    for name in ("LOLE", "EENS"):
+        assert table["probability"] @ table[name] == pytest.approx(result[name].value)
+        assert table.attrs["units"][name] == result[name].unit
+        given = np.array([each[name].value for each in results])
+        likely = slice(2, 6)  # The others may have too few events for a normal error.
+        assert (np.abs(table[name] - given) <= 4 * table[f"{name}_std_error"] + 1e-9 * given).iloc[likely].all()
 
 
-def test_the_peaks(system):
-    timeline = grid_of(system).timeline
-    assert (system.peak_load_mw, system.hourly_load_mw.tolist()) == (150, pytest.approx(COLD))
-    assert timeline.expected_peak_mw == pytest.approx(0.75 * 90 + 0.25 * 150)
-    assert timeline.peak_hour == 4
-    assert timeline.at_peak.total_mw == pytest.approx([90, 150])
-    assert timeline.raised(10).total_mw == pytest.approx(np.add(MILD + COLD, 10))
+def test_exact_equals_seven_markov_chains():
+    chains = [copper_chain(plant().scaled(load=factor)).indices() for factor in STEPS]
+    result = rt.assess(uncertain("copperplate"), "exact")
+    for name in NAMES:
+        assert result[name].value == pytest.approx(np.dot(list(STEPS.values()), [chain[name] for chain in chains]))
 
 
-def test_the_what_ifs(system):
-    assert total_mw(system.scaled(load=2)) == pytest.approx(np.multiply(MILD + COLD, 2))
-    assert total_mw(system.between(1, 3)) == pytest.approx(MILD[1:] + COLD[1:])
-    assert total_mw(system.between(1, 2)) == pytest.approx([80, 150])
-    assert total_mw(system.without("A").replace(name="other")) == pytest.approx(MILD + COLD)
-    with pytest.raises(rt.InputError, match="scenarios table"):
-        system.replace(scenarios=None, buses=BUSES, units=PLACED)
+@pytest.mark.parametrize("load", ["hourly", "peak"])
+def test_exact_agrees_with_its_own_option(rbts, load):
+    result = rt.assess(rbts.with_load_uncertainty(0.05), rt.Exact(well_being=True), load=load)
+    expected = rt.assess(rbts, rt.Exact(0.05, well_being=True), load=load)
+    for name in expected:
+        assert result[name].value == pytest.approx(expected[name].value)
+    pd.testing.assert_frame_equal(result.by_bus, expected.by_bus)
+    pd.testing.assert_frame_equal(result.table("by_month"), expected.table("by_month"))
 
 
-def test_a_load_uncertainty_leaves_the_forecast(system):
-    uncertain = system.with_load_uncertainty(0.1)
-    timeline = grid_of(uncertain).timeline
-    assert (uncertain.peak_load_mw, uncertain.hourly_load_mw.tolist()) == (150, pytest.approx(COLD))
-    assert timeline.expected_peak_mw == pytest.approx(105)
-    assert timeline.total_mw[[timeline.forecast_peak_hour, timeline.peak_hour]] == pytest.approx([150, 195])
-    assert total_mw(uncertain.with_load_uncertainty(0)) == pytest.approx(MILD + COLD)
+@pytest.mark.parametrize(("std", "days"), [(0.02, 1.45110), (0.05, 1.91130)])
+def test_the_published_figures(rts79, std, days):
+    assert rt.assess(rts79.with_load_uncertainty(std), "exact")["LOLE_DAILY"].value == pytest.approx(days, abs=5e-5)
 
 
-def test_a_scenario_moves_the_load_and_the_series_together():
-    wind = {"name": "W", "capacity_mw": 100, "forced_outage_rate": 0, "series": "wind"}
-    load = pd.DataFrame({"load_mw:mild": [50], "load_mw:cold": [90]})
-    series = pd.DataFrame({"wind:cold": [0.2], "wind:mild": [0.6]})
-    system = rt.System(pd.DataFrame([wind]), load=load, series=series, scenarios=SCENARIOS)
-    assert rt.assess(system, "exact")["EENS"].value == pytest.approx(0.25 * 70)
+@pytest.mark.parametrize("lead_time", [None, 3])
+@pytest.mark.parametrize(("method", "network"), [("exact", "copperplate"), *(("enumeration", n) for n in SYSTEMS)])
+def test_analytic_methods(method, network, lead_time):
+    for load in ["peak"] if lead_time else ["hourly", "peak"]:
+        result = rt.assess(uncertain(network), method, load=load, lead_time=lead_time)
+        results = separate(network, load, lead_time)
+        for name in NAMES:
+            assert result[name].value == pytest.approx(weighted(results, name))
+        check_the_table(result, results)
 
 
-def test_a_network_sees_the_peak_of_an_unlikely_scenario():
-    line = pd.DataFrame({"from_bus": ["N"], "to_bus": "S:1", "rating_mva": 45, "forced_outage_rate": 0})
-    units = UNITS.assign(bus="N", forced_outage_rate=0)
-    system = rt.System(units, BUSES, line, TOTAL, scenarios=SCENARIOS)
-    assert rt.assess(system, "enumeration")["EENS"].value == pytest.approx(0.25 * (15 + 3))
+def test_cumulants():
+    results = [rt.assess(plant().scaled(load=factor), "cumulants") for factor in STEPS]
+    result = rt.assess(uncertain("copperplate"), "cumulants")
+    assert result["EENS"].value == pytest.approx(weighted(results, "EENS"))
+    assert result.table("by_scenario")["EENS"].tolist() == pytest.approx([each["EENS"].value for each in results])
 
 
-@pytest.mark.parametrize("destination", ["folder", "book.xlsx"])
-def test_it_reads_back_equal(system, tmp_path, destination):
-    rt.export_system(system, tmp_path / destination)
-    assert rt.load_system(tmp_path / destination) == system
+@pytest.mark.parametrize("load", ["hourly", "peak"])
+@pytest.mark.parametrize("network", SYSTEMS)
+@pytest.mark.parametrize("name", [name for name in METHODS if name.startswith("search")])
+def test_searches(name, network, load):
+    result = rt.assess(uncertain(network), name, load=load, samples=9000, rng=1)
+    for index in ("LOLE", "EENS"):
+        assert 0.99 < result[index].value / weighted(separate(network, load), index) < 1 + 1e-9
 
 
-@pytest.mark.parametrize("names", [["2019", "2020"], ["10", "11"], ["e", "h"], ["a:b", "pu"]])
-@pytest.mark.parametrize("column", ["load_mw", "2", "HR"])
-def test_headers_that_look_like_times_or_units_read_back(tmp_path, names, column):
-    load = pd.DataFrame({f"{column}:{names[0]}": MILD, f"{column}:{names[1]}": COLD})
-    system = rt.System(UNITS.assign(bus=column[-2:]), load=load, scenarios=SCENARIOS.assign(scenario=names))
-    rt.export_system(system, tmp_path / "out")
-    assert total_mw(rt.load_system(tmp_path / "out")) == MILD + COLD
-
-
-@pytest.mark.parametrize(
-    ("header", "columns"),
-    [
-        ("Load (GW):mild,Load (GW):cold", None),
-        ("Demand: Mild [GW],Demand: Cold [GW]", None),
-        ("load_mw:mild (GW),Total (GW):cold", None),
-        ("Load:mild,Load:cold\nGW,GW", None),
-        ("N (GW):mild,n:cold (GW)", None),
-        ("ND:mild,ND:cold", {"ND": "load (GW)"}),
-        ("Y1 (GW),Y2 (GW)", {"Y1 (GW)": "load_mw:mild", "Y2 (GW)": "load_mw:cold"}),
-    ],
-)
-def test_headers_as_people_write_them(tmp_path, header, columns):
-    folder = folder_of(tmp_path, header + "\n0.09,0.06\n0.08,0.15\n0.07,0.12", units=UNITS.assign(bus="N"))
-    assert total_mw(rt.load_system(folder, columns=columns)) == pytest.approx(MILD + COLD)
-
-
-def test_energies_sums_and_a_given_peak(tmp_path):
-    halves = (
-        "time,A (MWh):mild,A (MWh):cold,B (MWh):mild,B (MWh):cold\n2021-01-01 00:00,1,2,3,4\n2021-01-01 00:30,5,6,7,8"
+@pytest.mark.parametrize("load", ["hourly", "peak"])
+@pytest.mark.parametrize("network", SYSTEMS)
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_samplers(name, network, load):
+    if (name, network) == ("control-variate", "copperplate"):
+        return
+    method = SAMPLERS[name]
+    result = rt.assess(
+        uncertain(network), method, load=load, samples=4000 if method.models_storage else 60_000, rng=1, threads=1
     )
-    with pytest.warns(UserWarning, match="averaged"):
-        system = rt.load_system(folder_of(tmp_path, halves), columns={"A (MWh)": "load_mw", "B (MWh)": "load_mw"})
-    assert total_mw(system) == [16, 20]
-    percent = folder_of(tmp_path, "Load (%):mild,Load (%):cold\n50,100\n40%,80%")
-    assert total_mw(rt.load_system(percent, peak_load=200)) == pytest.approx([100, 80, 200, 160])
+    results = separate(network, load)
+    assert result.converged
+    for index in NAMES:
+        assert within(result[index], weighted(results, index))
+    if "by_scenario" in result.tables:
+        check_the_table(result, results)
 
 
-def test_a_bus_may_be_named_like_a_scenarios_column():
-    load = pd.DataFrame({"N": [10], "N:cold": [20]})
-    assert total_mw(rt.System(UNITS.assign(bus=["N", "N:cold"]), load=load, scenarios=SCENARIOS)) == [30]
-    assert total_mw(rt.System(UNITS.assign(bus="N"), load=load, scenarios=SCENARIOS)) == [30]
+@pytest.mark.parametrize("network", SYSTEMS)
+@pytest.mark.parametrize("method", ["failure-modes", "tssis", "state-transition"])
+def test_samplers_within_a_lead_time(method, network):
+    result = rt.assess(uncertain(network), method, lead_time=3, samples=60_000, rng=1, threads=1)
+    results = separate(network, "peak", 3)
+    assert result.converged
+    for name in NAMES:
+        assert within(result[name], weighted(results, name))
+    check_the_table(result, results)
 
 
-def test_what_may_be_meant_otherwise_gets_a_note():
-    with pytest.warns(UserWarning, match="load_mw was used in every scenario, and not load_mw:mild, load_mw:cold"):
-        assert total_mw(rt.System(UNITS, load=TOTAL.assign(load_mw=5), scenarios=SCENARIOS)) == [5, 5, 5]
-    with pytest.warns(UserWarning, match="N:mild, N:cold were taken as buses"):
-        rt.System(PLACED, load=BY_BUS)
+def test_two_kinds_of_load_error_are_not_joined_in_silence():
+    system = uncertain("copperplate")
+    assert "second, independent error" in rt.assess(system, rt.Exact(0.02)).notes[0]
+    assert not rt.assess(seasonal(), rt.Exact(0.02)).notes
+    for method in (rt.Tssis(load_std=0.02), rt.StateTransition(load_std=0.02)):
+        with pytest.raises(rt.InputError, match="load_std cannot be added"):
+            rt.assess(system, method, lead_time=2)
 
 
-@pytest.mark.parametrize(
-    ("load", "message"),
-    [
-        ({"load_mw:mild": MILD}, "column load_mw: .* It lacks cold"),
-        ({"load_mw:mild": MILD, "load_mw:cool": COLD}, "The group of mild, cold has no cool"),
-        ({"load_mw:mild": MILD, "load_pu:cold": COLD}, "not both"),
-        ({"load_mw:mild": MILD, "load_mw:cold": [1, None, 1]}, "row 1, column load_mw:cold: the cell is blank"),
-        ({"load_mw:mild": MILD, "load_mw:Mild": COLD}, "has this load too"),
-        ({"N": MILD, "N:mild": MILD, "N:cold": COLD, "S:1": MILD}, "column N: .* It has both"),
-        ({"W:mild": MILD, "W:cold": COLD, "N": MILD}, "column W:mild: unknown bus"),
-    ],
-)
-def test_bad_columns_are_named(load, message):
-    with pytest.raises(rt.InputError, match=message):
-        rt.System(PLACED, BUSES, load=pd.DataFrame(load), scenarios=SCENARIOS)
+@pytest.mark.parametrize("method", ["exact", "enumeration", "monte-carlo", "failure-modes"])
+def test_a_table_of_two_groups_survives_saving(method, tmp_path):
+    result = rt.assess(seasonal().with_load_uncertainty(0.03), method, samples=20_000, rng=1, threads=1)
+    table = result.table("by_scenario")
+    assert table.shape == (14, 5) and table.loc[("gale", "load +1 sd"), "probability"] == pytest.approx(0.7 * 0.242)
+    assert table["probability"] @ table["EENS"] == pytest.approx(result["EENS"].value)
+    for ending in ("json", "xlsx"):
+        result.save(tmp_path / f"study.{ending}")
+    pd.testing.assert_frame_equal(rt.load_result(tmp_path / "study.json").table("by_scenario"), table)
+
+
+def test_there_is_no_table_without_scenarios():
+    for method in ("exact", "enumeration", "monte-carlo"):
+        assert "by_scenario" not in rt.assess(plant(), method, samples=100, rng=1).tables

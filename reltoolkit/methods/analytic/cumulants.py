@@ -77,7 +77,11 @@ class Cumulants(AnalyticMethod):
         estimates = {m: Estimate(float(means[m]), math.nan, "", "approximation") for m in (LOSS, POWER)}
         return Findings(
             standard_indices(estimates, problem.period_h),
-            {"by_bus": partial(load_points, risk, problem.grid, problem.timeline, (LOSS, POWER), math.nan)}
+            {
+                "by_bus": partial(
+                    load_points, partial(map, risk), problem.grid, problem.timeline, (LOSS, POWER), math.nan
+                )
+            }
             | exact_scenarios(problem.timeline, hourly, math.nan),
             ["This is an approximation of unknown error, and gives no frequency. The method 'exact' gives both."],
         )

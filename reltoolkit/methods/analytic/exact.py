@@ -21,6 +21,7 @@ from reltoolkit.methods.analytic.load_convolution import (
     CERTAIN,
     Forecast,
     Risk,
+    Risks,
     hourly_risk,
     load_points,
     period_means,
@@ -127,7 +128,8 @@ class Exact(AnalyticMethod):
             indices["LOLE_DAILY"] = _daily_lole(hourly[LOSS], timeline, kind)
         if self.well_being:
             indices |= _well_being(units, timeline, forecast, means[LOSS], kind)
-        by_bus = partial(load_points, supply.risk, problem.grid, timeline, measures, 0.0, forecast)
+        risks: Risks = partial(map, supply.risk) if supply.rates is None else supply.rates.risks
+        by_bus = partial(load_points, risks, problem.grid, timeline, measures, 0.0, forecast)
         tables = {"by_bus": by_bus, **exact_calendar(timeline, hourly), **exact_scenarios(timeline, hourly)}
         return Findings(indices, tables, notes)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from reltoolkit.interrupts import checkpoint
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.methods.analytic.capacity import CapacityTable
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.timeline import Timeline
@@ -20,6 +20,9 @@ from reltoolkit.results.indices import ENTRIES, LOSS, POWER, bus_table
 
 Risk = Callable[[Floats], Floats]
 """From the load of every hour to the three measures in every hour, one row a measure."""
+
+Risks = Callable[[Iterable[Floats]], Iterator[Floats]]
+"""The same for one load after another, which may share some of the work."""
 
 Forecast = Sequence[tuple[float, float]]
 """Factors on the whole load series, with their probabilities."""
@@ -58,13 +61,13 @@ def period_means(hourly: Floats, timeline: Timeline) -> Floats:
 
 
 def load_points(
-    risk: Risk, grid: Grid, timeline: Timeline, measures: Iterable[int], error: float, forecast: Forecast = CERTAIN
+    risks: Risks, grid: Grid, timeline: Timeline, measures: Iterable[int], error: float, forecast: Forecast = CERTAIN
 ) -> pd.DataFrame:
     """The indices by bus, each with the standard error `error`."""
     risks_by_bus = _pro_rata if grid.sharing == "proportional" else _in_shedding_order
     means = np.zeros((3, len(grid.buses)))
     for factor, probability in forecast:
-        for bus, at_bus in risks_by_bus(risk, grid, timeline, factor):
+        for bus, at_bus in risks_by_bus(risks, grid, timeline, factor):
             checkpoint()
             means[:, bus] += probability * period_means(at_bus, timeline)
     kept = {measure: means[measure] for measure in measures}
@@ -72,33 +75,45 @@ def load_points(
     return bus_table(grid, timeline.period_h, kept, errors)
 
 
-def _in_shedding_order(risk: Risk, grid: Grid, timeline: Timeline, factor: float) -> Iterator[tuple[int, Floats]]:
+def _in_shedding_order(risks: Risks, grid: Grid, timeline: Timeline, factor: float) -> Iterator[tuple[int, Floats]]:
     """Each bus with load, and its hourly risk at `factor` times the load.
 
     A bus sheds once those before it in the shedding order have shed all. So it loses load when the capacity is below
     its own load and that of all later buses, and its shortfall is theirs together, less that of the later ones alone.
     """
-    own_and_later = factor * timeline.total_mw
-    for bus in grid.shedding_order[grid.has_load[grid.shedding_order]]:
-        own = factor * timeline.scale * timeline.shape[:, bus]
-        later = own_and_later - own
-        at_bus = risk(np.where(own > LOSS_OF_LOAD_MW, own_and_later, 0.0))
-        at_bus[POWER] = np.maximum(at_bus[POWER] - risk(later)[POWER], 0.0)
+    buses = grid.shedding_order[grid.has_load[grid.shedding_order]].tolist()
+
+    def loads() -> Iterator[Floats]:
+        own_and_later = factor * timeline.total_mw
+        for bus in buses:
+            own = factor * timeline.scale * timeline.shape[:, bus]
+            later = own_and_later - own
+            yield np.where(own > LOSS_OF_LOAD_MW, own_and_later, 0.0)
+            yield later
+            own_and_later = later
+
+    in_pairs = risks(loads())
+    for bus, at_bus, of_later in zip(buses, in_pairs, in_pairs, strict=True):
+        at_bus[POWER] = np.maximum(at_bus[POWER] - of_later[POWER], 0.0)
         yield bus, at_bus
-        own_and_later = later
 
 
-def _pro_rata(risk: Risk, grid: Grid, timeline: Timeline, factor: float) -> Iterator[tuple[int, Floats]]:
+def _pro_rata(risks: Risks, grid: Grid, timeline: Timeline, factor: float) -> Iterator[tuple[int, Floats]]:
     """The same where each bus bears its share of the hour's load in every shortfall.
 
     Its part counts as a loss of load above LOSS_OF_LOAD_MW, so the system's shortfall must be larger by a margin.
     """
     load = factor * timeline.total_mw
-    for bus in np.flatnonzero(grid.has_load).tolist():
+    buses = np.flatnonzero(grid.has_load).tolist()
+
+    def part_of(bus: int) -> tuple[Bools, Floats, Floats]:
         own = factor * timeline.scale * timeline.shape[:, bus]
         can_lose_load = own > LOSS_OF_LOAD_MW
         share = np.divide(own, load, out=np.ones(len(load)), where=can_lose_load)
-        margin = LOSS_OF_LOAD_MW / share - LOSS_OF_LOAD_MW
-        at_bus = risk(np.where(can_lose_load, load - margin, 0.0))
+        return can_lose_load, share, LOSS_OF_LOAD_MW / share - LOSS_OF_LOAD_MW
+
+    loads = (np.where(can_lose_load, load - margin, 0.0) for can_lose_load, _, margin in map(part_of, buses))
+    for bus, at_bus in zip(buses, risks(loads), strict=True):
+        _, share, margin = part_of(bus)
         at_bus[POWER] = share * (at_bus[POWER] + margin * at_bus[LOSS])
         yield bus, at_bus

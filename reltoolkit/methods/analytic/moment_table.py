@@ -43,14 +43,15 @@ class Fleet(NamedTuple):
     profile: Ints
     is_fractional: Bools
 
-    def where(self, kept: Bools) -> "Fleet":
+    def take(self, kept: Bools | Ints) -> "Fleet":
         return Fleet._make(column[kept] for column in self)
 
 
 class Hours(NamedTuple):
     """What is known of every hour of the timeline."""
 
-    margin_mw: Floats  # with nothing out
+    margin_mw: Floats  # [load, hour], with nothing out. Several loads can share the tables.
+    matters: Bools  # [load, hour]: whether the risk is more than negligible
     previous: Ints
     factor: Floats  # [hour, profile], or a single row
     is_crowded: Bools  # whether the loose units have too many combinations
@@ -72,33 +73,46 @@ def steady_table(fleet: Fleet, step_mw: float, n_rows: int) -> Floats:
 def risk_at_moments(
     fleet: Fleet, weather: Weather, steady: Floats, step_mw: float, hours: Hours, which: Ints, passed: float
 ) -> Floats:
-    """[measure, hour], when so much has `passed` of those hours, with the `fleet` added to the `steady` table.
+    """[measure, load, hour], when so much has `passed` of those hours, with the `fleet` added to the `steady` table.
 
-    A fourth row has the entries by the step from the hour before. They happen when nothing has passed.
+    A fourth measure is the entries by the step from the hour before. They happen when nothing has passed.
     """
-    risk = np.zeros((4, len(which)))
+    risk = np.zeros((4, len(hours.margin_mw), len(which)))
     tables = np.empty((3, 2, steady.shape[1]))
     combinations = np.empty((MOST_COMBINATIONS, 4))
     for i, hour in enumerate(which):
-        margin = hours.margin_mw[hour]
-        margin_before = hours.margin_mw[hours.previous[hour]] if passed == 0 else margin
-        n_rows = int(min(max(margin, margin_before, 0.0) / step_mw + 3, steady.shape[1]))
-        for row in range(n_rows):
-            tables[0, _H, row] = steady[_H, row]
-            tables[0, _F, row] = steady[_F, row]
+        before = hours.previous[hour] if passed == 0 else hour
+        reach_mw = 0.0
+        for load in range(len(hours.margin_mw)):
+            if hours.matters[load, hour]:
+                reach_mw = max(reach_mw, hours.margin_mw[load, hour], hours.margin_mw[load, before])
+        n_rows = int(min(reach_mw / step_mw + 3, steady.shape[1]))
+        _begin_with(steady, n_rows, tables)
         latest, count = _add_fleet(fleet, weather, step_mw, hours, hour, passed, tables, n_rows, combinations)
 
         table = tables[latest]
-        for k in range(count):
-            probability = combinations[k, _PROBABILITY]
-            loss, power, entries = _look_up(table, n_rows, step_mw, margin - combinations[k, _NOW])
-            risk[LOSS, i] += probability * loss
-            risk[POWER, i] += probability * power
-            risk[ENTRIES, i] += probability * entries + combinations[k, _FLOW] * loss
-            if passed == 0:
-                loss_before, _, _ = _look_up(table, n_rows, step_mw, margin_before - combinations[k, _BEFORE])
-                risk[-1, i] += probability * max(loss - loss_before, 0.0)
+        for load in range(len(hours.margin_mw)):
+            margin_mw = hours.margin_mw[load]
+            for k in range(count if hours.matters[load, hour] else 0):
+                probability = combinations[k, _PROBABILITY]
+                loss, power, entries = _look_up(table, n_rows, step_mw, margin_mw[hour] - combinations[k, _NOW])
+                risk[LOSS, load, i] += probability * loss
+                risk[POWER, load, i] += probability * power
+                risk[ENTRIES, load, i] += probability * entries + combinations[k, _FLOW] * loss
+                if passed == 0:
+                    lost_before, _, _ = _look_up(table, n_rows, step_mw, margin_mw[before] - combinations[k, _BEFORE])
+                    risk[-1, load, i] += probability * max(loss - lost_before, 0.0)
     return risk
+
+
+@inner_kernel
+def _begin_with(steady: Floats, n_rows: int, tables: Floats) -> None:
+    for column in range(2):
+        first, second, third = tables[0, column], tables[1, column], tables[2, column]
+        for row in range(n_rows):
+            first[row] = steady[column, row]
+        for row in range(n_rows):
+            second[row] = third[row] = 0.0
 
 
 @inner_kernel
@@ -116,6 +130,9 @@ def _add_fleet(
     """Put each unit in the table or the combinations. It returns which of the `tables` is the latest, and the count."""
     latest = 0
     count = 1
+    filled = n_rows  # The rows from here on are still 0, so small units are quick to add if they come first.
+    while filled > 1 and tables[0, _H, filled - 2] == 0:
+        filled -= 1
     combinations[0, _NOW] = combinations[0, _BEFORE] = combinations[0, _FLOW] = 0.0
     combinations[0, _PROBABILITY] = 1.0
     for unit in range(len(fleet.kind)):
@@ -128,7 +145,8 @@ def _add_fleet(
             count = _combine(combinations, count, lost_mw, (now, before), probability, flow)
         else:
             steps = (lost_mw[0] * now / step_mw, lost_mw[1] * now / step_mw)
-            latest = _add_unit(tables, latest, n_rows, steps, probability, flow)
+            filled = min(filled + int(max(steps)) + 1, n_rows)
+            latest = _add_unit(tables, latest, filled, steps, probability, flow)
             mean_lost_mw = probability[0] * lost_mw[0] + probability[1] * lost_mw[1]
             combinations[0, _BEFORE] += (before - now) * mean_lost_mw  # 0 unless the hour is crowded
     return latest, count

@@ -8,12 +8,14 @@
 If tables in the capacities' common step would take too long, the step is coarser and the answer an approximation.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, kernel
 from reltoolkit.methods.analytic.moment_table import MOST_COMBINATIONS, Fleet, Hours, risk_at_moments, steady_table
 from reltoolkit.methods.analytic.pieces import pieces
@@ -23,18 +25,20 @@ from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW, Grid, ticks
 from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
-_TOLERANCE = 1e-6  # of each index: for the sum of the bounds in step 1, and for that of the changes in step 3
+_TOLERANCE = 1e-5  # of each index, for the bounds of step 1 and the changes of step 3. Both far overstate the error.
+_ROUNDING = 1e-7  # of LOLP: entries an hour below this need no precision, as where load is always lost
 _NODES = (2, 3, 5, 9, 17, 33, 65)  # The last follow a repair that takes a minute.
 _THETAS = 2.0 ** np.arange(-4, 4.1, 0.5)  # for Chernoff's bound, per largest outage. One is always near the best.
 _LOOSENESS = 30  # of that bound, roughly
 _LARGEST_EXPONENT = 600.0  # Beyond it, exp would soon overflow.
 _LEADING = 0.01  # of the hours. Those with the highest bounds give a first figure, which says what is negligible.
-_MOST_WORK = 6e9  # rows times outages, for one node in every hour that is not skipped: a few seconds
+_MOST_WORK = 1.2e10  # margins in steps times outages, over the hours that are not skipped: 10 to 20 seconds
 _MOST_ROWS = 2_000_000  # The tables then take 130 MB.
+_CELLS_AT_ONCE = 2_000_000  # loads times hours, which take about 300 MB
 _ROWS_IF_CROWDED = 4000  # at least, over all that can be lost, where capacities fall between the steps
 
 _Moments = Callable[[Ints, float], Floats]
-"""`risk_at_moments` for one load, from the hours and the part of them that has passed."""
+"""`risk_at_moments` for some loads, from the hours and the part of them that has passed."""
 
 
 class VaryingRates:
@@ -50,33 +54,44 @@ class VaryingRates:
         self._exponents = _exponents(self._fleet, self._weather, timeline.factor, self._thetas)
         self._most_lost_mw = float(self._fleet.lost_mw.max(axis=1, initial=0.0).sum())
 
-        hours = self._hours(timeline.total_mw)
-        bounds = self._bounds(hours)
-        self.step_mw, self._is_rounded = self._step(hours, bounds)
+        margin_mw = self._installed_mw - timeline.total_mw
+        bounds = self._bounds(margin_mw)
+        self.step_mw, self._is_rounded = self._step(margin_mw, bounds)
         self._has_settled = True  # whether step 3 has always met the tolerance
         leading = np.argsort(-bounds[LOSS] * timeline.weight)[: 1 + int(_LEADING * len(timeline))]
-        moments = self._moments(hours, leading)
-        first_figure = _integrated(moments, leading, moments(leading, 0.0), _NODES[0]) @ timeline.weight[leading]
+        moments = self._moments(margin_mw[None], np.isin(np.arange(len(timeline)), leading)[None])
+        first_figure = _integrated(moments, leading, moments(leading, 0.0), _NODES[0])[:, 0] @ timeline.weight[leading]
         self._negligible = _TOLERANCE * timeline.span * first_figure
 
     def risk(self, load: Floats) -> Floats:
         """The three measures in every hour."""
+        return self._risks(load[None])[:, 0]
+
+    def risks(self, loads: Iterable[Floats]) -> Iterator[Floats]:
+        """The same for many loads, which share the tables as far as the memory allows."""
+        remaining = iter(loads)
+        while some := list(islice(remaining, 1 + _CELLS_AT_ONCE // len(self._timeline))):
+            yield from self._risks(np.array(some)).swapaxes(0, 1)
+
+    def _risks(self, loads: Floats) -> Floats:
+        """[measure, load, hour]"""
         timeline = self._timeline
-        hours = self._hours(load)
-        which = _beyond(self._bounds(hours), self._negligible)  # step 1
-        moments = self._moments(hours, which)
+        margin_mw = self._installed_mw - loads
+        matters = np.array([_beyond(self._bounds(margin), self._negligible) for margin in margin_mw])  # step 1
+        moments = self._moments(margin_mw, matters)
+        which: Ints = np.flatnonzero(matters.any(axis=0))
         at_start = moments(which, 0.0)
-        risk = np.zeros((3, len(load)))
-        risk[:, which] = _integrated(moments, which, at_start, nodes=1)
-        change = np.zeros(at_start[:-1].shape)
-        unsettled: Ints = np.arange(len(which))
+        risk = np.zeros((3, *loads.shape))
+        risk[:, :, which] = _integrated(moments, which, at_start, nodes=1)
         for nodes in _NODES:  # steps 2 and 3
-            better = _integrated(moments, which[unsettled], at_start[:, unsettled], nodes)
-            change[:, unsettled] = np.abs(better - risk[:, which[unsettled]])
-            risk[:, which[unsettled]] = better
-            negligible = np.maximum(self._negligible, _TOLERANCE * timeline.span * (risk @ timeline.weight))
-            unsettled = unsettled[_beyond(change[:, unsettled], negligible)]
-            if not len(unsettled):
+            better = _integrated(moments, which, at_start, nodes)
+            change = np.abs(better - risk[:, :, which]).max(axis=1)
+            risk[:, :, which] = better
+            largest = (risk @ timeline.weight).max(axis=1)
+            largest[ENTRIES] = max(largest[ENTRIES], _ROUNDING * largest[LOSS])
+            is_unsettled = _beyond(change, np.maximum(self._negligible, _TOLERANCE * timeline.span * largest))
+            which, at_start = which[is_unsettled], at_start[:, :, is_unsettled]
+            if not len(which):
                 return risk
         self._has_settled = False
         return risk
@@ -93,25 +108,23 @@ class VaryingRates:
             doubts.append("The chances of being out change too quickly within an hour to be integrated exactly.")
         return doubts
 
-    def _hours(self, load: Floats) -> Hours:
-        timeline = self._timeline
-        return Hours(self._installed_mw - load, timeline.previous, timeline.factor, self._is_crowded)
-
-    def _bounds(self, hours: Hours) -> Floats:
+    def _bounds(self, margin_mw: Floats) -> Floats:
         """Step 1, by [measure, hour]."""
-        bounds = _chernoff(self._exponents, self._thetas, hours.margin_mw)
-        return np.where(hours.margin_mw + LOSS_OF_LOAD_MW < self._most_lost_mw, bounds, 0.0)
+        checkpoint()
+        bounds = _chernoff(self._exponents, self._thetas, margin_mw)
+        return np.where(margin_mw + LOSS_OF_LOAD_MW < self._most_lost_mw, bounds, 0.0)
 
-    def _moments(self, hours: Hours, which: Ints) -> _Moments:
-        fleet = self._fleet
-        margins = hours.margin_mw[np.append(which, hours.previous[which])]
-        reach_mw = min(margins.max(initial=0.0), self._most_lost_mw)
+    def _moments(self, margin_mw: Floats, matters: Bools) -> _Moments:
+        fleet, timeline = self._fleet, self._timeline
+        now_or_before = np.maximum(margin_mw, margin_mw[:, timeline.previous])
+        reach_mw = min(now_or_before[matters].max(initial=0.0), self._most_lost_mw)
         n_rows = int(reach_mw / self.step_mw) + len(fleet.kind) + 3  # Rounding can add a step for each unit.
         is_steady = (fleet.kind == STEADY) & (fleet.profile == 0)
-        steady = steady_table(fleet.where(is_steady), self.step_mw, n_rows)
-        return partial(_in_pieces, fleet.where(~is_steady), self._weather, steady, self.step_mw, hours)
+        steady = steady_table(fleet.take(is_steady), self.step_mw, n_rows)
+        hours = Hours(margin_mw, matters, timeline.previous, timeline.factor, self._is_crowded)
+        return partial(_in_pieces, fleet.take(~is_steady), self._weather, steady, self.step_mw, hours)
 
-    def _step(self, hours: Hours, bounds: Floats) -> tuple[float, bool]:
+    def _step(self, margin_mw: Floats, bounds: Floats) -> tuple[float, bool]:
         """The step of the tables in MW, and whether some capacities fall between the steps."""
         fleet = self._fleet
         lolp = np.minimum(bounds[[LOSS]], 1.0)
@@ -122,7 +135,7 @@ class VaryingRates:
         if is_crowded:
             step_mw /= np.ceil(step_mw * _ROWS_IF_CROWDED / self._most_lost_mw)
         varies = (fleet.kind != STEADY) | (fleet.profile > 0)
-        work_at_one_mw = np.maximum(hours.margin_mw[which], 0.0).sum() * np.count_nonzero(fleet.lost_mw[varies])
+        work_at_one_mw = np.maximum(margin_mw[which], 0.0).sum() * np.count_nonzero(fleet.lost_mw[varies])
         finest_mw = max(work_at_one_mw / _MOST_WORK, self._most_lost_mw / _MOST_ROWS)
         if step_mw >= finest_mw:
             return float(step_mw), is_crowded
@@ -147,20 +160,24 @@ def _radau(nodes: int) -> tuple[Floats, Floats]:
     return (1 + x) / 2, weights / weights.sum()
 
 
-def _beyond(errors: Floats, negligible: Floats) -> Ints:
+def _beyond(errors: Floats, negligible: Floats) -> Bools:
     """The hours to work on, so that the `errors` [measure, hour] of the others add up to no more than is negligible."""
     with np.errstate(divide="ignore", over="ignore"):
         share = np.divide(errors, negligible[:, None], out=np.zeros(errors.shape), where=errors > 0).max(axis=0)
     order = np.argsort(share)
-    return np.sort(order[np.cumsum(np.minimum(share[order], 2.0)) > 1])
+    is_beyond = np.empty(len(share), bool)
+    is_beyond[order] = np.cumsum(np.minimum(share[order], 2.0)) > 1
+    return is_beyond
 
 
 def _in_pieces(
     fleet: Fleet, weather: Weather, steady: Floats, step_mw: float, hours: Hours, which: Ints, passed: float
 ) -> Floats:
-    risk = np.empty((4, len(which)))
-    for piece in pieces(len(which), steps_each=len(fleet.kind) * steady.shape[1] // 4 + MOST_COMBINATIONS):
-        risk[:, piece] = risk_at_moments(fleet, weather, steady, step_mw, hours, which[piece], passed)
+    risk = np.empty((4, len(hours.margin_mw), len(which)))
+    for piece in pieces(
+        len(which), steps_each=len(fleet.kind) * steady.shape[1] // 4 + MOST_COMBINATIONS * len(hours.margin_mw)
+    ):
+        risk[:, :, piece] = risk_at_moments(fleet, weather, steady, step_mw, hours, which[piece], passed)
     return risk
 
 
@@ -184,7 +201,9 @@ def _fleet_of(grid: Grid, timeline: Timeline, weather: Weather) -> Fleet:
         profile,
         is_fractional[profile],
     )
-    return fleet.where(fleet.lost_mw.any(axis=1))
+    size_mw = fleet.lost_mw.max(axis=1)
+    smallest_first = np.argsort(size_mw, kind="stable")
+    return fleet.take(smallest_first[size_mw[smallest_first] > 0])
 
 
 def _crowded_hours(fleet: Fleet, timeline: Timeline) -> Bools:
