@@ -60,19 +60,22 @@ def test_a_constant_series_is_a_steady_state_with_other_rates(rts79):
 def test_coarse_steps_are_called_an_approximation(monkeypatch):
     monkeypatch.setattr(varying_rates, "_MOST_WORK", 2000)
     result = rt.assess(frosty_plant(), "exact")
-    assert result["EENS"].kind == "approximation" and "shared between steps" in result.notes[0]
+    assert result["EENS"].kind == "approximation"
+    assert "shared between steps" in result.notes[0]
     assert result["EENS"].value == pytest.approx(plant_truth("EENS")[:, 0].sum(), rel=0.01)
 
 
-def test_many_turbines_go_into_the_table():
-    """With a series of 1, the steady method is the judge."""
+@pytest.mark.parametrize(
+    ("sizes", "kind", "tolerance"), [([2] * 7 + [4] * 7, "exact", 1e-6), (2 + np.arange(14) / 4, "approximation", 0.01)]
+)
+def test_many_turbines(sizes, kind, tolerance):
+    """Like ones are counted, and unlike ones go into the table. With a series of 1, the steady method is the judge."""
     units = {
-        "name": ["G", "W"],
-        "count": [4, 14],
-        "capacity_mw": [30, 3],
-        "forced_outage_rate": [0.05, 0.2],
+        "name": [f"U{k}" for k in range(18)],
+        "capacity_mw": [30] * 4 + list(sizes),
+        "forced_outage_rate": [0.05] * 4 + [0.2] * 14,
         "mttr_h": 10,
-        "series": [None, "wind"],
+        "series": [None] * 4 + ["wind"] * 14,
     }
     hours = np.arange(200)
     series = pd.DataFrame({"wind": np.cos(0.3 * hours) ** 2, "cold": 1.0})
@@ -80,13 +83,14 @@ def test_many_turbines_go_into_the_table():
     expected = rt.assess(rt.System(pd.DataFrame(units), load=load, series=series[["wind"]]), "exact")
     result = rt.assess(rt.System(pd.DataFrame(units).assign(failure_series="cold"), load=load, series=series), "exact")
     for name in NAMES:
-        assert result[name].kind == "approximation"
-        assert result[name].value == pytest.approx(expected[name].value, rel=0.005)
+        assert (result[name].value, result[name].kind) == (pytest.approx(expected[name].value, rel=tolerance), kind)
 
 
 @pytest.mark.parametrize("load", [[0.0, 0.0], [500.0, 600.0], [50.0, 150.0]])
 def test_one_unit_that_is_never_always_or_sometimes_short(load):
-    units = pd.DataFrame({"capacity_mw": [100], "forced_outage_rate": 0.1, "mttr_h": 2, "failure_series": "cold"})
+    units = pd.DataFrame(
+        {"name": ["G"], "capacity_mw": 100, "forced_outage_rate": 0.1, "mttr_h": 2, "failure_series": "cold"}
+    )
     load = [*load, 0.0 if load[0] < 100 else 700.0, 20.0 if load[0] < 100 else 700.0]
     cold = np.array([0, 30, 1, 0.0])
     truth = solve([[(0.1, 2)]], cold[:, None], lambda state, h: max(load[h] - 100 * (1 - state[0]), 0))
@@ -98,10 +102,12 @@ def test_one_unit_that_is_never_always_or_sometimes_short(load):
 @pytest.mark.parametrize("method", SAMPLERS)
 def test_samplers_on_the_copper_plate(method):
     result = rt.assess(frosty_plant(), method, samples=400_000, rng=1, threads=1)
-    assert result.converged and "ranking" not in result.tables
+    assert result.converged
+    assert "ranking" not in result.tables
     for name in NAMES:
         system, *buses = plant_truth(name).sum(axis=0)
-        assert within(result[name], system) and result[name].cv < 0.02
+        assert within(result[name], system)
+        assert result[name].cv < 0.02
         assert (np.abs(result.by_bus[name] - buses) < 4 * result.by_bus[f"{name}_std_error"]).all()
     table = result.table("by_scenario")
     given = [frosty_plant_truth(scenario)["LOLE"][:, 0].sum() for scenario in CHANCE]
@@ -115,7 +121,8 @@ def test_samplers_on_a_network_in_a_storm(method, rarity):
     result = rt.assess(stormy_ring(rarity), method, samples=300_000, rng=1, threads=1)
     assert result.converged
     for name, truth in stormy_ring_truth(rarity).items():
-        assert within(result[name], truth) and result[name].cv < 0.02
+        assert within(result[name], truth)
+        assert result[name].cv < 0.02
 
 
 def test_a_mild_series_does_not_trip_the_floor(rbts):
@@ -124,7 +131,9 @@ def test_a_mild_series_does_not_trip_the_floor(rbts):
 
 
 def test_a_lead_time_takes_the_rates_of_its_hour():
-    units = pd.DataFrame({"capacity_mw": [100], "forced_outage_rate": 0.1, "mttr_h": 9, "failure_series": "cold"})
+    units = pd.DataFrame(
+        {"name": ["G"], "capacity_mw": 100, "forced_outage_rate": 0.1, "mttr_h": 9, "failure_series": "cold"}
+    )
     system = rt.System(units, load=[50.0, 50.0], series=pd.DataFrame({"cold": [1.0, 5.0]}))
     failure, repair = 5 / 81, 1 / 9
     rate = failure + repair

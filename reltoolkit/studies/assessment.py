@@ -146,6 +146,7 @@ def assess(
         is_default = isinstance(method, Auto)
         if isinstance(method, Auto):
             method, reason = method._choose(problem, must_sample=samples is not None)
+            _check_the_weather(problem, method)
             notes.insert(0, f"'auto' chose {method.name!r}: {reason}.")
 
         outcome = _carry_out(method, problem, request, bar)
@@ -282,12 +283,16 @@ def pose(
     if store and not evaluator.capacity_only:
         evaluator = Stored(evaluator, timeline, kind)
     problem = Problem(grid, timeline, evaluator, store=kind)
+    _check_the_weather(problem, method)
+    return problem, notes
+
+
+def _check_the_weather(problem: Problem, method: Method) -> None:
     if len(problem.weathered) and not method.models_weather:
         raise InputError(
             f"method {method.name!r} cannot model failure rates that follow a series (failure_series). "
             "Use 'auto', 'exact', 'monte-carlo', 'failure-modes' or 'sequential'."
         )
-    return problem, notes
 
 
 def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, down: list[int]) -> Problem:

@@ -9,5 +9,6 @@ cumulants.py          the method "cumulants", which puts a smooth curve in the t
 enumeration.py        the method "enumeration", for any network
 
 In support: contingencies.py lists the states of an enumeration, and summation.py adds them up. varying_supply.py
-brings in series and maintenance, and lead_time.py the next few hours. pieces.py lets Ctrl-C stop long work.
+brings in series and maintenance, varying_rates.py and moment_table.py failure rates that follow the weather, and
+lead_time.py the next few hours. pieces.py lets Ctrl-C stop long work.
 """

@@ -14,7 +14,8 @@ Unlike the net frequency of capacity.py, this does not need a steady state.
 
 A unit is *loose* in an hour if it follows a fractional series, or its maintenance has just begun or ended. Loose units
 stay out of the table, and every combination of their states is looked up in it. If those are too many, they go in too.
-A capacity that falls between two steps is then shared between them, so that its mean is right.
+A capacity that falls between two steps is then shared between them, so that its mean is right, and the rise in LOLP
+stands in for the entries from one hour to the next.
 """
 
 from typing import NamedTuple
@@ -42,6 +43,7 @@ class Fleet(NamedTuple):
     kind: Ints  # in the Weather
     profile: Ints
     is_fractional: Bools
+    repeats: Bools  # whether it has two states, and the size and the profile of the unit before
 
     def take(self, kept: Bools | Ints) -> "Fleet":
         return Fleet._make(column[kept] for column in self)
@@ -79,6 +81,7 @@ def risk_at_moments(
     """
     risk = np.zeros((4, len(hours.margin_mw), len(which)))
     tables = np.empty((3, 2, steady.shape[1]))
+    spare = np.empty(tables.shape)
     combinations = np.empty((MOST_COMBINATIONS, 4))
     for i, hour in enumerate(which):
         before = hours.previous[hour] if passed == 0 else hour
@@ -88,9 +91,13 @@ def risk_at_moments(
                 reach_mw = max(reach_mw, hours.margin_mw[load, hour], hours.margin_mw[load, before])
         n_rows = int(min(reach_mw / step_mw + 3, steady.shape[1]))
         _begin_with(steady, n_rows, tables)
-        latest, count = _add_fleet(fleet, weather, step_mw, hours, hour, passed, tables, n_rows, combinations)
+        latest, count = _add_fleet(fleet, weather, step_mw, hours, hour, passed, hour, tables, n_rows, combinations)
+        table = table_before = tables[latest]
+        if passed == 0 and hours.is_crowded[hour]:
+            _begin_with(steady, n_rows, spare)
+            latest, _ = _add_fleet(fleet, weather, step_mw, hours, hour, passed, before, spare, n_rows, combinations)
+            table_before = spare[latest]
 
-        table = tables[latest]
         for load in range(len(hours.margin_mw)):
             margin_mw = hours.margin_mw[load]
             for k in range(count if hours.matters[load, hour] else 0):
@@ -100,7 +107,8 @@ def risk_at_moments(
                 risk[POWER, load, i] += probability * power
                 risk[ENTRIES, load, i] += probability * entries + combinations[k, _FLOW] * loss
                 if passed == 0:
-                    lost_before, _, _ = _look_up(table, n_rows, step_mw, margin_mw[before] - combinations[k, _BEFORE])
+                    margin_before = margin_mw[before] - combinations[k, _BEFORE]
+                    lost_before, _, _ = _look_up(table_before, n_rows, step_mw, margin_before)
                     risk[-1, load, i] += probability * max(loss - lost_before, 0.0)
     return risk
 
@@ -123,32 +131,35 @@ def _add_fleet(
     hours: Hours,
     hour: int,
     passed: float,
+    hour_of_factors: int,
     tables: Floats,
     n_rows: int,
     combinations: Floats,
 ) -> tuple[int, int]:
     """Put each unit in the table or the combinations. It returns which of the `tables` is the latest, and the count."""
     latest = 0
-    count = 1
+    count = block = 1
     filled = n_rows  # The rows from here on are still 0, so small units are quick to add if they come first.
     while filled > 1 and tables[0, _H, filled - 2] == 0:
         filled -= 1
     combinations[0, _NOW] = combinations[0, _BEFORE] = combinations[0, _FLOW] = 0.0
     combinations[0, _PROBABILITY] = 1.0
     for unit in range(len(fleet.kind)):
-        now = hours.factor[hour % len(hours.factor), fleet.profile[unit]]
+        now = hours.factor[hour_of_factors % len(hours.factor), fleet.profile[unit]]
         before = hours.factor[hours.previous[hour] % len(hours.factor), fleet.profile[unit]]
         lost_mw = (fleet.lost_mw[unit, 0], fleet.lost_mw[unit, 1])
         probability, flow = _chances(fleet, weather, unit, hour, passed)
         is_loose = now != before or (fleet.is_fractional[unit] and now > 0)
         if is_loose and not hours.is_crowded[hour]:
-            count = _combine(combinations, count, lost_mw, (now, before), probability, flow)
+            if fleet.repeats[unit]:
+                count = _count_one_more(combinations, count, block, lost_mw[0], (now, before), probability[0], flow[0])
+            else:
+                block = count
+                count = _combine(combinations, count, lost_mw, (now, before), probability, flow)
         else:
             steps = (lost_mw[0] * now / step_mw, lost_mw[1] * now / step_mw)
             filled = min(filled + int(max(steps)) + 1, n_rows)
             latest = _add_unit(tables, latest, filled, steps, probability, flow)
-            mean_lost_mw = probability[0] * lost_mw[0] + probability[1] * lost_mw[1]
-            combinations[0, _BEFORE] += (before - now) * mean_lost_mw  # 0 unless the hour is crowded
     return latest, count
 
 
@@ -230,6 +241,24 @@ def _combine(combinations: Floats, count: int, lost_mw: Pair, factor: Pair, prob
         combinations[k, _FLOW] = up * combinations[k, _FLOW] - outflow * combinations[k, _PROBABILITY]
         combinations[k, _PROBABILITY] *= up
     return new
+
+
+@inner_kernel
+def _count_one_more(
+    combinations: Floats, count: int, block: int, lost_mw: float, factor: Pair, p: float, flow: float
+) -> int:
+    """Of like units, only the number out matters. Each number has a `block` of combinations, and one is added."""
+    for k in range(count, count + block):
+        combinations[k, _NOW] = combinations[k - block, _NOW] + lost_mw * factor[0]
+        combinations[k, _BEFORE] = combinations[k - block, _BEFORE] + lost_mw * factor[1]
+        combinations[k, _PROBABILITY] = combinations[k, _FLOW] = 0.0
+    for k in range(count - 1, -1, -1):
+        probability, own_flow = combinations[k, _PROBABILITY], combinations[k, _FLOW]
+        combinations[k + block, _PROBABILITY] += p * probability
+        combinations[k + block, _FLOW] += p * own_flow + flow * probability
+        combinations[k, _PROBABILITY] = (1 - p) * probability
+        combinations[k, _FLOW] = (1 - p) * own_flow - flow * probability
+    return count + block
 
 
 @inner_kernel

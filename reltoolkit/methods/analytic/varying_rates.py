@@ -200,16 +200,22 @@ def _fleet_of(grid: Grid, timeline: Timeline, weather: Weather) -> Fleet:
         weather.kind[: grid.n_units],
         profile,
         is_fractional[profile],
+        repeats=np.zeros(grid.n_units, bool),
     )
     size_mw = fleet.lost_mw.max(axis=1)
-    smallest_first = np.argsort(size_mw, kind="stable")
-    return fleet.take(smallest_first[size_mw[smallest_first] > 0])
+    smallest_first = np.lexsort((profile, size_mw))
+    fleet = fleet.take(smallest_first[size_mw[smallest_first] > 0])
+    is_alike = (np.diff(fleet.lost_mw, axis=0) == 0).all(axis=1) & (np.diff(fleet.profile) == 0)
+    fleet.repeats[1:] = is_alike & (fleet.lost_mw[1:, 1] == 0)
+    return fleet
 
 
 def _crowded_hours(fleet: Fleet, timeline: Timeline) -> Bools:
     """Those in which the loose units have too many combinations."""
     factor = np.broadcast_to(timeline.factor, (len(timeline), timeline.factor.shape[1]))
-    n_states = 1 + np.count_nonzero(fleet.lost_mw, axis=1)
+    leaders = np.flatnonzero(~fleet.repeats)
+    n_states = np.ones(len(fleet.kind))  # of each run of like units, at its first
+    n_states[leaders] += np.count_nonzero(fleet.lost_mw[leaders], axis=1) * np.diff(leaders, append=len(fleet.kind))
     bits = np.zeros(len(timeline))
     for profile in np.unique(fleet.profile).tolist():
         own = fleet.profile == profile

@@ -142,7 +142,8 @@ def test_two_kinds_of_load_error_are_not_joined_in_silence():
 def test_a_table_of_two_groups_survives_saving(method, tmp_path):
     result = rt.assess(seasonal().with_load_uncertainty(0.03), method, samples=20_000, rng=1, threads=1)
     table = result.table("by_scenario")
-    assert table.shape == (14, 5) and table.loc[("gale", "load +1 sd"), "probability"] == pytest.approx(0.7 * 0.242)
+    assert table.shape == (14, 5)
+    assert table.loc[("gale", "load +1 sd"), "probability"] == pytest.approx(0.7 * 0.242)
     assert table["probability"] @ table["EENS"] == pytest.approx(result["EENS"].value)
     for ending in ("json", "xlsx"):
         result.save(tmp_path / f"study.{ending}")
