@@ -16,7 +16,7 @@ STEPS = dict(zip(1 + STD * np.arange(-3, 4), (0.006, 0.061, 0.242, 0.382, 0.242,
 SYSTEMS = {"copperplate": plant, "dc": mesh}
 
 QUICK = {name: type(method)(generations=10) for name, method in METHODS.items() if name.startswith("issp")}
-QUICK |= {name: type(METHODS[name])(corrected=True) for name in ("som-a", "som-b", "svm")}
+QUICK |= {som.name: som(patterns=300, size=8, steps=(100, 400), corrected=True) for som in (rt.SomA, rt.SomB)}
 QUICK |= {f"cross-entropy, {hours}": rt.CrossEntropy(hours=hours) for hours in ("sampled", "integrated")}
 SAMPLERS = {
     name: method

@@ -31,8 +31,7 @@ def sampled_scenarios(
     part = sums[0] / replicates
     errors = np.sqrt(np.maximum(sums[1] / replicates - part**2, 0.0) / (replicates - 1 or np.nan))
     errors = np.where(part > 0, errors, np.nan)  # A scenario without an event has no known error.
-    chance = np.where(timeline.chance > 0, timeline.chance, np.nan)
-    return given_scenarios(timeline, lead_time or timeline.period_h, part / chance, errors / chance)
+    return given_scenarios(timeline, lead_time or timeline.period_h, part / timeline.chance, errors / timeline.chance)
 
 
 def exact_scenarios(timeline: Timeline, hourly: Floats, error: float = 0.0) -> dict[str, TableMaker]:

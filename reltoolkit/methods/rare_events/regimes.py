@@ -48,7 +48,7 @@ def regimes_of(problem: Problem, weather: Weather) -> list[Regime]:
     regimes = []
     for number in range(regime_of_row.max() + 1):
         checkpoint()
-        hours = np.flatnonzero((regime_of_row[weather.row] == number) & (weight > 0))
+        hours = np.flatnonzero(regime_of_row[weather.row] == number)
         if len(hours):
             mean = np.average(probability[weather.row[hours]], axis=0, weights=weight[hours])  # step 3
             regimes.append(Regime(float(weight[hours].sum()), outages_with(problem, weather, mean), hours))
