@@ -155,3 +155,5 @@ def test_the_other_methods_refuse():
             rt.assess(frosty_plant(), method)
     with pytest.raises(rt.InputError, match="failure_series"):
         rt.compare(frosty_plant(), ["exact", "cumulants"])
+    with pytest.raises(rt.InputError, match="no single capacity table"):
+        rt.capacity_table(stormy_ring())

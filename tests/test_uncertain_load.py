@@ -129,6 +129,37 @@ def test_samplers_within_a_lead_time(method, network):
     check_the_table(result, results)
 
 
+def test_a_method_of_your_own():
+    class Natural:
+        def propose(self, space, rng, n):
+            hours = rng.integers(len(space.load_mw), size=n)
+            ratios = space.hour_probability[hours] * len(space.load_mw)
+            return rng.random((n, len(space.names))) < space.probability, ratios, hours
+
+    result = rt.assess(uncertain("dc"), Natural(), samples=60_000, rng=1)
+    assert result.converged
+    for name in NAMES:
+        assert within(result[name], weighted(separate("dc", "hourly"), name))
+    check_the_table(result, separate("dc", "hourly"))
+
+
+@pytest.mark.parametrize("load", ["hourly", "peak"])
+@pytest.mark.parametrize("method", ["enumeration", "monte-carlo", "failure-modes", "issp-ga", "pseudo-chronological"])
+def test_years_of_different_shapes(method, load):
+    """The unlikely year has the highest load, in another hour."""
+    years = {"usual": ([0.7, 0.9, 1.0, 0.6], 0.9), "hard": ([1.25, 0.5, 0.8, 1.1], 0.1)}
+    tables = mesh().tables
+    alone = [
+        (chance, rt.assess(rt.System(**tables | {"load": pd.DataFrame({"load_pu": pu})}), "enumeration", load=load))
+        for pu, chance in years.values()
+    ]
+    tables["load"] = pd.DataFrame({f"load_pu:{name}": pu for name, (pu, _) in years.items()})
+    tables["scenarios"] = pd.DataFrame({"scenario": list(years), "probability": [0.9, 0.1]})
+    result = rt.assess(rt.System(**tables), QUICK.get(method, method), load=load, samples=60_000, rng=1, threads=1)
+    for name in NAMES:
+        assert within(result[name], sum(chance * each[name].value for chance, each in alone))
+
+
 def test_two_kinds_of_load_error_are_not_joined_in_silence():
     system = uncertain("copperplate")
     assert "second, independent error" in rt.assess(system, rt.Exact(0.02)).notes[0]

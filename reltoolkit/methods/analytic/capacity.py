@@ -80,7 +80,8 @@ def capacity_table(system: System) -> pd.DataFrame:
     10.0                    230.0       0.0167                  0.1707
     """
     grid = grid_of(system)
-    if grid.timeline.varying_supply or len(grid.storage.bus):
+    has_series = grid.timeline.varying_supply or grid.failure_profile[: grid.n_units].any()
+    if has_series or len(grid.storage.bus):
         raise InputError("system: with series, maintenance or storage it has no single capacity table. Use assess().")
     table = UnitStates.of(grid).table()
     rows = np.flatnonzero(table.probability)[::-1]

@@ -130,8 +130,8 @@ class Exact(AnalyticMethod):
             indices |= _well_being(units, timeline, forecast, means[LOSS], kind)
         risks: Risks = partial(map, supply.risk) if supply.rates is None else supply.rates.risks
         by_bus = partial(load_points, risks, problem.grid, timeline, measures, 0.0, forecast)
-        tables = {"by_bus": by_bus, **exact_calendar(timeline, hourly), **exact_scenarios(timeline, hourly)}
-        return Findings(indices, tables, notes)
+        tables = exact_calendar(timeline, hourly) | exact_scenarios(timeline, hourly)
+        return Findings(indices, {"by_bus": by_bus, **tables}, notes)
 
     def _forecast(self) -> Forecast:
         if not self.load_uncertainty:

@@ -13,6 +13,7 @@ regime of the weather (regimes.py). The folder modes/ has the parts. Owen, Maxim
 mixture for half-spaces of a Gaussian.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -30,7 +31,7 @@ from reltoolkit.methods.rare_events.harmful_repairs import has_trials, with_harm
 from reltoolkit.methods.rare_events.importance import WeightedStateSampler
 from reltoolkit.methods.rare_events.modes.explanation import Explanation
 from reltoolkit.methods.rare_events.modes.mixture import ModeMixture, fractions
-from reltoolkit.methods.rare_events.modes.survey import Survey, moments_of, typical_probability
+from reltoolkit.methods.rare_events.modes.survey import Moment, Survey, moments_of, typical_probability
 from reltoolkit.methods.rare_events.proposals import distortion_table
 from reltoolkit.methods.rare_events.regimes import Regime, regimes_of, typical_outages
 from reltoolkit.methods.scoring import Scored, Scorer
@@ -173,6 +174,7 @@ class ModeSampler(WeightedStateSampler):
     def _aim(self, rng: np.random.Generator) -> list[_Aim]:
         """Step 2, for each moment. They too share the samples by their risk."""
         problem = self.problem
+        moments: Sequence[Moment | Regime]
         moments = moments_of(problem) if self.weather is None else regimes_of(problem, self.weather)
         mixtures = []
         risk = []

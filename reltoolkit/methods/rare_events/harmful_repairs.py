@@ -19,7 +19,8 @@ _MOST_TRIED = 0.2  # of the failures, for the sake of a large network
 def has_trials(problem: Problem) -> bool:
     """They are for a steady state, and are not worth the calls of a slow evaluator."""
     evaluator = problem.evaluator
-    is_steady = not problem.lead_time and problem.grid.supplies[problem.weathered].all()  # as far as the branches go
+    branches_follow_weather = not problem.grid.supplies[problem.weathered].all()
+    is_steady = not problem.lead_time and not branches_follow_weather
     return evaluator.linear and not evaluator.capacity_only and not problem.without_rates and is_steady
 
 
