@@ -9,6 +9,7 @@ estimating.py   from the sums of those scores to indices with standard errors
 load_sweep.py   a state's scores averaged over all hours of the load
 hours.py        one scenario, or some hours, as a timeline of their own
 weather.py      the chances of being out where failure rates follow a series, and weather_sampling.py draws by them
+regimes.py      hours of like weather, at which importance sampling can aim as at a steady state
 
 The families follow. Each builds only on those before it, and its ``__init__.py`` says where to begin:
 analytic, sampling, chronological, rare_events, search, classifiers.

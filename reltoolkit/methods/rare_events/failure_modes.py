@@ -33,7 +33,7 @@ from reltoolkit.methods.rare_events.modes.explanation import Explanation
 from reltoolkit.methods.rare_events.modes.mixture import ModeMixture, fractions
 from reltoolkit.methods.rare_events.modes.survey import Moment, Survey, moments_of, typical_probability
 from reltoolkit.methods.rare_events.proposals import distortion_table
-from reltoolkit.methods.rare_events.regimes import Regime, regimes_of, typical_outages
+from reltoolkit.methods.regimes import Regime, regimes_of, typical_outages
 from reltoolkit.methods.scoring import Scored, Scorer
 from reltoolkit.methods.weather_sampling import TimedStates
 from reltoolkit.model.states import States
