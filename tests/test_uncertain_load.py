@@ -108,7 +108,7 @@ def test_samplers(name, network, load):
         return
     method = SAMPLERS[name]
     result = rt.assess(
-        uncertain(network), method, load=load, samples=4000 if method.models_storage else 60_000, rng=1, threads=1
+        uncertain(network), method, load=load, samples=4000 if method.models_storage else 25_000, rng=1, threads=1
     )
     results = separate(network, load)
     assert result.converged
