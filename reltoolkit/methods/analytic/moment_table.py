@@ -30,6 +30,7 @@ from reltoolkit.results.indices import ENTRIES, LOSS, POWER
 
 MOST_COMBINATIONS = 1024  # To look up more would take longer than to build the table.
 _WHOLE = 1e-6  # of a step: a capacity so near to a step is on it, but for rounding
+_NEGLIGIBLE = 1e-20  # A probability below this is lost in the rounding of a sum near 1.
 _H, _F = range(2)
 _NOW, _BEFORE, _PROBABILITY, _FLOW = range(4)  # of a combination: the MW out in this hour and the last, and so on
 
@@ -139,6 +140,7 @@ def _add_fleet(
     """Put each unit in the table or the combinations. It returns which of the `tables` is the latest, and the count."""
     latest = 0
     count = block = 1
+    probability = flow = (0.0, 0.0)  # Units of one kind share these.
     filled = n_rows  # The rows from here on are still 0, so small units are quick to add if they come first.
     while filled > 1 and tables[0, _H, filled - 2] == 0:
         filled -= 1
@@ -148,7 +150,8 @@ def _add_fleet(
         now = hours.factor[hour_of_factors % len(hours.factor), fleet.profile[unit]]
         before = hours.factor[hours.previous[hour] % len(hours.factor), fleet.profile[unit]]
         lost_mw = (fleet.lost_mw[unit, 0], fleet.lost_mw[unit, 1])
-        probability, flow = _chances(fleet, weather, unit, hour, passed)
+        if unit == 0 or fleet.kind[unit] == STEADY or fleet.kind[unit] != fleet.kind[unit - 1]:
+            probability, flow = _chances(fleet, weather, unit, hour, passed)
         is_loose = now != before or (fleet.is_fractional[unit] and now > 0)
         if is_loose and not hours.is_crowded[hour]:
             if fleet.repeats[unit]:
@@ -247,7 +250,7 @@ def _combine(combinations: Floats, count: int, lost_mw: Pair, factor: Pair, prob
 def _count_one_more(
     combinations: Floats, count: int, block: int, lost_mw: float, factor: Pair, p: float, flow: float
 ) -> int:
-    """Of like units, only the number out matters. Each number has a `block` of combinations, and one is added."""
+    """Of like units, only the number out matters. Each number has a `block` of combinations, if it is likely enough."""
     for k in range(count, count + block):
         combinations[k, _NOW] = combinations[k - block, _NOW] + lost_mw * factor[0]
         combinations[k, _BEFORE] = combinations[k - block, _BEFORE] + lost_mw * factor[1]
@@ -258,7 +261,10 @@ def _count_one_more(
         combinations[k + block, _FLOW] += p * own_flow + flow * probability
         combinations[k, _PROBABILITY] = (1 - p) * probability
         combinations[k, _FLOW] = (1 - p) * own_flow - flow * probability
-    return count + block
+    for k in range(count, count + block):
+        if combinations[k, _PROBABILITY] + abs(combinations[k, _FLOW]) > _NEGLIGIBLE:
+            return count + block
+    return count
 
 
 @inner_kernel

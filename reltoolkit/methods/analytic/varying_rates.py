@@ -33,6 +33,8 @@ _LOOSENESS = 30  # of that bound, roughly
 _LARGEST_EXPONENT = 600.0  # Beyond it, exp would soon overflow.
 _LEADING = 0.01  # of the hours. Those with the highest bounds give a first figure, which says what is negligible.
 _MOST_WORK = 1.2e10  # margins in steps times outages, over the hours that are not skipped: 10 to 20 seconds
+_SHARING = 3  # A unit that falls between two steps takes about so many times the work.
+_COARSEST = 0.02  # of a typical unit, however long that takes. It adds about 0.01% to the variance of the capacity.
 _MOST_ROWS = 2_000_000  # The tables then take 130 MB.
 _CELLS_AT_ONCE = 2_000_000  # loads times hours, which take about 300 MB
 _ROWS_IF_CROWDED = 4000  # at least, over all that can be lost, where capacities fall between the steps
@@ -135,11 +137,16 @@ class VaryingRates:
         if is_crowded:
             step_mw /= np.ceil(step_mw * _ROWS_IF_CROWDED / self._most_lost_mw)
         varies = (fleet.kind != STEADY) | (fleet.profile > 0)
-        work_at_one_mw = np.maximum(margin_mw[which], 0.0).sum() * np.count_nonzero(fleet.lost_mw[varies])
-        finest_mw = max(work_at_one_mw / _MOST_WORK, self._most_lost_mw / _MOST_ROWS)
-        if step_mw >= finest_mw:
+        in_table = varies & (is_crowded | ~fleet.is_fractional)
+        work_at_one_mw = np.maximum(margin_mw[which], 0.0).sum() * np.count_nonzero(fleet.lost_mw[in_table])
+        affordable_mw = work_at_one_mw / _MOST_WORK
+        coarse_mw = self._most_lost_mw / _MOST_ROWS
+        if affordable_mw > step_mw:
+            typical_mw = np.sqrt(np.mean(fleet.lost_mw.max(axis=1) ** 2))
+            coarse_mw = max(coarse_mw, min(_SHARING * affordable_mw, _COARSEST * typical_mw))
+        if step_mw >= coarse_mw:
             return float(step_mw), is_crowded
-        return float(step_mw * np.ceil(finest_mw / step_mw)), True
+        return float(step_mw * np.ceil(coarse_mw / step_mw)), True
 
 
 def _integrated(moments: _Moments, which: Ints, at_start: Floats, nodes: int) -> Floats:
