@@ -188,7 +188,8 @@ class ModeSampler(WeightedStateSampler):
             length = fractions(np.sqrt(length))
         shares = fractions((1 - _EVENLY) * fractions(np.array(risk)) + _EVENLY * length)
         aims = []
-        for mixture, share, moment in zip(mixtures, shares.tolist(), moments, strict=True):
+        for k, moment in enumerate(moments):
+            mixture, share = mixtures[k], float(shares[k])
             regime = moment if isinstance(moment, Regime) else None
             aims.append(_Aim(mixture, share, moment.weight / share, Scorer(problem, outages=moment.outages), regime))
         return aims
