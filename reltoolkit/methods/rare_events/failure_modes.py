@@ -13,7 +13,6 @@ regime of the weather (regimes.py). The folder modes/ has the parts. Owen, Maxim
 mixture for half-spaces of a Gaussian.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -174,8 +173,8 @@ class ModeSampler(WeightedStateSampler):
     def _aim(self, rng: np.random.Generator) -> list[_Aim]:
         """Step 2, for each moment. They too share the samples by their risk."""
         problem = self.problem
-        moments: Sequence[Moment | Regime]
-        moments = moments_of(problem) if self.weather is None else regimes_of(problem, self.weather)
+        moments: list[Moment | Regime] = []
+        moments += moments_of(problem) if self.weather is None else regimes_of(problem, self.weather)
         mixtures = []
         risk = []
         for moment in moments:
@@ -188,8 +187,7 @@ class ModeSampler(WeightedStateSampler):
             length = fractions(np.sqrt(length))
         shares = fractions((1 - _EVENLY) * fractions(np.array(risk)) + _EVENLY * length)
         aims = []
-        for k, moment in enumerate(moments):
-            mixture, share = mixtures[k], float(shares[k])
+        for moment, mixture, share in zip(moments, mixtures, shares.tolist(), strict=True):
             regime = moment if isinstance(moment, Regime) else None
             aims.append(_Aim(mixture, share, moment.weight / share, Scorer(problem, outages=moment.outages), regime))
         return aims
