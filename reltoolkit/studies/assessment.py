@@ -24,6 +24,7 @@ from reltoolkit.methods.custom import UserMethod
 from reltoolkit.methods.floor import missed_floor
 from reltoolkit.methods.rare_events.failure_modes import ModesOnDemand
 from reltoolkit.methods.rare_events.weights import WeightedSampler
+from reltoolkit.methods.weather import at_its_calmest, in_constant_weather
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.results.estimate import are_sound
@@ -145,6 +146,7 @@ def assess(
         is_default = isinstance(method, Auto)
         if isinstance(method, Auto):
             method, reason = method._choose(problem, must_sample=samples is not None)
+            _check_the_weather(problem, method)
             notes.insert(0, f"'auto' chose {method.name!r}: {reason}.")
 
         outcome = _carry_out(method, problem, request, bar)
@@ -226,7 +228,7 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
     has_known_loads = not getattr(method, "load_std", 0.0)  # A load that may be lower can lose less than the floor.
     if converged and has_known_loads:
         survey = sampler.survey if isinstance(sampler, WeightedSampler) else None
-        too_low = missed_floor(problem, findings.indices, survey)
+        too_low = missed_floor(at_its_calmest(problem), findings.indices, survey)
         if too_low:
             findings.notes.insert(0, too_low)
             converged = False
@@ -281,12 +283,16 @@ def pose(
     if store and not evaluator.capacity_only:
         evaluator = Stored(evaluator, timeline, kind)
     problem = Problem(grid, timeline, evaluator, store=kind)
+    _check_the_weather(problem, method)
+    return problem, notes
+
+
+def _check_the_weather(problem: Problem, method: Method) -> None:
     if len(problem.weathered) and not method.models_weather:
         raise InputError(
             f"method {method.name!r} cannot model failure rates that follow a series (failure_series). "
-            "Use 'auto', 'exact', 'monte-carlo' or 'sequential'."
+            "Use 'auto', 'exact', 'monte-carlo', 'failure-modes' or 'sequential'."
         )
-    return problem, notes
 
 
 def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, down: list[int]) -> Problem:
@@ -299,11 +305,13 @@ def _with_lead_time(problem: Problem, method: Method, lead_time: float | None, d
     lead_time = check_number("lead_time", lead_time, 0, MAX_LEAD_TIME_H, above=True)
     if not method.takes_lead_time:
         raise InputError(f"method {method.name!r} takes no lead_time. Use 'failure-modes', 'tssis' or 'enumeration'.")
-    if len(problem.timeline) > 1 or len(problem.grid.storage.bus):
+    if problem.timeline.span > 1 or len(problem.grid.storage.bus):
         raise InputError(
             "lead_time needs a constant load and supply, and no storage. Use load='peak', or pick an hour with "
             "system.between(hour, hour + 1)."
         )
+    if len(problem.weathered):
+        problem = in_constant_weather(problem)
     problem = replace(problem, lead_time=lead_time, down=tuple(down))
     problem.require_rates()
     return problem
