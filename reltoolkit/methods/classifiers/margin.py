@@ -19,10 +19,13 @@ class Margin:
         grid = problem.grid
         self._capacity_only = problem.evaluator.capacity_only
         self._rows = 1 + _SLICE_CELLS // (len(grid.buses) + grid.n_branches)
-        rating_mw = np.fmin(grid.rating_mw, grid.capacity_mw.sum())  # No flow is larger, and it makes them finite.
+        most_mw = grid.capacity_mw.sum()  # No flow is larger, and it makes the ratings finite.
+        forward, back = np.fmin(grid.rating_mw, most_mw), np.fmin(grid.rating_back_mw, most_mw)
         bus = np.append(grid.from_bus, grid.to_bus)
         branch = np.tile(np.arange(grid.n_branches), 2)
-        self._rating_at_bus = csr_array((rating_mw[branch], (bus, branch)), shape=(len(grid.buses), grid.n_branches))
+        shape = (len(grid.buses), grid.n_branches)
+        self._outward = csr_array((np.append(forward, back), (bus, branch)), shape=shape)
+        self._inward = csr_array((np.append(back, forward), (bus, branch)), shape=shape)
 
     def __call__(self, states: States) -> Floats:
         """In MW."""
@@ -34,8 +37,9 @@ class Margin:
         spare = surplus.sum(axis=1)
         if self._capacity_only:
             return spare
-        ties = (self._rating_at_bus @ in_service.T).T  # the most that each bus can send or receive
-        locked_in = np.maximum(surplus - ties, 0.0).sum(axis=1)
-        out_of_reach = np.maximum(-surplus - ties, 0.0).sum(axis=1)
+        can_send = (self._outward @ in_service.T).T
+        can_receive = (self._inward @ in_service.T).T
+        locked_in = np.maximum(surplus - can_send, 0.0).sum(axis=1)
+        out_of_reach = np.maximum(-surplus - can_receive, 0.0).sum(axis=1)
         usable_spare = spare - locked_in
         return np.where(out_of_reach > 0, np.minimum(usable_spare, -out_of_reach), usable_spare)
