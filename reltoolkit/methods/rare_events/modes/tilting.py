@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
-from reltoolkit.methods.rare_events.modes.certificates import Certificates, hour_term
+from reltoolkit.methods.rare_events.modes.certificates import Certificates
 from reltoolkit.model.grid import LOSS_OF_LOAD_MW, Grid
 from reltoolkit.model.timeline import Timeline
 
@@ -32,6 +32,7 @@ _HOUR_BINS = 48  # Step 1 lets one hour stand for each, which gives θ to a few 
 # As plain constants, each of these would make numba compile a kernel once more.
 _ANY_HOUR, _STEADY, _VARYING = np.int64(0), np.bool_(False), np.bool_(True)
 
+_HOUR_TERMS = 1_000_000  # modes × hours that are held at once
 _MOST_DOUBLINGS = 60
 _BISECTIONS = 6  # They find θ to 2%.
 _LIFTED = 0.4  # outages in a state, at most, that step 2 adds on average. It costs up to half more samples.
@@ -71,6 +72,14 @@ class Tilt(NamedTuple):
     mode: int
     theta: float
     lift: Floats
+
+
+class _Modes(NamedTuple):
+    """A run of modes, from the `first`."""
+
+    first: int
+    hour_mw: Floats  # [mode of the run, hour]: S with no unit out
+    load_variance: Floats  # of every mode
 
 
 class _Moments(NamedTuple):
@@ -119,7 +128,11 @@ def find_tilts(certificates: Certificates, law: Law, load_variance: Floats | Non
     """Step 1: each mode's θ, and roughly its Chernoff bound, which is 0 if S is never above 0."""
     if load_variance is None:
         load_variance = np.zeros(len(certificates.out))
-    theta, bound = _find_tilts(certificates, law, load_variance)
+    theta, bound = np.zeros((2, len(load_variance)))
+    at_once = 1 + _HOUR_TERMS // len(law.hours)
+    for first in range(0, len(theta), at_once):
+        terms = certificates.of_hour[first : first + at_once] @ certificates.hourly.T
+        _find_tilts(certificates, law, _Modes(first, terms, load_variance), theta, bound)
     return np.where(certificates.is_gentle, _GENTLE_TILT * theta, theta), bound
 
 
@@ -134,6 +147,7 @@ def tilted(certificates: Certificates, law: Law, theta: Floats) -> Tilts:
     row = np.where(theta > 0, np.cumsum(theta > 0), 0)
     cumulative = np.empty((row.max() + 1, len(law.hours)))
     cumulative[0] = np.cumsum(law.hours)
+    np.matmul(certificates.of_hour[theta > 0], certificates.hourly.T, out=cumulative[1:])
     lift = log_odds_factors(certificates, law, theta)[1]
     tilts = Tilts(theta, lift, np.zeros(len(theta)), row, cumulative)
     _tilt_hours(certificates, law, tilts)
@@ -166,21 +180,18 @@ def _shares(term: Floats) -> Floats:
 
 
 @kernel
-def _find_tilts(certificates: Certificates, law: Law, load_variance: Floats) -> tuple[Floats, Floats]:
-    theta = np.zeros(len(load_variance))
-    bound = np.zeros(len(load_variance))
+def _find_tilts(certificates: Certificates, law: Law, modes: _Modes, theta: Floats, bound: Floats) -> None:
     room = np.empty(len(law.probability))
     no_lift = np.zeros(len(law.probability))
-    for mode in range(len(theta)):
+    for mode in range(modes.first, modes.first + len(modes.hour_mw)):
         steady = _units_of(certificates, law, mode, _STEADY)
         varying = _units_of(certificates, law, mode, _VARYING)
-        hour, hour_weight, hour_mw = _few_hours(certificates, law, mode, varying)
-        terms = _Terms(mode, steady, varying, hour, hour_weight, hour_mw, load_variance[mode], no_lift)
+        hour, hour_weight, hour_mw = _few_hours(certificates, law, mode, varying, modes.hour_mw[mode - modes.first])
+        terms = _Terms(mode, steady, varying, hour, hour_weight, hour_mw, modes.load_variance[mode], no_lift)
         least, most = _extremes(certificates, law, terms)
         if most > LOSS_OF_LOAD_MW:
             theta[mode] = _solve(certificates, law, terms, most - least, room)
             bound[mode] = np.exp(min(_moments(certificates, law, terms, theta[mode], room).psi, 0.0))
-    return theta, bound
 
 
 @inner_kernel
@@ -309,13 +320,13 @@ def _units_of(certificates: Certificates, law: Law, mode: int, varying: np.bool_
 
 
 @kernel
-def _few_hours(certificates: Certificates, law: Law, mode: int, varying: _Units) -> tuple[Ints, Floats, Floats]:
+def _few_hours(
+    certificates: Certificates, law: Law, mode: int, varying: _Units, term: Floats
+) -> tuple[Ints, Floats, Floats]:
     """Bins of the hours by their term, finest at the top: each one's worst hour, its probability, and that term."""
     n_hours = len(law.hours)
-    term = np.empty(n_hours)
     highest, lowest = -np.inf, np.inf
     for h in range(n_hours):
-        term[h] = hour_term(certificates, mode, h)
         highest = max(highest, term[h])
         lowest = min(lowest, term[h])
     hour = np.zeros(_HOUR_BINS + 2, np.int64)
@@ -374,7 +385,7 @@ def _most_lost(certificates: Certificates, law: Law, mode: int, units: _Units, h
 
 @kernel
 def _tilt_hours(certificates: Certificates, law: Law, tilts: Tilts) -> None:
-    """Step 3: fill in each mode's ψ, and its row of `cumulative`."""
+    """Step 3: fill in each mode's ψ, and its row of `cumulative`, which comes with S when no unit is out."""
     theta, lift, psi, row, cumulative = tilts
     room = np.empty(len(law.probability))
     exponent = np.empty(len(law.hours))
@@ -385,16 +396,9 @@ def _tilt_hours(certificates: Certificates, law: Law, tilts: Tilts) -> None:
         steady = _units_of(certificates, law, mode, _STEADY)
         varying = _units_of(certificates, law, mode, _VARYING)
         for h in range(len(exponent)):
-            exponent[h] = theta[mode] * hour_term(certificates, mode, h)
+            exponent[h] = theta[mode] * cumulative[row[mode], h]
         for j, unit in enumerate(varying.unit):
-            latest_factor = np.nan  # Maintenance and monthly series seldom change.
-            own_psi = 0.0
-            for h in range(len(exponent)):
-                factor = certificates.hourly[h, certificates.profile[law.first[unit]]]
-                if factor != latest_factor:
-                    own_psi = tilt_unit(certificates, law, tilt, unit, factor, room).psi
-                    latest_factor = factor
-                exponent[h] += varying.copies[j] * own_psi
+            _add_own_psi(certificates, law, tilt, unit, varying.copies[j], exponent)
 
         largest = -np.inf
         for h in range(len(exponent)):
@@ -405,3 +409,25 @@ def _tilt_hours(certificates: Certificates, law: Law, tilts: Tilts) -> None:
                 mass += law.hours[h] * np.exp(exponent[h] - largest)
             cumulative[row[mode], h] = mass
         psi[mode] = largest + np.log(mass) + _tilt_units(certificates, law, tilt, steady, _ANY_HOUR, room).psi
+
+
+@inner_kernel
+def _add_own_psi(certificates: Certificates, law: Law, tilt: Tilt, unit: int, copies: float, exponent: Floats) -> None:
+    """Add to each hour's `exponent` the ψ that `tilt_unit` gives, for so many `copies` of a unit with a series."""
+    full, derated = law.first[unit], law.first[unit + 1] - 1
+    p_full = law.probability[full]
+    p_derated = law.probability[derated] if derated > full else 0.0
+    p_up = max(1 - p_full - p_derated, 0.0)
+    per_mw = tilt.theta * certificates.supply_price[tilt.mode, certificates.bus[full]]
+    series = certificates.hourly[:, certificates.profile[full]]
+    latest_factor = np.nan  # Maintenance and monthly series seldom change.
+    psi = 0.0
+    for h in range(len(exponent)):
+        if series[h] != latest_factor:
+            latest_factor = series[h]
+            if_full = per_mw * latest_factor * certificates.lost_mw[full] + tilt.lift[full] if p_full else 0.0
+            psi = if_full + np.log(p_full + p_up * np.exp(-if_full))
+            if p_derated:
+                if_derated = per_mw * latest_factor * certificates.lost_mw[derated] + tilt.lift[derated]
+                psi = np.logaddexp(psi, np.log(p_derated) + if_derated)
+        exponent[h] += copies * psi
