@@ -54,7 +54,7 @@ def one_year(system: rt.System) -> tuple[np.ndarray, ...]:
     """The state at the start of each hour of a simulated year."""
     problem = pose(grid_of(system), rt.Sequential(), "dc", "hourly", False)[0]
     sampler = DurationSampler(problem, rt.Sequential())
-    histories: Histories = sampler.draw_histories(np.random.default_rng(0), 1)
+    histories: Histories = sampler.draw_histories(np.random.default_rng(0), np.zeros(1, np.int64))
     every_day = np.ones((1, sampler.screen.n_days), bool)
     year = cut(problem, Years(histories, np.zeros(1, np.int64), sampler.horizon), every_day, range(1))
     return year.states.take(np.flatnonzero(year.begin % 1 == 0)[: system.period_h]).at_buses()

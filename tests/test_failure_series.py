@@ -1,10 +1,14 @@
 """Failure rates that follow a series, in the methods that take a moment at a time."""
 
+import numpy as np
 import pandas as pd
 import pytest
-from weather_judge import CHANCE, frosty_plant, frosty_plant_truth
+from judges import within
+from weather_judge import CHANCE, frosty_plant, frosty_plant_truth, solve, stormy_ring, stormy_ring_truth
 
 import reltoolkit as rt
+from reltoolkit.methods.analytic import varying_rates
+from reltoolkit.methods.catalogue import METHODS
 
 NAMES = ("LOLE", "EENS", "LOLF")
 SAMPLERS = ["monte-carlo", "antithetic", "dagger", "latin-hypercube", "quasi-sequential", "failure-modes"]

@@ -37,7 +37,8 @@ class Auto(Method):
         if problem.lead_time:
             return FailureModes(), "loss of load within a lead time is rare"
         probability = relevant(problem, problem.grid.outages.probability)
-        if not must_sample and problem.evaluator.linear and len(problem.grid.names) < _FEW_COMPONENTS:
+        can_be_listed = problem.evaluator.linear and not len(problem.weathered)
+        if not must_sample and can_be_listed and len(problem.grid.names) < _FEW_COMPONENTS:
             choices = choices_of(problem.grid.outages, problem.twins, probability)
             budget = affordable_states(problem)
             if count_states(choices, len(problem.grid.names), 0.0, budget) <= budget:

@@ -29,6 +29,7 @@ from reltoolkit.methods.weather import at_its_calmest, in_constant_weather
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, find_components, fingerprint, grid_of
 from reltoolkit.results.estimate import are_sound
+from reltoolkit.results.indices import with_neue
 from reltoolkit.results.result import Result
 from reltoolkit.running.batches import Plan, history_table, run_batches, stream
 from reltoolkit.running.progress import Progress, Watcher
@@ -159,7 +160,7 @@ def assess(
             outcome.findings.tables.setdefault("modes", ModesOnDemand(problem))
         watch.answered = not isinstance(method, AnalyticMethod)  # After Ctrl-C, the samples are worth returning.
         return Result(
-            indices=outcome.findings.indices,
+            indices=with_neue(outcome.findings.indices, problem.timeline),
             system=system.name,
             method=method.name,
             network=problem.evaluator.name,

@@ -76,7 +76,7 @@ def evaluate(
             raise InputError(f"derated: {grid.names[component]} {why}.")
     mask = np.zeros((1, first[-1]), bool)
     mask[0, first[out]] = mask[0, first[partly] + 1] = True
-    row = timeline.peak_hour
+    row = timeline.forecast_peak_hour
     if hour is not None:
         row += check_count("hour", hour, 0, timeline.period_h - 1) % timeline.span - row % timeline.span
     state = States.from_mask(grid, timeline, mask, np.array([row]))

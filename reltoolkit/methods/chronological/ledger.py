@@ -20,7 +20,7 @@ from reltoolkit.results.estimate import Estimate, rescaled
 from reltoolkit.results.events import event_sums, sampled_events
 from reltoolkit.results.indices import COST, POWER, in_order
 from reltoolkit.results.result import TableMaker
-from reltoolkit.results.scenarios import sampled_scenarios, scenario_sums
+from reltoolkit.results.scenarios import scenario_sums
 from reltoolkit.results.tally import Tally, blame, pooled
 
 
@@ -108,7 +108,8 @@ class Ledger:
         events = first[:-1]
         tally.extras["events"] = event_sums(replicate[events], (counts * weight)[events], interruptions(first, profile))
         if problem.timeline.scenarios:
-            tally.extras["scenarios"] = scenario_sums(problem.timeline, replicate, states.hour, hours_lost, profile.mw)
+            sums = scenario_sums(problem.timeline, replicate, states.hour, hours_lost, profile.mw)
+            tally.extras["by scenario"] = sums
         if losses.weight is None:  # Otherwise another interruption of the same day may have been missed.
             tally.extras["days"] = day_sums(replicate, year, self._day[hour_of_period], counts * weight)
         if self._has_ranking:
@@ -150,8 +151,6 @@ class Ledger:
         timeline = self._problem.timeline
         tables = sampled_calendar(timeline, tally.extras["calendar"], tally.replicates)
         tables |= sampled_events(timeline.period_h, tally.extras["events"], tally.replicates)
-        if timeline.scenarios:
-            tables |= sampled_scenarios(timeline, tally.extras["scenarios"], tally.replicates)
         return tables
 
 

@@ -16,9 +16,10 @@ import numpy as np
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Floats, Ints
 from reltoolkit.methods.base import Problem, Sampler, SamplingMethod
+from reltoolkit.methods.chronological.ledger import Losses
 from reltoolkit.methods.chronological.segments import Segments, Years, cut
 from reltoolkit.methods.chronological.sequential import DurationSampler, Sequential
-from reltoolkit.methods.chronological.years import Losses, to_one_digit
+from reltoolkit.methods.chronological.years import to_one_digit
 from reltoolkit.results.tally import Tally
 
 _SHARE_SAMPLED = 0.05  # of a year's segments. A year is costly to draw and cut, so it serves for many points.
@@ -57,6 +58,7 @@ class PseudoSequential(SamplingMethod):
     """
 
     name = "pseudo-sequential"
+    models_weather = True
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
         return _Sampler(problem)
@@ -87,7 +89,7 @@ class _Sampler(DurationSampler):
 
     def _draw_segments(self, rng: np.random.Generator, n_years: int) -> Segments:
         first_hour = self.problem.timeline.draw_scenarios(rng, n_years)
-        years = Years(self.draw_histories(rng, n_years), first_hour, self.horizon)
+        years = Years(self.draw_histories(rng, first_hour // self.problem.timeline.span), first_hour, self.horizon)
         every_day = np.ones((n_years, self.screen.n_days), bool)
         return cut(self.problem, years, every_day, range(n_years))
 

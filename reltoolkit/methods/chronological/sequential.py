@@ -175,10 +175,7 @@ class DurationSampler(YearSampler):
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         return simulate_years(self, rng, size, done)
 
-    def draw_histories(self, rng: np.random.Generator, n_years: int) -> Histories:
-        return self.histories_in(rng, np.zeros(n_years, np.int64))
-
-    def histories_in(self, rng: np.random.Generator, scenario: Ints) -> Histories:
+    def draw_histories(self, rng: np.random.Generator, scenario: Ints) -> Histories:
         n_years = len(scenario)
         related = draw_related(rng.spawn(1)[0], self._variates, n_years, self._failures_a_year)
         fill = partial(_fill_histories, rng, self._components, related, scenario)

@@ -57,11 +57,12 @@ def follows_the_copper_plate(
 ) -> tuple[Bools, int]:
     """Which states need no search, and the evaluations spent. Their stores are `dispatched` as on a copper plate."""
     assert dispatched.storage_mw is not None
-    if not evaluator.linear:  # Its losses always tell it from a copper plate.
-        return np.zeros(len(dispatched), bool), 0
-    plate_sheds_mw = np.maximum(-spare_mw - dispatched.storage_mw.sum(axis=1), 0.0)
-    sheds_no_more = evaluator.curtailment(dispatched) - plate_sheds_mw <= _SETTLED_MW
-    return sheds_no_more & (is_short == (spare_mw < 0)), len(dispatched)
+    # Losses always tell a network from a copper plate, and so does a shortage beside spare capacity.
+    rows = np.flatnonzero((is_short == (spare_mw < 0)) & evaluator.linear)
+    plate_sheds_mw = np.maximum(-spare_mw[rows] - dispatched.storage_mw[rows].sum(axis=1), 0.0)
+    follows = np.zeros(len(dispatched), bool)
+    follows[rows] = evaluator.curtailment(dispatched.take(rows)) - plate_sheds_mw <= _SETTLED_MW
+    return follows, len(rows)
 
 
 class Network:

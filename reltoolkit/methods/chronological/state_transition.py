@@ -152,6 +152,6 @@ class TransitionSampler(YearSampler):
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         return simulate_years(self, rng, size, done)
 
-    def draw_histories(self, rng: np.random.Generator, n_years: int) -> Histories:
+    def draw_histories(self, rng: np.random.Generator, scenario: Ints) -> Histories:
         system = _System(self.problem.grid.outages.first, self.probability, self.rates, float(self.horizon.length))
-        return recorded(rng, n_years, self.outages_a_year, partial(_fill_histories, rng, system))
+        return recorded(rng, len(scenario), self.outages_a_year, partial(_fill_histories, rng, system))

@@ -72,15 +72,11 @@ class YearSampler(MeanSampler):
         timeline = self.problem.timeline
         # The load has its own stream of random numbers, so that a year is the same however many follow it in the batch.
         first_hour = timeline.draw_scenarios(rng.spawn(1)[0], n_years)
-        return Years(self.histories_in(rng, first_hour // timeline.span), first_hour, self.horizon)
-
-    def histories_in(self, rng: np.random.Generator, scenario: Ints) -> Histories:
-        """One for each `scenario`."""
-        return self.draw_histories(rng, len(scenario))
+        return Years(self.draw_histories(rng, first_hour // timeline.span), first_hour, self.horizon)
 
     @abstractmethod
-    def draw_histories(self, rng: np.random.Generator, n_years: int) -> Histories:
-        """The outages of some independent years."""
+    def draw_histories(self, rng: np.random.Generator, scenario: Ints) -> Histories:
+        """The outages of some independent years, one for each `scenario`."""
 
     def add_up(self, losses: Losses, years_done: int) -> Tally:
         """The totals G(yₖ) of the years that have these `losses`. The batch follows `years_done` earlier years."""

@@ -82,7 +82,7 @@ def _outage_name(grid: Grid, outage: int) -> str:
 
 def when(timeline: Timeline, by_month: Floats, by_hour: Floats) -> str:
     """The season and the hours that hold most of the risk, if any do."""
-    if len(timeline) == 1:
+    if timeline.span == 1:
         return ""
     months = [
         f"in {calendar.month_name[first + 1]}" if first == last
