@@ -36,7 +36,7 @@ def race(what: str, system: rt.System, network: str, years: int, target: float) 
     ours = seconds * result["EENS"].std_error ** 2
     theirs = yearly_seconds / years * variance_of_a_year(result)
     mean_square = result["EENS"].value ** 2
-    report(what, mean_square / ours, mean_square / theirs, "1/(s cv²)", target)
+    report(what, 3600 * mean_square / ours, 3600 * mean_square / theirs, "1/cv² an hour", target)
     print(f"    {result.method}: {result['EENS']}, {result['LOLE']}, {seconds:.1f} s, converged: {result.converged}")
     print(f"    sequential: {yearly['EENS']} from {years:,} years, {yearly_seconds:.1f} s")
     print(f"    deviation of a year: {np.sqrt(variance_of_a_year(result)):.3g} MWh by the events", end="")

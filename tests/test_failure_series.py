@@ -157,3 +157,26 @@ def test_the_other_methods_refuse():
         rt.compare(frosty_plant(), ["exact", "cumulants"])
     with pytest.raises(rt.InputError, match="no single capacity table"):
         rt.capacity_table(stormy_ring())
+
+
+@pytest.mark.parametrize(("method", "samples"), [("sequential", 100_000), ("pseudo-sequential", 500_000)])
+def test_simulated_years_follow_the_weather(method, samples):
+    result = rt.assess(frosty_plant(), method, samples=samples, rng=1)
+    for name in NAMES:
+        assert within(result[name], plant_truth(name)[:, 0].sum())
+        assert result[name].cv < 0.02
+    table = result.table("by_scenario")
+    given = [frosty_plant_truth(scenario)["LOLE"][:, 0].sum() for scenario in CHANCE]
+    assert (np.abs(table["LOLE"] - given) < 4 * table["LOLE_std_error"]).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "sequential"])
+def test_a_small_network_in_a_storm(method):
+    result = rt.assess(stormy_ring(1), method, cv=0.02, rng=1)
+    for name, truth in stormy_ring_truth(1).items():
+        assert within(result[name], truth)
+
+
+def test_a_series_needs_exponential_times():
+    with pytest.raises(rt.InputError, match="must keep exponential times"):
+        rt.assess(frosty_plant(), rt.Sequential(down=rt.Weibull(2)))

@@ -35,11 +35,14 @@ def agree(ours, theirs, indices=INDICES):
 @pytest.mark.parametrize("network", ["copperplate", "dc"])
 @pytest.mark.parametrize("kind", STORES)
 def test_it_agrees_with_whole_years(kind, network):
-    system, cv = with_stores(kind), 0.015 if network == "copperplate" else 0.035
-    ours, theirs = (rt.assess(system, m, network=network, cv=cv, rng=1) for m in ("look-back", "sequential"))
+    system = with_stores(kind)
+    days, years = (40_000, 8000) if network == "copperplate" else (12_000, 1000)
+    ours = rt.assess(system, "look-back", network=network, samples=days, rng=1)
+    theirs = rt.assess(system, "sequential", network=network, samples=years, rng=1)
     agree(ours, theirs)
-    gap = (ours.by_bus - theirs.by_bus)["EENS"].abs()
-    assert (gap < 4 * np.hypot(ours.by_bus["EENS_std_error"], theirs.by_bus["EENS_std_error"])).all()
+    a, b = ours.by_bus.align(theirs.by_bus.query("EENS > 5 * EENS_std_error"), join="right")  # A rare bus is skewed.
+    assert len(b)
+    assert ((a["EENS"] - b["EENS"]).abs() < 4 * np.hypot(a["EENS_std_error"], b["EENS_std_error"])).all()
 
 
 def test_costs_and_events_agree_too(rts79):
