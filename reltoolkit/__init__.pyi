@@ -36,6 +36,7 @@ from .studies.assessment import assess
 from .studies.comparison import compare
 from .studies.credit import capacity_credit
 from .studies.single_state import evaluate
+from .studies.target import meet_target
 from .version import __version__
 
 __all__ = [
@@ -88,4 +89,5 @@ __all__ = [
     "export_system",
     "load_result",
     "load_system",
+    "meet_target",
 ]

@@ -1,0 +1,156 @@
+"""Trials: one index of several variants of a grid, all from the same random numbers.
+
+Targets and credits are found by trial and error. With common random numbers a sampled index falls as smoothly with
+capacity as the true one, and the difference of two trials is known far better than either.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reltoolkit.errors import InputError, check_count, unknown
+from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.interrupts import checkpoint
+from reltoolkit.kernels import Floats
+from reltoolkit.methods.base import AnalyticMethod, Findings, Method, Problem, Sampler, SamplingMethod
+from reltoolkit.model.grid import Grid
+from reltoolkit.model.system import System, grid_of
+from reltoolkit.results.estimate import Estimate, are_sound
+from reltoolkit.results.indices import RATIOS
+from reltoolkit.results.tally import Tally
+from reltoolkit.running.batches import stream
+from reltoolkit.running.threads import in_order
+from reltoolkit.studies.assessment import pose
+from reltoolkit.studies.judging import Judging, judging_of
+
+INDICES = ("LOLE", "EENS", "LOLE_DAYS", "NEUE", "LOLP", "EPNS", "LOLF", "LOLC", "LOLE_DAILY")
+"""Those that fall as capacity rises."""
+
+NEED_CHRONOLOGY = ("LOLE_DAYS", "LOLC")
+
+MOSTLY_SHORT = 0.5
+"""Beyond this LOLP interruptions merge, and LOLF falls as the system gets worse."""
+
+_LEAST_EXPECTED = 10_000  # samples, for a sampler that trains before their number is chosen
+_WHERE_TO_GET = {
+    "LOLE_DAYS": "Use 'sequential'.",
+    "LOLC": "It takes a damage table, and 'sequential'.",
+    "LOLF": "It takes mttr_h for every component, and a method such as 'exact' or 'sequential'.",
+    "LOLE_DAILY": "It comes from 'exact', for an hourly load of whole days. Otherwise use LOLE_DAYS.",
+}
+
+
+class Trial(NamedTuple):
+    risk: Estimate
+    by_group: Floats  # the same from each independent group of samples; a single value from an analytic method
+    lolp: float
+    failures: float  # the independent samples that lost load; infinite from an analytic method
+    samples: int
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Call it with a variant. A sampling method needs its `samples` first."""
+
+    index: str
+    method: Method
+    network: str | UserEvaluator | None
+    load: str
+    seed: int
+    threads: int
+    samples: int = 0
+    groups: int = 1
+    judging: Judging | None = None  # of an importance sampler that has taken its aim
+
+    def __post_init__(self) -> None:
+        if self.method.needs_lead_time or not isinstance(self.method, AnalyticMethod | SamplingMethod):
+            raise InputError(
+                f"method {self.method.name!r} cannot find a credit or a target. Use 'exact' or 'sequential'."
+            )
+
+    @property
+    def is_sampled(self) -> bool:
+        return isinstance(self.method, SamplingMethod)
+
+    def problem(self, grid: Grid) -> Problem:
+        problem, _ = pose(grid, self.method, self.network, self.load, True)
+        return replace(problem, expected_samples=max(self.samples, _LEAST_EXPECTED))
+
+    def sampler(self, grid: Grid) -> Sampler:
+        assert isinstance(self.method, SamplingMethod)
+        problem = self.problem(grid)
+        return self.method._sampler(problem, stream(self.seed, 0)) if self.judging is None else self.judging(problem)
+
+    def aimed_at(self, grid: Grid) -> "Trials":
+        """Trials in which an importance sampler judges the states that it would draw for `grid`, if it can."""
+        afresh = replace(self, judging=None)
+        return replace(self, judging=judging_of(afresh.sampler(grid)))
+
+    def __call__(self, grid: Grid) -> Trial:
+        checkpoint()
+        if isinstance(self.method, AnalyticMethod):
+            findings = self.method._solve(self.problem(grid))
+            risk = self._risk(findings)
+            return Trial(risk, np.array([risk.value]), findings.indices["LOLP"].value, math.inf, 0, findings.notes)
+
+        sampler = self.sampler(grid)
+        tasks = (partial(self._group, sampler, number) for number in range(self.groups))
+        tallies = list(in_order(tasks, sampler.usable_threads(self.threads)))
+        total = reduce(Tally.add, tallies)
+        findings = sampler.findings(total)
+        risk = self._risk(findings)
+        by_group = np.array([sampler.indices(tally)[self.index].value for tally in tallies])
+        return Trial(risk, by_group, findings.indices["LOLP"].value, total.failures, total.samples, findings.notes)
+
+    def _group(self, sampler: Sampler, number: int) -> Tally:
+        size = sampler.whole_blocks(math.ceil(self.samples / self.groups))
+        batch = max(sampler.largest_batch // sampler.block, 1) * sampler.block
+        rng = stream(self.seed, number + 1)
+        tallies = []
+        for done in range(0, size, batch):
+            checkpoint()
+            # An aimed batch may use random numbers for each failure, which would put the next one out of step.
+            own_rng = rng if self.judging is None else rng.spawn(1)[0]
+            tallies = [reduce(Tally.add, [*tallies, sampler.batch(own_rng, min(batch, size - done), done)])]
+        return tallies[0]
+
+    def _risk(self, findings: Findings) -> Estimate:
+        name = self.method.name
+        if not are_sound(findings.indices):
+            raise InputError(f"method {name!r}: {findings.notes[0]}")
+        if self.index not in findings.indices:
+            advice = _WHERE_TO_GET.get(self.index, "Use 'exact' or 'sequential'.")
+            raise InputError(f"index: method {name!r} gives no {self.index} for this study. {advice}")
+        return findings.indices[self.index]
+
+    def context(self, system: System, samples: int, notes: list[str]) -> dict[str, Any]:
+        """The fields that every Solution has. Its notes are these, the network's and the system's."""
+        grid = grid_of(system)
+        evaluator = self.problem(grid).evaluator
+        if evaluator.capacity_only and grid.n_branches:
+            notes = [*notes, f"The branches are left out. For them too, use network {grid.default_network!r}."]
+        return {
+            "method": self.method.name,
+            "network": evaluator.name,
+            "samples": samples,
+            "seed": self.seed if samples else None,
+            "notes": tuple(dict.fromkeys([*notes, *system.notes])),
+        }
+
+
+def check_index(index: str) -> None:
+    if isinstance(index, str) and index in RATIOS:
+        raise InputError(
+            f"index: {index} is a ratio of two indices that both fall as capacity rises, so it may move either way. "
+            f"Choose from: {', '.join(INDICES)}."
+        )
+    if not isinstance(index, str) or index not in INDICES:
+        raise unknown("index", index, INDICES)
+
+
+def check_samples(samples: int | None) -> int | None:
+    return None if samples is None else check_count("samples", samples)
