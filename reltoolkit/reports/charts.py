@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
 
 from reltoolkit.errors import unknown
-from reltoolkit.reports.style import BLUE, ORANGE, RED, axes, plain
+from reltoolkit.reports.style import BLUE, GREEN, ORANGE, RED, axes, plain
 
 _Z95 = 1.96
 _MOST_BARS = 24
+_FEW_DECADES = 300  # Within this ratio, the powers of ten alone would be too few labels.
+EVENT_SIZES = {"depth_mw": "Depth (MW)", "duration_h": "Length (h)", "energy_mwh": "Energy not supplied (MWh)"}
 
 
 def convergence(history: pd.DataFrame, index: str, unit: str, exact: float | None, ax: Axes | None) -> Axes:
@@ -79,4 +81,69 @@ def calendar(table: pd.DataFrame, index: str, ax: Axes | None) -> Axes:
     ax.figure.colorbar(mesh, ax=ax, label=f"{index} ({table.attrs['units'][index]})")
     ax.set(xlabel="Hour of the day", ylabel="Month", xticks=range(0, 25, 3), yticks=range(1, 13), ylim=(12.5, 0.5))
     ax.grid(False)
+    return ax
+
+
+def by_scenario(table: pd.DataFrame, index: str, ax: Axes | None) -> Axes:
+    """An index given each scenario, or the worst 24, beside its mean over them all."""
+    mean = (table[index] * table["probability"]).sum()
+    if len(table) > _MOST_BARS:
+        table = table.nlargest(_MOST_BARS, index)
+    names = [plain(", ".join(map(str, name)) if isinstance(name, tuple) else name) for name in table.index]
+    ax, error = axes(ax), _Z95 * table[f"{index}_std_error"].fillna(0)
+    ax.bar(names, table[index], yerr=error if error.any() else None, color=BLUE)
+    ax.axhline(mean, color=RED, ls="--", label=f"expected: {mean:.4g}")
+    ax.set(xlabel="Scenario", ylabel=f"{index} ({table.attrs['units'][index]})", ylim=(0, None))
+    ax.tick_params(axis="x", labelrotation=90 * (sum(len(name) + 1 for name in names) > 60))
+    ax.grid(axis="x", visible=False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return ax
+
+
+def events(table: pd.DataFrame, by: str, ax: Axes | None) -> Axes:
+    """The interruptions' shares, in classes of one of their sizes."""
+    ax, classes = axes(ax), table.loc[by]
+    names = [f"{above:g}–{up_to:g}" for above, up_to in classes["up_to"].items()]
+    ax.bar(names, 100 * classes["share"], color=ORANGE)
+    ax.set(xlabel=EVENT_SIZES[by], ylabel="Interruptions (%)")
+    ax.tick_params(axis="x", labelrotation=45 * (sum(len(name) + 1 for name in names) > 60))
+    ax.grid(axis="x", visible=False)
+    return ax
+
+
+def risk_curve(curve: pd.DataFrame, answer_mw: float, ax: Axes | None) -> Axes:
+    """An index by MW, on a logarithmic scale, with the level that it is to have and the MW that give it."""
+    ((index, unit),) = curve.attrs["units"].items()
+    ax, seen, level = axes(ax), curve[curve[index] > 0], curve.attrs["level"]
+    spread = np.exp(_Z95 * (seen[f"{index}_std_error"] / seen[index]).fillna(0).clip(upper=1))
+    ax.plot(seen.index, seen[index], "o-", color=BLUE, ms=4, label=index)
+    if (spread > 1).any():
+        ax.fill_between(seen.index, seen[index] / spread, seen[index] * spread, color=BLUE, alpha=0.2, lw=0)
+    if len(seen) < len(curve):  # A logarithmic scale has no place for 0.
+        unseen = curve.index.difference(seen.index)
+        at_the_foot = ax.get_xaxis_transform()
+        ax.plot(unseen, np.full(len(unseen), 0.03), "v", color=BLUE, transform=at_the_foot, label="no loss of load")
+    ax.axhline(level, color=RED, ls="--", label=f"{curve.attrs['level_name']}: {level:.4g}")
+    ax.axvline(answer_mw, color=GREEN, ls=":", lw=2, label=f"{answer_mw:,.1f} MW")
+    ax.set(xlabel=curve.attrs["axis"], ylabel=plain(f"{index} ({unit})"), yscale="log")
+    bottom, top = ax.get_ylim()
+    if top < _FEW_DECADES * bottom:
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)) if top > 5 * bottom else AutoLocator())
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+    return ax
+
+
+def portfolio(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    """Each resource's credit as the first and as the last to join, with 95% intervals."""
+    ax, places, width = axes(ax), np.arange(len(table)), 0.4
+    for column, side, colour in (("first_in", -0.5, BLUE), ("last_in", 0.5, ORANGE)):
+        error = _Z95 * table[f"{column}_std_error"].fillna(0)
+        bars = {"yerr": error if error.any() else None, "color": colour, "label": column.replace("_", " ")}
+        ax.bar(places + side * width, table[column], width, **bars)
+    ax.set_xticks(places, [plain(name) for name in table.index])
+    ax.set(ylabel="Credit (MW)")
+    ax.grid(axis="x", visible=False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     return ax

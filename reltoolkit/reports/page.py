@@ -62,6 +62,11 @@ def _charts(units: pd.Series, tables: Tables) -> Iterator[tuple[str, Chart]]:
         yield "Shares of the risk", partial(charts.ranking, tables["ranking"], 10)
     if "by_month_and_hour" in tables:
         yield "When load is lost", partial(charts.calendar, tables["by_month_and_hour"], "LOLE")
+    if "by_scenario" in tables:
+        yield "Risk by scenario", partial(charts.by_scenario, tables["by_scenario"], "LOLE")
+    if "events" in tables and len(tables["events"]):
+        for by in charts.EVENT_SIZES:
+            yield f"Interruptions by {by.partition('_')[0]}", partial(charts.events, tables["events"], by)
     if "years" in tables:
         years = partial(charts.yearly, tables["years"], tables["quantiles"], "LOLE", units["LOLE"], 0.95)
         yield "The distribution of the years", years

@@ -1,6 +1,7 @@
 """The answers to a planner's questions: Estimates in MW that carry their context."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
@@ -14,7 +15,7 @@ Z95 = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solution(Estimate):
+class Solution(Estimate, ABC):
     """The MW at which an index reaches some level. `lower` and `upper`, if given, are the ends of its 95% interval."""
 
     index: str
@@ -23,6 +24,16 @@ class Solution(Estimate):
     samples: int = field(repr=False)  # of each trial
     seed: int | None = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    _curve: Callable[[], pd.DataFrame] = field(repr=False, compare=False)
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The index and its error by MW, on both sides of the answer. The first look at it takes some more trials."""
+        return self._curve()
+
+    @abstractmethod
+    def summary(self) -> str:
+        """The answer in a few lines, with the notes."""
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
         """The interval need not be symmetric. For another `level` than 95%, each arm is stretched as a normal one."""
@@ -58,15 +69,8 @@ class Target(Solution):
     change_mw: float = field(repr=False)
     reserve_margin: float
     by_bus: pd.Series | None = field(repr=False, compare=False)
-    _curve: Callable[[], pd.DataFrame] = field(repr=False, compare=False)
-
-    @property
-    def curve(self) -> pd.DataFrame:
-        """The index and its error by MW, from today's system to the answer and beyond. It takes some more trials."""
-        return self._curve().copy()
 
     def summary(self) -> str:
-        """The answer in a few lines, with the notes."""
         if self.by == "load":
             rows = {"Peak load that can be carried": str(self), **self._interval_row()}
             rows["Change from today's peak"] = f"{self.change_mw:+.6g} MW"
@@ -89,7 +93,6 @@ class Credit(Solution):
     _title: str = field(repr=False)
 
     def summary(self) -> str:
-        """The answer in a few lines, with the notes."""
         rows = {"Credit": str(self), **self._interval_row()}
         rows["Share of the nameplate"] = f"{self.value / self.nameplate_mw:.1%} of {self.nameplate_mw:g} MW"
         if self.interaction is not None:
@@ -99,3 +102,15 @@ class Credit(Solution):
         if table is not None and not self.samples:
             table = table.loc[:, ~table.columns.str.endswith("_std_error")]
         return self._report(self._title, rows, table)
+
+
+def curve_table(risks: Mapping[float, Estimate], index: str, axis: str, level: float, level_name: str) -> pd.DataFrame:
+    """The `risks` by their MW. `axis` says what the MW are, and `level` is the risk that was sought."""
+    columns = {
+        index: [risk.value for risk in risks.values()],
+        f"{index}_std_error": [risk.std_error for risk in risks.values()],
+    }
+    table = pd.DataFrame(columns, index=pd.Index(list(risks), name="mw")).sort_index()
+    unit = next(iter(risks.values())).unit
+    table.attrs = {"units": {index: unit}, "axis": axis, "level": level, "level_name": level_name}
+    return table

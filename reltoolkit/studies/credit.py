@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from reltoolkit.methods.chronological.years import YearlyMethod
 from reltoolkit.model.grid import TICKS_PER_MW, Grid
 from reltoolkit.model.system import System, find_components, grid_of
 from reltoolkit.results.estimate import Estimate
-from reltoolkit.results.planning import Z95, Credit
+from reltoolkit.results.planning import Z95, Credit, curve_table
 from reltoolkit.studies.assessment import Seed, seed_of, thread_count
 from reltoolkit.studies.crossing import Axis, interval
 from reltoolkit.studies.trials import MOSTLY_SHORT, NEED_CHRONOLOGY, Trial, Trials, check_index, check_samples
@@ -34,6 +35,7 @@ _EXACTLY, _CLOSELY = 1e-7, 1e-4  # of the nameplate: how near an analytic and a 
 _SLOPE_REACH = 0.05  # of the nameplate, on each side of the credit
 _INTERVAL_TOLERANCE = 0.4  # standard errors
 _MOST_CREDIT = 64  # times the nameplate
+_CURVE_POINTS = np.linspace(0, 1.5, 7)  # as multiples of the credit
 _SMOOTH = ("EENS", "EPNS", "NEUE")  # The other indices count events, and move in steps.
 _TABLE_STEP_MW = FINEST_TICKS / TICKS_PER_MW
 
@@ -91,7 +93,7 @@ def capacity_credit(
     Credit
         An `Estimate` in MW, with a standard error if the method samples. It also has
 
-        - `nameplate_mw`: that of what was valued;
+        - `nameplate_mw`: that of what was valued; and `curve`: a table of the index by the equation's x;
         - `by_resource`: for a portfolio, a table of each one's credits `first_in` and `last_in`, and their difference
           `interaction`;
         - `interaction`: for a portfolio, its credit less the sum of the first-in credits. It is positive where the
@@ -148,6 +150,7 @@ def capacity_credit(
         by_resource=by_resource,
         interaction=interaction,
         _title=title,
+        _curve=whole.curve,
         **trials.context(system, whole.samples, notes),
     )
 
@@ -158,6 +161,7 @@ class _Found(NamedTuple):
     pulls: Floats  # how far each group of samples would move the credit, by itself
     samples: int
     notes: list[str]
+    curve: Callable[[], pd.DataFrame]
 
 
 class _Equation:
@@ -190,7 +194,9 @@ class _Equation:
             is_exact = trials.method.name == "exact" and reference.risk.kind == "exact"
             credit, pulls = Estimate(mw, 0.0, "MW", "exact" if is_exact else "approximation"), np.zeros(_GROUPS)
         notes = [*reference.notes, *(excess.trial(mw).notes if self._kind == "elcc" else ())]
-        return _Found(credit, self.nameplate, pulls, reference.samples, notes)
+        return _Found(
+            credit, self.nameplate, pulls, reference.samples, notes, partial(excess.curve, mw, self.nameplate)
+        )
 
     def _prepared(self, trials: Trials, samples: int | None) -> Trials:
         """An importance sampler aims at a variant that fails whenever either side of the equation does."""
@@ -257,6 +263,17 @@ class _Excess:
     def noise(self, mw: float) -> float:
         """The standard error of the mean over the groups."""
         return float(self(mw).std(ddof=1) / math.sqrt(_GROUPS))
+
+    @stoppable
+    def curve(self, credit_mw: float, nameplate_mw: float) -> pd.DataFrame:
+        """The side of the equation that has the MW in it, and the other as a level."""
+        points = (_CURVE_POINTS * (credit_mw or nameplate_mw)).tolist()
+        risks = {mw: self.trial(mw).risk for mw in points}
+        if self._is_elcc:
+            axis, level_name = "Constant load added, with the resource (MW)", "without the resource"
+        else:
+            axis, level_name = "Perfect capacity in the resource's place (MW)", "with the resource"
+        return curve_table(risks, self.index, axis, self.reference.risk.value, level_name)
 
 
 def _root(rising: Callable[[float], float], nameplate: float, tolerance: float) -> float:

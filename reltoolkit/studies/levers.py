@@ -30,6 +30,8 @@ class Lever(ABC):
         if not self.peak_mw > 0:
             raise InputError("system: it has no load, so every target is met.")
         self.supply_mw = float(nameplates(grid_of(system)).sum())
+        timeline = grid_of(system).timeline
+        self.mean_peak_mw = float(timeline.chance @ timeline.total_mw.reshape(-1, timeline.span).max(axis=1))
         self.step = min(10.0 ** math.floor(math.log10(self.peak_mw / _STEPS_IN_THE_PEAK)), _COARSEST_STEP_MW)
 
     @abstractmethod
@@ -38,7 +40,7 @@ class Lever(ABC):
 
     @abstractmethod
     def reserve_margin(self, relief: float) -> float:
-        """The nameplate capacity of units and stores beyond the peak load, as a fraction of that."""
+        """The nameplate capacity of units and stores beyond the mean peak load, as a fraction of that."""
 
     @abstractmethod
     def at_its_limit(self, risk: str) -> str:
@@ -46,6 +48,15 @@ class Lever(ABC):
 
     def by_bus(self, relief: float) -> pd.Series | None:
         return None
+
+    @property
+    def notes(self) -> list[str]:
+        if math.isclose(self.mean_peak_mw, self.peak_mw):
+            return []
+        return [
+            f"Today's peak load is {self.peak_mw:.6g} MW. The reserve margin is over the mean of the scenarios' peaks, "
+            f"which today is {self.mean_peak_mw:.6g} MW."
+        ]
 
 
 class Capacity(Lever):
@@ -77,7 +88,7 @@ class Capacity(Lever):
         return with_constant_load(grid, -relief, self._shares if self._on_a_network else None)
 
     def reserve_margin(self, relief: float) -> float:
-        return (self.supply_mw + relief) / self.peak_mw - 1
+        return (self.supply_mw + relief) / self.mean_peak_mw - 1
 
     def at_its_limit(self, risk: str) -> str:
         return (
@@ -107,7 +118,7 @@ class Load(Lever):
         return grid_of(self._system.scaled(load=-relief / self.peak_mw)).with_dispatch(self._dispatch)
 
     def reserve_margin(self, relief: float) -> float:
-        return self.supply_mw / -relief - 1
+        return self.supply_mw / (self.mean_peak_mw * relief / self.today) - 1
 
     def at_its_limit(self, risk: str) -> str:
         return (

@@ -10,7 +10,7 @@ An analytic method needs only step 3.
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from reltoolkit.methods.sampling.monte_carlo import MonteCarlo
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.estimate import Estimate, rescaled
-from reltoolkit.results.planning import Z95, Target
+from reltoolkit.results.planning import Z95, Target, curve_table
 from reltoolkit.running.progress import Progress
 from reltoolkit.studies.assessment import Seed, seed_of, thread_count
 from reltoolkit.studies.crossing import Bracket, bracket, interval
@@ -78,7 +78,7 @@ def meet_target(
     index : {"LOLE", "EENS", "LOLE_DAYS", "NEUE", "LOLP", "EPNS", "LOLF", "LOLC", "LOLE_DAILY"}
         The index that the standard limits.
     target : float
-        The most that it may be, in its own unit and for the system's period. One day in ten years is a LOLE_DAYS of 0.1.
+        The most that it may be, in its own unit and for the system's period. "One day in ten years" is LOLE_DAYS 0.1.
     by : {"capacity", "load"}
         Perfect capacity never fails. A negative figure is a surplus: so much constant load could be added. By load,
         the whole shape is scaled, so ``system.scaled(load=answer.value / system.peak_load_mw)`` meets the target.
@@ -98,7 +98,8 @@ def meet_target(
         An `Estimate` in MW, which also has
 
         - `change_mw`: the capacity added, or the peak load less today's;
-        - `reserve_margin`: the nameplate of all units and stores, and the capacity added, over the peak load, less 1;
+        - `reserve_margin`: the nameplate of all units and stores, and the capacity added, over the peak load, less 1.
+          With scenarios, that is the mean of their peaks;
         - `risk`: the index at the answer; and `curve`: a table of the index by MW;
         - `by_bus`: where the capacity goes, on a network;
         - `notes`, `method`, `network`, `samples`, `seed`; and `summary()`, which puts it all in a few lines.
@@ -140,7 +141,7 @@ def meet_target(
 
         mw = lever.sign * found.high + 0.0
         short, met = search[found.low], search[found.high]
-        notes = [*_doubts(search, found), *(met if met.lolp else short).notes]
+        notes = [*_doubts(search, found), *(met if met.lolp else short).notes, *lever.notes]
         return Target(
             mw,
             (upper - lower) / (2 * Z95),
@@ -155,7 +156,7 @@ def meet_target(
             change_mw=mw - lever.sign * lever.today,
             reserve_margin=lever.reserve_margin(found.high),
             by_bus=lever.by_bus(found.high),
-            _curve=_Curve(search, found.high),
+            _curve=partial(_curve, search, search.without_aim(), found.high),
             **trials.context(system, met.samples, notes),
         )
 
@@ -174,6 +175,12 @@ class _Search:
             doing(f"Trying {self.lever.sign * relief + 0.0:,.6g} MW")
             self._tried[relief] = self._trial(relief)
         return self._tried[relief]
+
+    def without_aim(self) -> "_Search":
+        """For trials far from the answer, at each of which an importance sampler must aim anew."""
+        if self.trials.judging is None:
+            return self
+        return _Search(self.lever, replace(self.trials, judging=None), self.target)
 
     def _trial(self, relief: float) -> Trial:
         grid = self.lever.variant(relief)
@@ -292,36 +299,16 @@ def _doubts(search: _Search, found: Bracket) -> list[str]:
     return notes
 
 
-class _Curve:
-    """Makes the table of the index by MW, the first time that it is asked for."""
-
-    def __init__(self, search: _Search, answer: float) -> None:
-        self._search, self._answer = search, answer
-
-    def __call__(self) -> pd.DataFrame:
-        return self._table
-
-    @cached_property
-    @stoppable
-    def _table(self) -> pd.DataFrame:
-        search, lever, index = self._search, self._search.lever, self._search.trials.index
-        low, high = sorted([lever.today, self._answer])
-        margin = max(_CURVE_MARGIN * (high - low), _FIRST_STRIDE * lever.peak_mw / 2)
-        points, spacing = np.linspace(low - margin, high + margin, _CURVE_POINTS, retstep=True)
-        evenly = [lever.axis.nearest(x) for x in points if min(abs(x - low), abs(x - high)) > spacing / 4]
-        afar = search
-        if search.trials.judging is not None:  # One aim does not serve so wide a range.
-            afar = _Search(lever, replace(search.trials, judging=None), search.target)
-        risks = {relief: afar[relief].risk for relief in {*evenly, lever.today} - {self._answer}}
-        risks[self._answer] = search[self._answer].risk
-
-        table = pd.DataFrame(
-            {
-                index: [risk.value for risk in risks.values()],
-                f"{index}_std_error": [risk.std_error for risk in risks.values()],
-                "reserve_margin": [lever.reserve_margin(relief) for relief in risks],
-            },
-            index=pd.Index([lever.sign * relief + 0.0 for relief in risks], name="mw"),
-        ).sort_index()
-        table.attrs = {"units": {index: risks[self._answer].unit}, "axis": lever.label}
-        return table
+@stoppable
+def _curve(search: _Search, afar: _Search, answer: float) -> pd.DataFrame:
+    """From today's system to the answer, and somewhat beyond both. The points but the answer come from `afar`."""
+    lever = search.lever
+    low, high = sorted([lever.today, answer])
+    margin = max(_CURVE_MARGIN * (high - low), _FIRST_STRIDE * lever.peak_mw / 2)
+    points, spacing = np.linspace(low - margin, high + margin, _CURVE_POINTS, retstep=True)
+    evenly = [lever.axis.nearest(x) for x in points if min(abs(x - low), abs(x - high)) > spacing / 4]
+    trials = {relief: afar[relief] for relief in (*evenly, lever.today)} | {answer: search[answer]}
+    risks = {lever.sign * relief + 0.0: trial.risk for relief, trial in trials.items()}
+    table = curve_table(risks, search.trials.index, lever.label, search.target, "target")
+    table["reserve_margin"] = [lever.reserve_margin(lever.sign * mw) for mw in table.index]
+    return table

@@ -1,4 +1,4 @@
-"""Variants of a grid, with more or less capacity or load. They keep its components, so one seed gives the same outages."""
+"""Variants of a grid, with more or less capacity or load. All have its components, and so the same outages."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -52,7 +52,7 @@ def bus_peaks(grid: Grid) -> Floats:
 
 
 def with_constant_load(grid: Grid, mw: float, shares: Floats | None = None) -> Grid:
-    """With `mw` more load in every hour, of which the buses take these `shares`, or those that they have of the peak."""
+    """With `mw` more load in every hour, split among the buses by these `shares`, or as the peak is."""
     timeline = grid.timeline
     keeps_its_shape = len(timeline.shape) == 1 and np.allclose(
         timeline.shape[0] / timeline.shape.sum(), 0.0 if shares is None else shares, rtol=1e-12, atol=0.0

@@ -18,7 +18,7 @@ from reltoolkit.teaching.method_plots import (
     weights,
 )
 from reltoolkit.teaching.mode_diagram import failure_mode
-from reltoolkit.teaching.result_plots import by_bus, calendar, convergence, ranking, yearly
+from reltoolkit.teaching.result_plots import by_bus, calendar, convergence, ranking, risk_curve, yearly
 
 __all__ = [
     "blocks",
@@ -35,6 +35,7 @@ __all__ = [
     "population",
     "race",
     "ranking",
+    "risk_curve",
     "som_map",
     "use_style",
     "weights",

@@ -1,9 +1,10 @@
-"""The charts of the report, drawn from a Result."""
+"""The charts of the report, drawn from a Result; and that of a target or a credit."""
 
 from matplotlib.axes import Axes
 
 from reltoolkit.errors import unknown
 from reltoolkit.reports import charts
+from reltoolkit.results.planning import Solution
 from reltoolkit.results.result import Result
 
 
@@ -138,6 +139,29 @@ def calendar(result: Result, index: str = "LOLE", ax: Axes | None = None) -> Axe
     >>> ax = plots.calendar(rt.assess(rt.load_system("rbts"), "exact"))
     """
     return charts.calendar(result.table("by_month_and_hour"), index, ax)
+
+
+def risk_curve(answer: Solution, ax: Axes | None = None) -> Axes:
+    """The risk against MW, with the level that was sought and the MW that give it.
+
+    Parameters
+    ----------
+    answer : Target or Credit
+        From `meet_target` or `capacity_credit`.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import reltoolkit as rt
+    >>> from reltoolkit.teaching import plots
+    >>> ax = plots.risk_curve(rt.meet_target(rt.load_system("rts79"), "LOLE", 3.0))
+    """
+    return charts.risk_curve(answer.curve, answer.value, ax)
 
 
 def _unit(result: Result, index: str) -> str:

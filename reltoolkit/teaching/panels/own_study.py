@@ -5,9 +5,9 @@ import html
 import tempfile
 import threading
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import ipywidgets as widgets
 
@@ -19,9 +19,11 @@ from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
 from reltoolkit.model.system import grid_of
 from reltoolkit.reports.page import picture, pictures
+from reltoolkit.results.planning import Solution
 from reltoolkit.teaching.diagram import MAX_BUSES, figure_size
 from reltoolkit.teaching.mode_diagram import failure_mode
 from reltoolkit.teaching.panels.base import LOOK, bundled, choice, steps
+from reltoolkit.teaching.panels.questions import Questions, as_html
 from reltoolkit.teaching.panels.reading import Reading, sheet_titles
 
 _UPLOADED = "(your files)"
@@ -46,6 +48,9 @@ class Workbench(widgets.VBox):
             "cv": steps("Relative error", 0.02, [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1]),
             "peak": widgets.BoundedFloatText(0, max=1e7, description="Peak MW (0: as is)", **LOOK),
         }
+        self.weather_years = widgets.Checkbox(description="Cut into weather years", **LOOK)
+        self.uncertainty = widgets.BoundedFloatText(0, max=33, description="Load uncertainty (%)", **LOOK)
+        self.questions = Questions()
         self._is_uploading = False
         self.reading = Reading(self._system_changed)
         self.typical = self.reading.typical
@@ -53,18 +58,20 @@ class Workbench(widgets.VBox):
         self.start = widgets.Button(description="Run", button_style="primary")
         self.stop = widgets.Button(description="Stop", disabled=True)
         self.bar, self.status, self.outcome = widgets.FloatProgress(max=1), widgets.HTML(), widgets.HTML()
-        self.result: rt.Result | None = None
+        self.result: rt.Result | Solution | None = None
         self.worker = threading.Thread()
         self._watch = Watch()
         self._showing = threading.Lock()
         self.upload.observe(self._uploaded, "value")
-        self.controls["system"].observe(self._system_changed, "value")
-        self.controls["peak"].observe(self._system_changed, "value")
+        for control in (self.controls["system"], self.controls["peak"], self.weather_years, self.uncertainty):
+            control.observe(self._system_changed, "value")
+        self.questions.controls["question"].observe(self._question_changed, "value")
         self.start.on_click(self._start)
         self.stop.on_click(lambda _: self._watch.stop())
-        settings = widgets.Box(list(self.controls.values()), layout={"flex_flow": "row wrap"})
+        what_if = [self.uncertainty, self.weather_years]
+        settings = widgets.Box([*self.controls.values(), *what_if], layout={"flex_flow": "row wrap"})
         buttons = widgets.HBox([self.upload, self.start, self.stop, self.bar])
-        super().__init__([settings, buttons, self.reading, self.status, self.outcome])
+        super().__init__([settings, self.questions, buttons, self.reading, self.status, self.outcome])
         self._system_changed(None)
 
     def _uploaded(self, _: object) -> None:
@@ -82,6 +89,9 @@ class Workbench(widgets.VBox):
         self._clear()
         self._read()
 
+    def _question_changed(self, _: object) -> None:
+        self.controls["cv"].disabled = not self.questions.wants_indices  # A target or a credit chooses its samples.
+
     def _clear(self) -> None:
         """A study that still runs is stopped. It no longer holds the current watch, so nothing more of it is shown."""
         with self._showing:
@@ -96,7 +106,7 @@ class Workbench(widgets.VBox):
         system = None
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=True, action="always") as caught:
             try:
-                system = self._load(Path(scratch))
+                system = self._what_if(self._load(Path(scratch)))
                 said = summary(system)
             except Exception as error:  # In a widget's callback, nobody would see it.
                 said = f"Error: {_message(error)}"
@@ -104,7 +114,13 @@ class Workbench(widgets.VBox):
                 if str(warning.message) not in said:
                     said += f"\nWarning: {warning.message}"
             self._say(said.replace(str(Path(scratch, "_"))[:-1], ""))
+        self.questions.offer_resources(system)
         return system
+
+    def _what_if(self, system: rt.System) -> rt.System:
+        if self.weather_years.value:
+            system = system.weather_years()
+        return system.with_load_uncertainty(self.uncertainty.value / 100) if self.uncertainty.value else system
 
     def _load(self, scratch: Path) -> rt.System:
         name = self.controls["system"].value
@@ -131,15 +147,27 @@ class Workbench(widgets.VBox):
         self._clear()
         if (system := self._read()) is None:
             return
-        options = {name: self.controls[name].value for name in ("method", "network", "load", "cv")}
-        if options["load"] == "next hour":
-            options |= {"load": "peak", "lead_time": 1}
+        try:
+            study = self._chosen_study(system)
+        except InputError as error:
+            self.outcome.value = f"<b>{html.escape(str(error))}</b>"
+            return
         self.start.disabled, self.stop.disabled = True, False
         self.outcome.value = "<i>Working...</i>"
-        self.worker = threading.Thread(target=self._study, args=(system, options, self._watch), daemon=True)
+        self.worker = threading.Thread(target=self._study, args=(system, study, self._watch), daemon=True)
         self.worker.start()
 
-    def _study(self, system: rt.System, options: dict[str, Any], watch: Watch) -> None:
+    def _chosen_study(self, system: rt.System) -> Callable[..., rt.Result | Solution]:
+        """It takes the keyword `progress`."""
+        options = {name: self.controls[name].value for name in ("method", "network", "load")}
+        if not self.questions.wants_indices:
+            question = self.questions.study(system, **options)
+            return lambda progress: question()  # The number of its trials is not known beforehand.
+        if options["load"] == "next hour":
+            options |= {"load": "peak", "lead_time": 1}
+        return partial(rt.assess, system, cv=self.controls["cv"].value, **options)
+
+    def _study(self, system: rt.System, study: Callable[..., rt.Result | Solution], watch: Watch) -> None:
         def show(owner: object, attribute: str, value: object) -> None:
             with self._showing:
                 if watch is self._watch:
@@ -154,10 +182,10 @@ class Workbench(widgets.VBox):
         watch.show = show_activity
         try:
             with watched(watch):
-                result = rt.assess(system, progress=show_samples, **options)
+                result = study(progress=show_samples)
+                answer = as_html(result) if isinstance(result, Solution) else ""  # Its curve takes further trials.
             show(self, "result", result)
-            charts = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
-            show(self.outcome, "value", result._repr_html_() + _links(result) + _diagram(system, result) + charts)
+            show(self.outcome, "value", _report(system, result) if isinstance(result, rt.Result) else answer)
             show(self.bar, "value", 1)
         except KeyboardInterrupt:
             show(self.outcome, "value", f"<b>{MESSAGE}</b>")
@@ -169,6 +197,11 @@ class Workbench(widgets.VBox):
 
 def _message(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else repr(error)
+
+
+def _report(system: rt.System, result: rt.Result) -> str:
+    charts = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
+    return result._repr_html_() + _links(result) + _diagram(system, result) + charts
 
 
 def _diagram(system: rt.System, result: rt.Result) -> str:
@@ -193,6 +226,8 @@ def _links(result: rt.Result) -> str:
 
 def workbench() -> Workbench:
     """Pick or upload a system, see how it was read, choose a study, run or stop it, and download its report.
+
+    It also finds the capacity or the load for a target, and the capacity credit of one resource or a portfolio.
 
     Examples
     --------

@@ -1,0 +1,52 @@
+"""The commands for the course and the papers."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+
+from reltoolkit.cli.shell import say
+from reltoolkit.interrupts import checkpoint, watched
+
+
+@click.command()
+@click.argument("papers", nargs=-1, metavar="[wang|gonzalez|liu|singh|kadhem]...")
+def reproduce(papers: tuple[str, ...]) -> None:
+    """Rerun the experiments of the papers, and print our figures beside theirs."""
+    with watched() as watch:
+        from reltoolkit.reproduce import reproduce as lines
+
+        for line in lines(papers):
+            checkpoint()  # A line from a run that was cut short is not the paper's experiment.
+            say(line)
+        watch.answered = True
+
+
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[FOLDER] [JUPYTERLAB OPTIONS]")
+@click.option("--solutions", is_flag=True, help="Copy the instructor's version, with the worked solutions.")
+@click.option("--copy-only", is_flag=True, help="Do not start JupyterLab.")
+def lab(arguments: tuple[str, ...], solutions: bool, copy_only: bool) -> None:
+    """Copy the course to FOLDER, and open it in JupyterLab. A notebook that is already there is left as it is.
+
+    While JupyterLab runs, the course's kernels are compiled in the background.
+    """
+    from reltoolkit.teaching.course import copy_course
+    from reltoolkit.teaching.warm_up import in_the_background
+
+    folder = Path("reltoolkit-solutions" if solutions else "reltoolkit-course")
+    if arguments and not arguments[0].startswith("-"):
+        folder, arguments = Path(arguments[0]).expanduser(), arguments[1:]
+    copied, kept = copy_course(folder, solutions=solutions)
+    say(f"{folder}: copied {len(copied)} files" + (f", and kept your {len(kept)}." if kept else "."))
+    if not copy_only:
+        first = min(copied + kept)
+        command = [sys.executable, "-m", "jupyterlab", f"--LabApp.default_url=/lab/tree/{first}", *arguments]
+        with in_the_background(), subprocess.Popen(command, cwd=folder) as server:
+            while server.poll() is None:
+                try:
+                    server.wait()
+                except KeyboardInterrupt:
+                    continue  # JupyterLab got the same Ctrl-C, and asks whether to shut down.
+        sys.exit(server.returncode)
