@@ -241,10 +241,10 @@ class _Excess:
         self.tried: dict[float, Trial] = {}
         self._trials, self._is_elcc, self._variant = trials, kind == "elcc", variant
         self.reference = trials(variant(kind == "efc"))
-        if not self.reference.by_group.mean() > 0:
-            raise InputError("There is no loss of load to compare with. Raise the load, or samples.")
         if self.index == "LOLF" and self.reference.lolp > MOSTLY_SHORT:
             raise InputError("index: in a system that is short most of the time, capacity can raise LOLF. Use EENS.")
+        if not self.reference.by_group.mean() > 0:
+            raise InputError("There is no loss of load to compare with. Raise the load, or samples.")
 
     def trial(self, mw: float) -> Trial:
         if mw not in self.tried:
