@@ -9,6 +9,7 @@ from reltoolkit.errors import InputError, unknown
 from reltoolkit.model.columns import COLUMNS, OTHER_NAMES, TABLES, Column
 from reltoolkit.model.labels import normal
 from reltoolkit.model.measures import KNOWN_UNITS, LABEL, name_and_unit, unit_anywhere
+from reltoolkit.model.scenarios import ScenarioNames
 
 IGNORE = "ignore"
 """A header that is mapped to this is left out."""
@@ -36,13 +37,22 @@ def meaning(kind: str, header: str) -> Meaning | None:
     for column in columns:
         for stem in column.aliases.split():
             for unit, factor in column.measure.factors.items():
-                if letters in (_letters(stem + unit), _letters(f"{stem} in {unit}")):
+                is_clear = bool(unit) or not column.needs_unit
+                if is_clear and letters in (_letters(stem + unit), _letters(f"{stem} in {unit}")):
                     return Meaning(column.name, factor, exact=False, states_unit=bool(unit))
     name, unit = name_and_unit(header)
     for column in columns:
-        if column.measure is not LABEL and normal(name) in (column.name, *column.aliases.split()):
+        is_clear = not column.needs_unit or (bool(unit) and unit in column.measure.factors)
+        aliases = column.aliases.split() if is_clear else []
+        if column.measure is not LABEL and normal(name) in (column.name, *aliases):
             return Meaning(column.name, _factor(column, unit) if unit else math.nan, exact=False)
     return None
+
+
+def meaning_that_needs(kind: str, header: str, unit: str) -> Meaning | None:
+    """Of a header such as "Charge", which means a column only with the `unit` in the row below."""
+    found = meaning(kind, f"{header} ({unit})")
+    return found if found and COLUMNS[kind][found.column].needs_unit else None
 
 
 def _letters(text: str) -> str:
@@ -80,6 +90,16 @@ class Mappings:
 
     def renamed(self, header: str) -> str:
         return self._ours.get(normal(header), header)
+
+    def stem_and_scenario(self, header: str, scenarios: ScenarioNames) -> tuple[str, str]:
+        """The scenario is that in the header, or in what the whole header is mapped to."""
+        if header in self:
+            return header, scenarios.split(self.renamed(header))[1]
+        return scenarios.split(header)
+
+    def without_scenarios(self, scenarios: ScenarioNames) -> "Mappings":
+        """One that maps to load_mw:dry then maps to load_mw."""
+        return Mappings({theirs: scenarios.split(ours)[0] for theirs, ours in self._given.items()})
 
     def meaning(self, kind: str, header: str) -> Meaning | None:
         """A unit in their header still holds, unless the mapping states one of its own."""
