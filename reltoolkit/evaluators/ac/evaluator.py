@@ -1,5 +1,8 @@
 """Least curtailment under the AC equations, voltage limits, reactive limits and MVA ratings.
 
+Where a branch's two ratings differ, the larger limits its apparent power, and the smaller the active power that it
+delivers in that direction.
+
 Each island is solved on its own, by the first of these that gives a point which passes `is_feasible`:
 
 1. One without generation or without load is switched off.
@@ -59,7 +62,11 @@ class AC(Evaluator):
         super().__init__(grid)
         if grid.ac.missing:
             raise InputError(f"network: {self.name!r} needs {', '.join(grid.ac.missing[:5])}. Add that, or use 'dc'.")
+        if not self.compiled and len(uneven := np.flatnonzero(grid.rating_mw != grid.rating_back_mw)):
+            name = grid.branch_names[uneven[0]]
+            raise InputError(f"network: {self.name!r} has one rating a branch, and {name} has two. Use 'ac'.")
         self._network, self._layout = network_of(grid), layout_of(pattern_of(grid))
+        self._has_one_way_branches = not self._network.most_delivered.all()
         self._cost = 1 + 1e-4 * grid.shedding_priorities[1] + 1e-5 * grid.shedding_priorities[2]
         # A shunt is in the admittances. A source that can cancel it, even at the lowest voltage, switches it.
         cancel = -grid.ac.shunt_mvar * grid.ac.shunt_switched * grid.ac.voltage[:, 0] ** 2
@@ -120,6 +127,9 @@ class AC(Evaluator):
         island = self._island(self._inputs(state), 0, on)
         balance(self._network, island, point, work.transfer, work.flow, work.mismatch)
         flow, voltage, reactive = BASE_MVA * work.flow.reshape(-1, 2), point[:, VOLTAGE], point[:, REACTIVE]
+        most_delivered = self._network.most_delivered
+        delivered = -work.flow.real / np.where(most_delivered > 0, most_delivered, np.inf)
+        loading = np.maximum(np.abs(work.flow) / self._network.rating, delivered)
         adjustable = island.q_limits[:, 1] > island.q_limits[:, 0]
         binding = {
             "lowest voltage": voltage < grid.ac.voltage[:, 0] + _AT_LIMIT,
@@ -139,7 +149,7 @@ class AC(Evaluator):
             branches={
                 "flow_mvar": flow[:, 0].imag,
                 "loss_mw": flow.real.sum(axis=1),
-                "loading": np.abs(flow).max(axis=1) / grid.rating_mw,
+                "loading": loading.reshape(-1, 2).max(axis=1),
             },
             limits=tuple(
                 f"bus {grid.buses[b]}: {text}" for b in np.flatnonzero(on) for text, at in binding.items() if at[b]
@@ -155,6 +165,8 @@ class AC(Evaluator):
         down = (component < grid.n_units) & (outage == grid.outages.first[component])
         running[state[down], component[down]] = False
         q_limits = _reactive_limits(running, grid.unit_bus, grid.ac.unit_q, self._bus_q).round(6)
+        if self._has_one_way_branches:
+            in_service = _within_reach(self._network, supply, in_service)
         return supply / BASE_MVA, demand / BASE_MVA, q_limits / BASE_MVA, in_service
 
     def _by_kernel(self, inputs: tuple[Floats, Floats, Floats, Bools], power_flow: bool) -> tuple[Floats, Ints, Ints]:
@@ -185,6 +197,26 @@ def _reactive_limits(running: Bools, unit_bus: Ints, unit_q: Floats, bus_q: Floa
             for unit in range(len(unit_bus)):
                 q_limits[i, unit_bus[unit], side] += unit_q[unit, side] * running[i, unit]
     return q_limits
+
+
+@kernel
+def _within_reach(network: Network, supply: Floats, in_service: Bools) -> Bools:
+    """Without the branches of buses that one-way branches keep from all generation. Nothing could feed their losses."""
+    kept = np.empty_like(in_service)
+    is_reached = np.empty(supply.shape[1], np.bool_)
+    for i in range(len(supply)):
+        for bus in range(len(is_reached)):
+            is_reached[bus] = supply[i, bus] > 0
+        has_grown = True
+        while has_grown:
+            has_grown = False
+            for end in range(len(network.near)):
+                can_deliver = in_service[i, end // 2] and network.most_delivered[end] > 0
+                if can_deliver and is_reached[network.far[end]] and not is_reached[network.near[end]]:
+                    is_reached[network.near[end]] = has_grown = True
+        for k in range(in_service.shape[1]):
+            kept[i, k] = in_service[i, k] and is_reached[network.near[2 * k]] and is_reached[network.far[2 * k]]
+    return kept
 
 
 class _Inputs(NamedTuple):
