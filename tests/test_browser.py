@@ -38,9 +38,10 @@ def show(tmp_path_factory):
             def run(panel):
                 cell = nbformat.v4.new_code_cell(f"from reltoolkit.teaching import panels\npanels.{panel}()")
                 kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-                nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), home / f"{panel}.ipynb")
+                name = f"{panel}-{len(list(home.glob('*.ipynb')))}"
+                nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), home / f"{name}.ipynb")
                 page = browser.new_page(viewport={"width": 1300, "height": 1100})
-                page.goto(f"{about['url']}lab/workspaces/{panel}/tree/{panel}.ipynb?token={about['token']}")
+                page.goto(f"{about['url']}lab/workspaces/{name}/tree/{name}.ipynb?token={about['token']}")
                 page.wait_for_function(
                     "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'",
                     timeout=120_000,
@@ -77,3 +78,14 @@ def test_a_workbook_goes_from_upload_to_report(show, tmp_path):
     with page.expect_download() as download:
         page.get_by_text("the report").click()
     assert f"{rt.assess(mesh())['EENS'].value:.7g}" in download.value.path().read_text(encoding="utf-8")
+
+
+def test_a_target_is_found_and_drawn(show):
+    page = show("workbench")
+    page.get_by_label("Question").select_option(label="Capacity for a target")
+    expect(page.get_by_label("At most")).to_be_visible()
+    page.get_by_label("At most").fill("0.5")
+    page.get_by_label("At most").press("Tab")
+    page.locator("button.widget-button", has_text="Run").click()
+    expect(page.get_by_text(str(rt.meet_target(rt.load_system("rbts"), "LOLE", 0.5)))).to_be_visible()
+    expect(page.get_by_alt_text("Risk against MW")).to_be_visible()

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import nbformat
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -128,3 +129,53 @@ def test_only_the_instructor_gets_the_solutions(tmp_path, solutions):
     nbformat.validate(nbformat.read(path, as_version=4))
     for secret in ("BEGIN SOLUTION", "Correct.", "2653 MW", "load-carrying capability"):
         assert (secret in path.read_text(encoding="utf-8")) == solutions
+
+
+def test_target_gives_what_python_gives(rbts):
+    options = "--index EENS --target 4 --by load --method monte-carlo --samples 2e5 --seed 3 --load-uncertainty 0.04"
+    done = run("target", "rbts", *options.split(), "--curve", "--json")
+    system = rbts.with_load_uncertainty(0.04)
+    answer = rt.meet_target(system, "EENS", 4, "load", method="monte-carlo", samples=200_000, rng=3)
+    printed = json.loads(done.stdout)
+    assert (printed["value"], printed["lower"], printed["upper"]) == (answer.value, *answer.confidence_interval())
+    assert printed["reserve_margin"] == answer.reserve_margin
+    assert [row["EENS"] for row in printed["curve"]] == pytest.approx(answer.curve["EENS"].tolist())
+    assert "branches are left out" in done.stderr
+    assert rt.meet_target(rbts).summary() in run("target", "rbts").stdout
+
+
+def test_credit_gives_what_python_gives(rbts):
+    words = ["credit", "rbts", "G1", "G3", "--kind", "efc", "--marginal", 5, "--portfolio"]
+    credit = rt.capacity_credit(rbts, ["G1", "G3"], "efc", marginal_mw=5, portfolio=True)
+    printed = json.loads(run(*words, "--json").stdout)
+    assert (printed["value"], printed["interaction"]) == (credit.value, credit.interaction.value)
+    assert [row["last_in"] for row in printed["by_resource"]] == pytest.approx(credit.by_resource["last_in"].tolist())
+    assert credit.summary() in run(*words).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("target rbts --index EENS", "needs a --target"),
+        ("target rbts --index LOLD", "ratio"),
+        ("target rbts --load-uncertainty 4", "--load-uncertainty must be"),
+        ("target rbts --dispatch best", "dispatch: 'best'"),
+        ("credit rbts G1 --dispatch best", "dispatch: 'best'"),
+        ("assess rbts --dispatch best", "dispatch: 'best'"),
+        ("credit rbts L1", "units or stores"),
+        ("credit rbts", "RESOURCE"),
+    ],
+)
+def test_bad_planning_questions(arguments, message):
+    done = run(*arguments.split())
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
+
+
+def test_weather_years_make_the_indices_yearly(tmp_path):
+    (tmp_path / "units.csv").write_text("name,capacity_mw,forced_outage_rate\nA,100,0.1\n")
+    hours = pd.date_range("2021", periods=2 * 8760, freq="h", name="time")
+    pd.Series([80] * 8760 + [120] * 8760, hours, name="load_mw").to_csv(tmp_path / "load.csv")
+    lole = json.loads(run("assess", tmp_path, "--weather-years", "--json").stdout)["indices"]["LOLE"]
+    assert (lole["value"], lole["unit"]) == (pytest.approx(8760 * (0.1 + 1) / 2), "h/8760 h")
+    assert json.loads(run("target", tmp_path, "--weather-years", "--target", 900, "--json").stdout)["value"] == 20

@@ -211,3 +211,49 @@ def test_a_race_times_only_what_has_an_error(mesh_truth):
     assert list(table.attrs["refused"]) == ["tssis"]
     assert table["seconds_to_cv"].dropna().to_dict() == table["seconds"].drop("search-ga").to_dict()
     assert abs(table.loc["monte-carlo", "EENS"] - mesh_truth["EENS"]) < 4 * table.loc["monte-carlo", "std_error"]
+
+
+def ask(bench, **settings):
+    for name, value in settings.items():
+        bench.questions.controls[name].value = value
+    return run(bench)
+
+
+def test_a_target_comes_with_its_curve(rbts):
+    bench = panels.workbench()
+    bench.uncertainty.value = 4
+    answer = ask(bench, question="load", index="EENS", target=5)
+    assert answer == rt.meet_target(rbts.with_load_uncertainty(0.04), "EENS", 5, "load")
+    assert str(answer) in bench.outcome.value
+    assert 'alt="Risk against MW"' in bench.outcome.value
+    assert ask(bench, question="capacity", index="LOLE_DAILY").target == 0.1
+    assert run(bench, load="next hour") is None
+    assert "whole period" in bench.outcome.value
+
+
+def test_a_credit_needs_its_resources(rbts):
+    bench = panels.workbench()
+    assert ask(bench, question="credit") is None
+    assert "choose one" in bench.outcome.value
+    credit = ask(bench, index="EENS", kind="efc", marginal=5, resources=("G1", "G3"))
+    assert credit == rt.capacity_credit(rbts, ["G1", "G3"], "efc", marginal_mw=5, portfolio=True)
+    assert bench.outcome.value.count("<img") == 2
+    bench.controls["system"].value = "rts79-wind"
+    assert "W" in bench.questions.controls["resources"].options
+
+
+def test_weather_years_reach_the_report_and_the_workbook(tmp_path):
+    hours = pd.date_range("2021", periods=2 * 8760, freq="h", name="time")
+    pd.Series([80] * 8760 + [120] * 8760, hours, name="load_mw").to_csv(tmp_path / "load.csv")
+    (tmp_path / "units.csv").write_text("name,capacity_mw,forced_outage_rate,mttr_h\nA,100,0.1,50\nB,30,0.1,50\n")
+    bench = panels.workbench()
+    upload(bench, *tmp_path.iterdir())
+    bench.weather_years.value = True
+    assert run(bench)["LOLE"].value == pytest.approx(8760 * (0.1 + 0.19) / 2)
+    result = run(bench, method="sequential", cv=0.1)
+    assert 'alt="Risk by scenario"' in bench.outcome.value
+    assert 'alt="Interruptions by depth"' in bench.outcome.value
+    result.save(tmp_path / "study.xlsx")
+    sheets = pd.read_excel(tmp_path / "study.xlsx", None)
+    for name, column in {"by_scenario": "LOLE", "events": "LOLF"}.items():
+        assert sheets[name][column].tolist() == result.table(name)[column].tolist()

@@ -17,8 +17,8 @@ from reltoolkit.methods.analytic.capacity import FINEST_TICKS
 from reltoolkit.methods.base import Method
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.chronological.years import YearlyMethod
-from reltoolkit.model.grid import TICKS_PER_MW, Grid
-from reltoolkit.model.system import System, find_components, grid_of
+from reltoolkit.model.grid import TICKS_PER_MW, Grid, find_components
+from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.planning import Z95, Credit, curve_table
 from reltoolkit.studies.assessment import Seed, seed_of, thread_count
