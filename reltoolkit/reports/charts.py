@@ -106,7 +106,7 @@ def events(table: pd.DataFrame, by: str, ax: Axes | None) -> Axes:
     names = [f"{above:g}–{up_to:g}" for above, up_to in classes["up_to"].items()]
     ax.bar(names, 100 * classes["share"], color=ORANGE)
     ax.set(xlabel=EVENT_SIZES[by], ylabel="Interruptions (%)")
-    ax.tick_params(axis="x", labelrotation=45 * (sum(len(name) + 1 for name in names) > 60))
+    ax.tick_params(axis="x", labelrotation=90 * (sum(len(name) + 1 for name in names) > 60))
     ax.grid(axis="x", visible=False)
     return ax
 

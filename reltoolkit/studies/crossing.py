@@ -60,6 +60,12 @@ def bracket(
     return Bracket(low, high)
 
 
+def between(falling: Callable[[float], float], found: Bracket) -> float:
+    """Where a straight line would cross zero; the low end if a value is infinite."""
+    above, below = falling(found.low), falling(found.high)
+    return found.low + (found.high - found.low) * above / (above - below) if math.isfinite(above - below) else found.low
+
+
 def interval(
     least: Callable[[float], float],
     most: Callable[[float], float],
@@ -75,8 +81,6 @@ def interval(
     ends = []
     for edge, outer in ((least, 0), (most, 1)):
         found = bracket(edge, tried, axis, stride, tolerance)
-        if math.isfinite(found.high - found.low) and (fall := edge(found.low) - edge(found.high)) <= tolerance:
-            ends.append(found.low + (found.high - found.low) * edge(found.low) / fall)
-        else:
-            ends.append(found[outer])
+        is_near = math.isfinite(found.high - found.low) and edge(found.low) - edge(found.high) <= tolerance
+        ends.append(between(edge, found) if is_near else found[outer])
     return ends[0], ends[1]

@@ -54,8 +54,8 @@ class Lever(ABC):
         if math.isclose(self.mean_peak_mw, self.peak_mw):
             return []
         return [
-            f"Today's peak load is {self.peak_mw:.6g} MW. The reserve margin is over the mean of the scenarios' peaks, "
-            f"which today is {self.mean_peak_mw:.6g} MW."
+            f"The reserve margin is over the mean of the scenarios' peaks. Today that is {self.mean_peak_mw:.6g} MW, "
+            f"and the peak load {self.peak_mw:.6g} MW."
         ]
 
 

@@ -32,18 +32,20 @@ from reltoolkit.results.estimate import Estimate, rescaled
 from reltoolkit.results.planning import Z95, Target, curve_table
 from reltoolkit.running.progress import Progress
 from reltoolkit.studies.assessment import Seed, seed_of, thread_count
-from reltoolkit.studies.crossing import Bracket, bracket, interval
+from reltoolkit.studies.crossing import Bracket, between, bracket, interval
 from reltoolkit.studies.levers import Capacity, Lever, Load
 from reltoolkit.studies.trials import MOSTLY_SHORT, NEED_CHRONOLOGY, Trial, Trials, check_index, check_samples
 
-_CV = 0.02  # of the index at the answer. That tells the MW to about a thousandth of the peak.
-_MOST_BATCHES = 30  # a trial, by default. A batch is a moment's work, and the search takes about ten trials.
+_CV = 0.03  # of the index at the answer. That tells the MW to about two thousandths of the peak.
+_MOST_BATCHES = 20  # a trial, by default. A batch is a moment's work, and the search takes about ten trials.
 _FEWEST_SAMPLES = 20  # of step 1, however costly a sample is
 _FIRST_STRIDE, _SECOND_STRIDE, _ROUGH_STEP = 0.05, 0.005, 0.001  # of the peak load
 _ROUGHLY = 0.4  # Step 1 ends between two risks whose logarithms are so near.
-_CLOSELY = 0.4  # So do steps 3 and 4, in standard errors.
+_CLOSELY = 0.4  # So does step 3, in standard errors.
+_STRAIGHT = 1.5  # Step 4 interpolates between two trials that are so many standard errors apart.
 _ROUNDING = 1e-12  # An index that equals its target, but for this, meets it.
 _TOO_FEW_FAILURES = 5  # The answer is then hardly more than the worst sample.
+_CURVE_BATCHES = 4  # A picture needs fewer samples than the answer.
 _CURVE_POINTS, _CURVE_MARGIN = 9, 0.25  # It goes on for this share of its length, on both sides.
 
 
@@ -90,7 +92,7 @@ def meet_target(
     network, load, dispatch, rng, threads
         As for `assess`, but the default network is the copper plate.
     samples : int, optional
-        Of each trial. The default gives the index to 2% at the answer, or as near to that as some seconds allow.
+        Of each trial. The default gives the index to 3% at the answer, or as near to that as some seconds allow.
 
     Returns
     -------
@@ -156,7 +158,7 @@ def meet_target(
             change_mw=mw - lever.sign * lever.today,
             reserve_margin=lever.reserve_margin(found.high),
             by_bus=lever.by_bus(found.high),
-            _curve=partial(_curve, search, search.without_aim(), found.high),
+            _curve=partial(_curve, search, search.for_the_curve(), found.high),
             **trials.context(system, met.samples, notes),
         )
 
@@ -176,11 +178,11 @@ class _Search:
             self._tried[relief] = self._trial(relief)
         return self._tried[relief]
 
-    def without_aim(self) -> "_Search":
-        """For trials far from the answer, at each of which an importance sampler must aim anew."""
-        if self.trials.judging is None:
-            return self
-        return _Search(self.lever, replace(self.trials, judging=None), self.target)
+    def for_the_curve(self) -> "_Search":
+        """With some of the samples. Far from the answer, an importance sampler must aim anew for each trial."""
+        groups = min(self.trials.groups, _CURVE_BATCHES)
+        samples = groups * math.ceil(self.trials.samples / self.trials.groups)
+        return _Search(self.lever, replace(self.trials, samples=samples, groups=groups, judging=None), self.target)
 
     def _trial(self, relief: float) -> Trial:
         grid = self.lever.variant(relief)
@@ -238,7 +240,7 @@ class _Search:
                 self._tried,
                 self.lever.axis,
                 self._stride,
-                _CLOSELY * self.cv(found.low),
+                _STRAIGHT * self.cv(found.low),
             )
         ends = [self.lever.sign * relief + 0.0 for relief in (min(lower, found.high), max(upper, found.high))]
         return min(ends), max(ends)
@@ -257,7 +259,8 @@ def _with_enough_samples(search: _Search, samples: int | None) -> _Search:
         samples = math.ceil(few * min(max((cv / _CV) ** 2, 1), _MOST_BATCHES))
     aimed = trials.aimed_at(lever.variant(rough.low))  # on the side with more ways to fail, so that it misses none
     groups = math.ceil(samples / batch)
-    return _Search(lever, replace(aimed, samples=samples, groups=groups), search.target, rough.low)
+    start = lever.axis.nearest(between(pilot.excess, rough))
+    return _Search(lever, replace(aimed, samples=samples, groups=groups), search.target, start)
 
 
 def _lever(system: System, by: str, bus: str | int | None, dispatch: str | None, on_a_network: bool) -> Lever:
@@ -305,7 +308,8 @@ def _curve(search: _Search, afar: _Search, answer: float) -> pd.DataFrame:
     lever = search.lever
     low, high = sorted([lever.today, answer])
     margin = max(_CURVE_MARGIN * (high - low), _FIRST_STRIDE * lever.peak_mw / 2)
-    points, spacing = np.linspace(low - margin, high + margin, _CURVE_POINTS, retstep=True)
+    points, spacing = np.linspace(low - margin, high + margin, _CURVE_BATCHES = 4  # A picture needs fewer samples than the answer.
+_CURVE_POINTS, retstep=True)
     evenly = [lever.axis.nearest(x) for x in points if min(abs(x - low), abs(x - high)) > spacing / 4]
     trials = {relief: afar[relief] for relief in (*evenly, lever.today)} | {answer: search[answer]}
     risks = {lever.sign * relief + 0.0: trial.risk for relief, trial in trials.items()}

@@ -18,8 +18,9 @@ from reltoolkit.kernels import Floats
 from reltoolkit.methods.base import AnalyticMethod, Findings, Method, Problem, Sampler, SamplingMethod
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, grid_of
+from reltoolkit.model.timeline import Timeline
 from reltoolkit.results.estimate import Estimate, are_sound
-from reltoolkit.results.indices import RATIOS
+from reltoolkit.results.indices import RATIOS, with_neue
 from reltoolkit.results.tally import Tally
 from reltoolkit.running.batches import stream
 from reltoolkit.running.threads import in_order
@@ -93,8 +94,9 @@ class Trials:
     def __call__(self, grid: Grid) -> Trial:
         checkpoint()
         if isinstance(self.method, AnalyticMethod):
-            findings = self.method._solve(self.problem(grid))
-            risk = self._risk(findings)
+            problem = self.problem(grid)
+            findings = self.method._solve(problem)
+            risk = self._risk(findings, problem.timeline)
             return Trial(risk, np.array([risk.value]), findings.indices["LOLP"].value, math.inf, 0, findings.notes)
 
         sampler = self.sampler(grid)
@@ -102,8 +104,9 @@ class Trials:
         tallies = list(in_order(tasks, sampler.usable_threads(self.threads)))
         total = reduce(Tally.add, tallies)
         findings = sampler.findings(total)
-        risk = self._risk(findings)
-        by_group = np.array([sampler.indices(tally)[self.index].value for tally in tallies])
+        timeline = grid.timeline if self.load == "hourly" else grid.timeline.at_peak
+        risk = self._risk(findings, timeline)
+        by_group = np.array([with_neue(sampler.indices(tally), timeline)[self.index].value for tally in tallies])
         return Trial(risk, by_group, findings.indices["LOLP"].value, total.failures, total.samples, findings.notes)
 
     def _group(self, sampler: Sampler, number: int) -> Tally:
@@ -118,14 +121,15 @@ class Trials:
             tallies = [reduce(Tally.add, [*tallies, sampler.batch(own_rng, min(batch, size - done), done)])]
         return tallies[0]
 
-    def _risk(self, findings: Findings) -> Estimate:
+    def _risk(self, findings: Findings, timeline: Timeline) -> Estimate:
+        indices = with_neue(findings.indices, timeline)
         name = self.method.name
         if not are_sound(findings.indices):
             raise InputError(f"method {name!r}: {findings.notes[0]}")
-        if self.index not in findings.indices:
+        if self.index not in indices:
             advice = _WHERE_TO_GET.get(self.index, "Use 'exact' or 'sequential'.")
             raise InputError(f"index: method {name!r} gives no {self.index} for this study. {advice}")
-        return findings.indices[self.index]
+        return indices[self.index]
 
     def context(self, system: System, samples: int, notes: list[str]) -> dict[str, Any]:
         """The fields that every Solution has. Its notes are these, the network's and the system's."""

@@ -10,6 +10,8 @@ from reltoolkit.kernels import Bools, Floats
 from reltoolkit.model.grid import Grid
 from reltoolkit.model.system import System, grid_of
 
+_SLIVER = 1e-13  # Rounding must not lengthen a grown store's filling time: a day more of warm-up means other outages.
+
 
 class WithFirmUnits(NamedTuple):
     grid: Grid
@@ -40,7 +42,10 @@ def resized(grid: Grid, factor: Floats) -> Grid:
     stores = grid.storage
     growth = np.where(stores.connected, factor[grid.kinds == "storage"], 1.0)
     sizes = ("power_mw", "energy_mwh", "charge_mw", "initial_mwh", "inflow_mw")
-    return replace(grid, storage=stores._replace(**{name: getattr(stores, name) * growth for name in sizes}))
+    grown = {name: getattr(stores, name) * growth for name in sizes}
+    grown["energy_mwh"] *= np.where(growth == 1, 1.0, 1 - _SLIVER)
+    grown["initial_mwh"] = np.minimum(grown["initial_mwh"], grown["energy_mwh"])
+    return replace(grid, storage=stores._replace(**grown))
 
 
 def bus_peaks(grid: Grid) -> Floats:
