@@ -8,9 +8,16 @@ import pandas as pd
 
 import reltoolkit as rt
 
-SEEDS = range(300)
+SEEDS = range(200)
 SAMPLES = {"sequential": 1000, "monte-carlo": 40_000, "failure-modes": 2000}
 TARGETS = {"LOLE": 1.5, "EENS": 20.0}
+STUDIES = [
+    *(("capacity", method) for method in SAMPLES),
+    ("EFC", "sequential"),
+    ("ELCC", "monte-carlo"),
+    ("load", "monte-carlo"),
+    ("marginal", "monte-carlo"),
+]
 
 
 def fleet(hours: int) -> rt.System:
@@ -28,10 +35,9 @@ def fleet(hours: int) -> rt.System:
     return rt.System(units, load=load_mw, name="synthetic fleet")
 
 
-def questions(index: str, hours: int) -> dict[str, Callable[..., rt.Estimate]]:
-    """Each takes the method and its options. The targets are for a week, and shrink with the period."""
-    system = fleet(hours)
-    target = TARGETS[index] * hours / 168
+def questions(index: str) -> dict[str, Callable[..., rt.Estimate]]:
+    """Each takes the method and its options."""
+    system, target = fleet(hours=168), TARGETS[index]
     return {
         "capacity": partial(rt.meet_target, system, index, target),
         "load": partial(rt.meet_target, system, index, target, "load"),
@@ -51,11 +57,9 @@ def coverage(question: Callable[..., rt.Estimate], method: str, seeds: Iterable[
 
 
 def main() -> None:
-    names = list(questions("LOLE", 168))
     print("In percent: the interval, and in brackets the value ± 1.96 standard errors.\n")
-    print(f"| Method | Index | Hours | {' | '.join(names)} |\n|---|---" + "|---:" * (1 + len(names)) + "|")
-    for method in SAMPLES:
-        for index, hours in (("EENS", 168), ("LOLE", 168), ("LOLE", 24)):
-            shares = [coverage(question, method, SEEDS) for question in questions(index, hours).values()]
-            figures = " | ".join(f"{100 * held:.1f} ({100 * near:.0f})" for held, near in shares)
-            print(f"| {method} | {index} | {hours} | {figures} |", flush=True)
+    print(f"| Question | Method | {' | '.join(TARGETS)} |\n|---|---" + "|---:" * len(TARGETS) + "|")
+    for question, method in STUDIES:
+        shares = [coverage(questions(index)[question], method, SEEDS) for index in TARGETS]
+        figures = " | ".join(f"{100 * held:.1f} ({100 * near:.1f})" for held, near in shares)
+        print(f"| {question} | {method} | {figures} |", flush=True)

@@ -326,5 +326,5 @@ def test_bad_credits(resource, arguments, message):
 
 @pytest.mark.parametrize(("index", "question", "runs"), [("LOLE", "capacity", 100), ("EENS", "capacity", 60)])
 def test_the_intervals_hold_the_exact_answer(index, question, runs):
-    held, _ = planning.coverage(planning.questions(index, 168)[question], "monte-carlo", range(runs))
+    held, _ = planning.coverage(planning.questions(index)[question], "monte-carlo", range(runs))
     assert binom.ppf(0.001, runs, 0.95) <= held * runs

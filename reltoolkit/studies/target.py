@@ -308,8 +308,7 @@ def _curve(search: _Search, afar: _Search, answer: float) -> pd.DataFrame:
     lever = search.lever
     low, high = sorted([lever.today, answer])
     margin = max(_CURVE_MARGIN * (high - low), _FIRST_STRIDE * lever.peak_mw / 2)
-    points, spacing = np.linspace(low - margin, high + margin, _CURVE_BATCHES = 4  # A picture needs fewer samples than the answer.
-_CURVE_POINTS, retstep=True)
+    points, spacing = np.linspace(low - margin, high + margin, _CURVE_POINTS, retstep=True)
     evenly = [lever.axis.nearest(x) for x in points if min(abs(x - low), abs(x - high)) > spacing / 4]
     trials = {relief: afar[relief] for relief in (*evenly, lever.today)} | {answer: search[answer]}
     risks = {lever.sign * relief + 0.0: trial.risk for relief, trial in trials.items()}
