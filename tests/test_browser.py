@@ -87,5 +87,6 @@ def test_a_target_is_found_and_drawn(show):
     page.get_by_label("At most").fill("0.5")
     page.get_by_label("At most").press("Tab")
     page.locator("button.widget-button", has_text="Run").click()
-    expect(page.get_by_text(str(rt.meet_target(rt.load_system("rbts"), "LOLE", 0.5)))).to_be_visible()
+    answer = rt.meet_target(rt.load_system("rbts"), "LOLE", 0.5)
+    expect(page.get_by_text("Perfect capacity to add")).to_contain_text(f"add  {answer}")
     expect(page.get_by_alt_text("Risk against MW")).to_be_visible()

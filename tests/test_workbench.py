@@ -28,7 +28,8 @@ def run(bench, **settings):
     for name, value in settings.items():
         bench.controls[name].value = value
     bench.start.click()
-    bench.worker.join(120)
+    if bench.worker.ident:  # A question that is refused at once starts none.
+        bench.worker.join(120)
     assert not bench.start.disabled
     return bench.result
 

@@ -49,7 +49,7 @@ class Workbench(widgets.VBox):
             "peak": widgets.BoundedFloatText(0, max=1e7, description="Peak MW (0: as is)", **LOOK),
         }
         self.weather_years = widgets.Checkbox(description="Cut into weather years", **LOOK)
-        self.uncertainty = widgets.BoundedFloatText(0, max=33, description="Load uncertainty (%)", **LOOK)
+        self.uncertainty = widgets.BoundedFloatText(0, max=33, description="Forecast error (%)", **LOOK)
         self.questions = Questions()
         self._is_uploading = False
         self.reading = Reading(self._system_changed)

@@ -9,6 +9,7 @@ import ipywidgets as widgets
 
 import reltoolkit as rt
 from reltoolkit.errors import InputError
+from reltoolkit.model.labels import members
 from reltoolkit.model.system import grid_of
 from reltoolkit.reports import charts
 from reltoolkit.reports.page import picture
@@ -62,11 +63,13 @@ class Questions(widgets.Box):
         target.value = _STANDARDS.get(self.controls["index"].value, target.value)
 
     def offer_resources(self, system: rt.System | None) -> None:
-        """The system's stores and units. A choice stays for as long as the names do."""
+        """The rows that `count` copied, the stores and the units. A choice stays for as long as the names do."""
         names: tuple[str, ...] = ()
         if system is not None:
             grid = grid_of(system)
             names = (*grid.names[len(grid.names) - len(grid.storage.bus) :], *grid.names[: grid.n_units])
+            firsts = [name.removesuffix("-1") for name in names if name.endswith("-1")]
+            names = (*(row for row in firsts if row not in names and members(row, grid.names)), *names)
         if names != self.controls["resources"].options:
             self.controls["resources"].options = names
 
