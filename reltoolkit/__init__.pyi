@@ -19,6 +19,7 @@ from .methods.custom import StateSpace
 from .methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
 from .methods.rare_events.failure_modes import FailureModes
 from .methods.rare_events.importance import Importance
+from .methods.rare_events.look_back import LookBack
 from .methods.rare_events.tssis import Tssis
 from .methods.sampling.antithetic import Antithetic
 from .methods.sampling.control_variate import ControlVariate
@@ -58,6 +59,7 @@ __all__ = [
     "IsspPso",
     "LatinHypercube",
     "Lognormal",
+    "LookBack",
     "MonteCarlo",
     "PseudoChronological",
     "PseudoSequential",

@@ -160,6 +160,20 @@ def test_one_aim_serves_every_trial_on_a_network(by, share, mesh_truth):
     assert aimed.std_error < 0.01 * mesh().peak_load_mw
 
 
+def test_an_aimed_target_follows_the_weather():
+    cold = pd.DataFrame({"cold": np.where(np.arange(48) % 24 < 8, 6.0, 1.0)})
+    system = FLEET.replace(units=FLEET.units.assign(failure_series="cold"), series=cold)
+    aimed = rt.meet_target(system, "LOLF", 0.1, method="failure-modes", samples=40_000, **QUICK)
+    assert within(aimed, rt.meet_target(system, "LOLF", 0.1).value)
+
+
+def test_a_very_strict_target_with_storage_is_left_to_look_back():
+    answer = rt.meet_target(with_store(), "EENS", 1e-3, **QUICK)
+    assert answer.method == "look-back"
+    eens = rt.assess(with_firm(with_store(), answer.value), "look-back", cv=0.03, rng=2)["EENS"]
+    assert within(eens, 1e-3, answer.risk.std_error)
+
+
 def test_the_curve_runs_from_today_through_the_answer_and_survives_pickling():
     answer = pickle.loads(pickle.dumps(rt.meet_target(FLEET, "EENS", 5.0)))
     curve = answer.curve

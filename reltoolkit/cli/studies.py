@@ -14,8 +14,8 @@ from reltoolkit.interrupts import grace, interruptible
 _METHODS = (
     "auto, exact, cumulants, enumeration, monte-carlo, antithetic, dagger, control-variate, stratified, "
     "latin-hypercube, importance, cross-entropy, failure-modes, sequential, state-transition, pseudo-sequential, "
-    "quasi-sequential, pseudo-chronological, ce-pseudo-chronological, tssis, search-ga, search-pso, search-acs, "
-    "search-ais, issp-ga, issp-pso, issp-pbil, issp-eda, som-a, som-b, svm"
+    "quasi-sequential, pseudo-chronological, ce-pseudo-chronological, tssis, look-back, search-ga, search-pso, "
+    "search-acs, search-ais, issp-ga, issp-pso, issp-pbil, issp-eda, som-a, som-b, svm"
 )
 
 

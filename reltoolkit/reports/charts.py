@@ -140,8 +140,8 @@ def portfolio(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax, places, width = axes(ax), np.arange(len(table)), 0.4
     for column, side, colour in (("first_in", -0.5, BLUE), ("last_in", 0.5, ORANGE)):
         error = _Z95 * table[f"{column}_std_error"].fillna(0)
-        bars = {"yerr": error if error.any() else None, "color": colour, "label": column.replace("_", " ")}
-        ax.bar(places + side * width, table[column], width, **bars)
+        bars, name = error if error.any() else None, column.replace("_", " ")
+        ax.bar(places + side * width, table[column], width, yerr=bars, color=colour, label=name)
     ax.set_xticks(places, [plain(name) for name in table.index])
     ax.set(ylabel="Credit (MW)")
     ax.grid(axis="x", visible=False)

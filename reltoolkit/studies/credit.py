@@ -17,6 +17,7 @@ from reltoolkit.methods.analytic.capacity import FINEST_TICKS
 from reltoolkit.methods.base import Method
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.chronological.years import YearlyMethod
+from reltoolkit.methods.rare_events.look_back import LookBack
 from reltoolkit.model.grid import TICKS_PER_MW, Grid, find_components
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.estimate import Estimate
@@ -28,7 +29,7 @@ from reltoolkit.studies.variants import nameplates, resized, with_constant_load,
 
 _GROUPS = 50  # independent parts of a sampled study, whose spread gives the error
 _T95 = 2.01  # Student's t for so many
-_YEARS, _STATES = 10_000, 1_000_000  # the default samples of a trial
+_YEARS, _DAYS, _STATES = 10_000, 100_000, 1_000_000  # the default samples of a trial
 _PILOT = 5000  # samples, which show an importance sampler where to aim
 _ROUNDING = 1e-9
 _EXACTLY, _CLOSELY = 1e-7, 1e-4  # of the nameplate: how near an analytic and a sampled credit are found
@@ -86,7 +87,7 @@ def capacity_credit(
         `resource` may then be a dict of classes, such as ``{"wind": ["W1", "W2"], "storage": "B"}``.
     method, network, load, dispatch, samples, rng, threads
         As for `assess`. The default method is ``"exact"`` where it applies, and otherwise ``"sequential"``.
-        By default each trial has 10,000 years or a million states.
+        By default each trial has 10,000 years, a million states, or 100,000 days of ``"look-back"``.
 
     Returns
     -------
@@ -170,7 +171,7 @@ class _Equation:
     def __init__(self, system: System, dispatch: str | None, kind: str, base: Floats, step: Floats) -> None:
         grid = grid_of(system)
         mw = (nameplates(grid) * step)[grid.supplies]
-        mw_by_bus = np.bincount(np.append(grid.unit_bus, grid.storage.bus), mw)
+        mw_by_bus = np.bincount(np.append(grid.unit_bus, grid.storage.bus), mw).astype(float)
         self.nameplate = float(mw_by_bus.sum())
         if not self.nameplate > 0:
             raise InputError(f"marginal_mw is too small to give each resource {_TABLE_STEP_MW} MW.")
@@ -200,7 +201,7 @@ class _Equation:
 
     def _prepared(self, trials: Trials, samples: int | None) -> Trials:
         """An importance sampler aims at a variant that fails whenever either side of the equation does."""
-        trials = replace(trials, samples=samples or (_YEARS if isinstance(trials.method, YearlyMethod) else _STATES))
+        trials = replace(trials, samples=samples or _default_samples(trials.method))
         trials = trials.aimed_at(self._variant(False))
         if trials.judging is not None and self._kind == "elcc":
             pilot = _Excess(replace(trials, samples=_PILOT, groups=1), self._kind, self._variant)
@@ -274,6 +275,10 @@ class _Excess:
         else:
             axis, level_name = "Perfect capacity in the resource's place (MW)", "with the resource"
         return curve_table(risks, self.index, axis, self.reference.risk.value, level_name)
+
+
+def _default_samples(method: Method) -> int:
+    return _YEARS if isinstance(method, YearlyMethod) else _DAYS if isinstance(method, LookBack) else _STATES
 
 
 def _root(rising: Callable[[float], float], nameplate: float, tolerance: float) -> float:

@@ -10,7 +10,6 @@ from dataclasses import replace
 from reltoolkit.evaluators.base import Evaluator, OperatingPoint, Shedding
 from reltoolkit.methods.base import Problem, Sampler
 from reltoolkit.methods.rare_events.failure_modes import ModeSampler
-from reltoolkit.methods.scoring import Scorer
 from reltoolkit.model.states import States
 
 Judging = Callable[[Problem], Sampler]
@@ -34,7 +33,7 @@ class _SameModes:
     def __call__(self, variant: Problem) -> Sampler:
         sampler = copy.copy(self._aimed)
         sampler.problem = replace(variant, evaluator=_InVariant(variant))
-        sampler.score = Scorer(sampler.problem)
+        sampler.score = sampler.scorer(sampler.problem.evaluator)
         return sampler
 
 
@@ -44,7 +43,7 @@ class _InVariant(Evaluator):
     def __init__(self, variant: Problem) -> None:
         super().__init__(variant.grid)
         self._timeline = variant.timeline
-        states_repeat = len(variant.timeline) == 1 or not variant.evaluator.linear
+        states_repeat = variant.timeline.span == 1 or not variant.evaluator.linear
         self._model = variant.evaluator if states_repeat else variant.evaluator.without_store
         for trait in _TRAITS:
             setattr(self, trait, getattr(self._model, trait))

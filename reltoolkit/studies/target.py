@@ -21,23 +21,24 @@ from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.interrupts import doing, stoppable, watched
 from reltoolkit.methods.analytic.exact import Exact
 from reltoolkit.methods.auto import Auto
-from reltoolkit.methods.base import FEW_FAILURES, Method
+from reltoolkit.methods.base import FEW_FAILURES, Method, Problem
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.chronological.sequential import Sequential
+from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.rare_events.failure_modes import FailureModes
-from reltoolkit.methods.sampling.monte_carlo import MonteCarlo
-from reltoolkit.model.grid import Grid
+from reltoolkit.methods.rare_events.look_back import LookBack, stores_fill_quickly
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.estimate import Estimate, rescaled
 from reltoolkit.results.planning import Z95, Target, curve_table
 from reltoolkit.running.progress import Progress
-from reltoolkit.studies.assessment import Seed, seed_of, thread_count
+from reltoolkit.studies.assessment import Seed, pose, seed_of, thread_count
 from reltoolkit.studies.crossing import Bracket, between, bracket, interval
 from reltoolkit.studies.levers import Capacity, Lever, Load
 from reltoolkit.studies.trials import MOSTLY_SHORT, NEED_CHRONOLOGY, Trial, Trials, check_index, check_samples
 
 _CV = 0.03  # of the index at the answer. That tells the MW to about two thousandths of the peak.
 _MOST_BATCHES = 20  # a trial, by default. A batch is a moment's work, and the search takes about ten trials.
+_TOO_MANY_BATCHES = 4 * _MOST_BATCHES  # The error would then be twice `_CV`.
 _FEWEST_SAMPLES = 20  # of step 1, however costly a sample is
 _FIRST_STRIDE, _SECOND_STRIDE, _ROUGH_STEP = 0.05, 0.005, 0.001  # of the peak load
 _ROUGHLY = 0.4  # Step 1 ends between two risks whose logarithms are so near.
@@ -88,7 +89,7 @@ def meet_target(
         Where the capacity goes on a network. By default the buses share it in proportion to their own peak loads.
     method : str or method object, optional
         The default is ``"exact"`` on a copper plate and ``"failure-modes"`` on a network. With storage, and for
-        LOLE_DAYS and LOLC, it is a chronological method.
+        LOLE_DAYS and LOLC, it is ``"sequential"``; or ``"look-back"``, on a network or for a very strict target.
     network, load, dispatch, rng, threads
         As for `assess`, but the default network is the copper plate.
     samples : int, optional
@@ -129,15 +130,16 @@ def meet_target(
         on_a_network = not make_evaluator(grid, network).capacity_only
         lever = _lever(system, by, bus, dispatch, on_a_network)
         chosen = make_method("auto" if method is None else method)
-        if isinstance(chosen, Auto):
-            chosen = _default_method(grid, index, on_a_network)
+        is_default = isinstance(chosen, Auto)
+        if is_default:
+            chosen = _default_method(pose(grid, chosen, network, load, False)[0], index)
         if isinstance(lever, Capacity):
             lever.lowers_the_load = isinstance(chosen, Exact) and not chosen.load_uncertainty
         trials = Trials(index, chosen, network, load, seed_of(rng), thread_count(threads))
 
         search = _Search(lever, trials, target)
         if trials.is_sampled:
-            search = _with_enough_samples(search, samples)  # steps 1 and 2
+            search = _with_enough_samples(search, samples, may_switch=is_default)  # steps 1 and 2
         found = search.answer()  # step 3
         lower, upper = search.interval(found)  # step 4
 
@@ -159,7 +161,7 @@ def meet_target(
             reserve_margin=lever.reserve_margin(found.high),
             by_bus=lever.by_bus(found.high),
             _curve=partial(_curve, search, search.for_the_curve(), found.high),
-            **trials.context(system, met.samples, notes),
+            **search.trials.context(system, met.samples, notes),
         )
 
 
@@ -246,8 +248,8 @@ class _Search:
         return min(ends), max(ends)
 
 
-def _with_enough_samples(search: _Search, samples: int | None) -> _Search:
-    """Steps 1 and 2."""
+def _with_enough_samples(search: _Search, samples: int | None, may_switch: bool) -> _Search:
+    """Steps 1 and 2. If it `may_switch`, a target that is too strict for whole years is left to look-back."""
     lever, trials = search.lever, search.trials
     batch = trials.sampler(lever.variant(lever.today)).largest_batch
     few = min(max(batch, _FEWEST_SAMPLES), samples or math.inf)
@@ -256,7 +258,12 @@ def _with_enough_samples(search: _Search, samples: int | None) -> _Search:
 
     if samples is None:
         cv = max(map(pilot.cv, rough))
-        samples = math.ceil(few * min(max((cv / _CV) ** 2, 1), _MOST_BATCHES))
+        batches_needed = max((cv / _CV) ** 2, 1)
+        is_too_rare = isinstance(trials.method, Sequential) and batches_needed > _TOO_MANY_BATCHES
+        if may_switch and is_too_rare and _can_look_back(trials.problem(lever.variant(rough.low))):
+            looking_back = _Search(lever, replace(trials, method=LookBack()), search.target)
+            return _with_enough_samples(looking_back, None, may_switch=False)
+        samples = math.ceil(few * min(batches_needed, _MOST_BATCHES))
     aimed = trials.aimed_at(lever.variant(rough.low))  # on the side with more ways to fail, so that it misses none
     groups = math.ceil(samples / batch)
     start = lever.axis.nearest(between(pilot.excess, rough))
@@ -273,12 +280,17 @@ def _lever(system: System, by: str, bus: str | int | None, dispatch: str | None,
     return Load(system, dispatch) if by == "load" else Capacity(system, bus, dispatch, on_a_network)
 
 
-def _default_method(grid: Grid, index: str, on_a_network: bool) -> Method:
-    if len(grid.storage.bus) or index in NEED_CHRONOLOGY:
-        return Sequential()
-    if not on_a_network:
-        return Exact()
-    return FailureModes() if FailureModes.models_weather or not grid.failure_profile.any() else MonteCarlo()
+def _default_method(problem: Problem, index: str) -> Method:
+    on_a_network = not problem.evaluator.capacity_only
+    if len(problem.grid.storage.bus) or index in NEED_CHRONOLOGY:
+        return LookBack() if on_a_network and _can_look_back(problem) else Sequential()
+    return FailureModes() if on_a_network else Exact()
+
+
+def _can_look_back(problem: Problem) -> bool:
+    is_modelled = (LookBack.models_weather or not len(problem.weathered)) and not problem.without_rates
+    can_fail = bool(relevant(problem, problem.grid.outages.probability).any())
+    return is_modelled and can_fail and (not len(problem.grid.storage.bus) or stores_fill_quickly(problem))
 
 
 def _kind(risk: Estimate) -> str:

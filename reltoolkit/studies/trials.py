@@ -113,13 +113,15 @@ class Trials:
         size = sampler.whole_blocks(math.ceil(self.samples / self.groups))
         batch = max(sampler.largest_batch // sampler.block, 1) * sampler.block
         rng = stream(self.seed, number + 1)
-        tallies = []
+        tally: Tally | None = None
         for done in range(0, size, batch):
             checkpoint()
             # An aimed batch may use random numbers for each failure, which would put the next one out of step.
             own_rng = rng if self.judging is None else rng.spawn(1)[0]
-            tallies = [reduce(Tally.add, [*tallies, sampler.batch(own_rng, min(batch, size - done), done)])]
-        return tallies[0]
+            more = sampler.batch(own_rng, min(batch, size - done), done)
+            tally = more if tally is None else tally.add(more)
+        assert tally is not None
+        return tally
 
     def _risk(self, findings: Findings, timeline: Timeline) -> Estimate:
         indices = with_neue(findings.indices, timeline)
