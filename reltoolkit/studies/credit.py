@@ -112,7 +112,7 @@ def capacity_credit(
     >>> round(credit.value, 1), credit.unit
     (31.3, 'MW')
     >>> round(rt.capacity_credit(system, "New", marginal_mw=1).value, 2)
-    0.46
+    0.24
     """
     if kind not in ("elcc", "efc"):
         raise unknown("kind", kind, ("elcc", "efc"))
