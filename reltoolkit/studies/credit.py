@@ -230,7 +230,7 @@ class _Equation:
             _INTERVAL_TOLERANCE * noise,
         )
         lower, upper = min(max(lower, 0.0), mw), max(upper, mw)
-        error = (upper - lower) / (2 * Z95)
+        error = max(mw - lower, upper - mw) / Z95  # A credit often lies on a step, at one end of its interval.
         return Estimate(mw, error, "MW", "sampled", lower, upper), error * scatter
 
 
