@@ -19,6 +19,7 @@ from .methods.custom import StateSpace
 from .methods.rare_events.cross_entropy import CrossEntropy, CrossEntropyPseudoChronological
 from .methods.rare_events.failure_modes import FailureModes
 from .methods.rare_events.importance import Importance
+from .methods.rare_events.look_back import LookBack
 from .methods.rare_events.tssis import Tssis
 from .methods.sampling.antithetic import Antithetic
 from .methods.sampling.control_variate import ControlVariate
@@ -36,6 +37,7 @@ from .studies.assessment import assess
 from .studies.comparison import compare
 from .studies.credit import capacity_credit
 from .studies.single_state import evaluate
+from .studies.target import meet_target
 from .version import __version__
 
 __all__ = [
@@ -57,6 +59,7 @@ __all__ = [
     "IsspPso",
     "LatinHypercube",
     "Lognormal",
+    "LookBack",
     "MonteCarlo",
     "PseudoChronological",
     "PseudoSequential",
@@ -88,4 +91,5 @@ __all__ = [
     "export_system",
     "load_result",
     "load_system",
+    "meet_target",
 ]
