@@ -59,6 +59,11 @@ class LookBack(SamplingMethod):
     It gives the indices of `Sequential`, with or without storage, and its cost hardly grows as loss of load gets
     rarer. It is slow for a store that takes weeks to fill. It has no parameters.
 
+    References
+    ----------
+    J. G. Propp and D. B. Wilson, "Exact sampling with coupled Markov chains and applications to statistical mechanics",
+    Random Structures and Algorithms, 1996, for the idea of going back until the start no longer matters.
+
     Examples
     --------
     >>> import reltoolkit as rt
