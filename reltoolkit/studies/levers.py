@@ -30,8 +30,7 @@ class Lever(ABC):
         if not self.peak_mw > 0:
             raise InputError("system: it has no load, so every target is met.")
         self.supply_mw = float(nameplates(grid_of(system)).sum())
-        timeline = grid_of(system).timeline
-        self.mean_peak_mw = float(timeline.chance @ timeline.total_mw.reshape(-1, timeline.span).max(axis=1))
+        self.mean_peak_mw = grid_of(system).timeline.expected_peak_mw
         self.step = min(10.0 ** math.floor(math.log10(self.peak_mw / _STEPS_IN_THE_PEAK)), _COARSEST_STEP_MW)
 
     @abstractmethod

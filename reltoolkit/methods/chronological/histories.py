@@ -93,9 +93,10 @@ def record(histories: Histories, count: int, outage: int, begin: float, end: flo
     """Add an outage to the `count` so far. The new count, or NO_ROOM."""
     if count == len(histories.outage):
         return NO_ROOM
-    histories.outage[count] = outage
-    histories.begin[count] = begin
-    histories.end[count] = end
+    entry = np.uint64(count)  # unsigned, which spares numba the test for a negative index
+    histories.outage[entry] = outage
+    histories.begin[entry] = begin
+    histories.end[entry] = end
     return count + 1
 
 

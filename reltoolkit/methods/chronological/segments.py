@@ -20,6 +20,7 @@ from reltoolkit.model.grid import TICKS_PER_MW
 from reltoolkit.model.states import States
 
 _CHUNK_BYTES = 2e7
+_BUCKETS_A_DAY = 1 + DAY  # for sorting: one for the days before it that are not wanted, and one for each hour
 _TOO_MANY_SEGMENTS, _TOO_MANY_OUTAGES = -1, -2  # in place of a count of segments
 
 
@@ -58,7 +59,7 @@ class _Events(NamedTuple):
     time: Floats
     change: Ints  # the outage that begins, or ~outage for one that ends, which is negative
     wanted_before: Ints  # for each day, the number of wanted days before it
-    next_slot: Ints  # for each such number, where its next event goes
+    next_slot: Ints  # for each bucket, where its next event goes
     entries: Ints  # of the Histories, that touch a wanted day
 
 
@@ -114,7 +115,7 @@ def days_in_memory(problem: Problem, rates: Rates) -> float:
 
 def chunks_of(wanted: Bools, most_days: float, group: int = 1) -> list[range]:
     """Runs of years with about so many `wanted` days [year, day]. They split no `group` of years."""
-    days_by_group = np.count_nonzero(wanted.reshape(-1, group * wanted.shape[1]), axis=1)
+    days_by_group = wanted.view(np.uint8).reshape(-1, group * wanted.shape[1]).sum(axis=1, dtype=np.uint32)
     chunk_of_group = (np.cumsum(days_by_group) / most_days).astype(int)
     breaks = group * (np.flatnonzero(np.diff(chunk_of_group)) + 1)
     return [range(first, stop) for first, stop in itertools.pairwise([0, *breaks.tolist(), len(wanted)])]
@@ -157,42 +158,53 @@ def _list_events(histories: Histories, year: int, events: _Events) -> int:
         wanted_up_to_end = events.wanted_before[day_of(histories.end[k]) + np.uint32(1)]
         events.entries[n_entries] = k  # The next one overwrites it, unless it counts.
         n_entries += 1 if wanted_up_to_end > wanted_before_begin else 0
-    _sort_by_wanted_day(histories, events.entries[:n_entries], events)
-    _sort_by_time(events, 2 * n_entries)
+    _sort_by_wanted_hour(histories, events.entries[:n_entries], events)
+    _sort_within_hours(events, 2 * n_entries)
     return 2 * n_entries
 
 
 @inner_kernel
-def _sort_by_wanted_day(histories: Histories, entries: Ints, events: _Events) -> None:
-    """Write the events of the `entries` by a counting sort, which leaves little for `_sort_by_time` to do."""
-    wanted_before = events.wanted_before
-    next_slot = events.next_slot
-    n_buckets = wanted_before[-1] + 1
+def _sort_by_wanted_hour(histories: Histories, entries: Ints, events: _Events) -> None:
+    """Write the events of the `entries` by a counting sort."""
+    time, change, wanted_before, next_slot, _ = events
+    n_buckets = _BUCKETS_A_DAY * wanted_before[-1] + 1
     for bucket in range(n_buckets + 1):
         next_slot[bucket] = 0
     for k in entries:
-        next_slot[wanted_before[day_of(histories.begin[k])] + 1] += 1
-        next_slot[wanted_before[day_of(histories.end[k])] + 1] += 1
+        next_slot[_bucket(wanted_before, histories.begin[k]) + np.uint32(1)] += 1
+        next_slot[_bucket(wanted_before, histories.end[k]) + np.uint32(1)] += 1
+    total = 0
     for bucket in range(n_buckets):
-        next_slot[bucket + 1] += next_slot[bucket]
+        total += next_slot[bucket]
+        next_slot[bucket] = total
     for k in entries:
         failure = (histories.begin[k], histories.outage[k])
         repair = (histories.end[k], np.int32(~histories.outage[k]))
-        for time, change in (failure, repair):
-            bucket = wanted_before[day_of(time)]
-            events.time[next_slot[bucket]] = time
-            events.change[next_slot[bucket]] = change
-            next_slot[bucket] += 1
+        for its_time, its_change in (failure, repair):
+            its_bucket = _bucket(wanted_before, its_time)
+            slot = np.uint32(next_slot[its_bucket])
+            time[slot] = its_time
+            change[slot] = its_change
+            next_slot[its_bucket] += 1
 
 
 @inner_kernel
-def _sort_by_time(events: _Events, n_events: int) -> None:
+def _bucket(wanted_before: Ints, time: float) -> np.uint32:
+    """The events between two wanted days share one. Their order does not matter, since no segment lies between them."""
+    day = day_of(time)
+    is_wanted = wanted_before[day + np.uint32(1)] - wanted_before[day]
+    hour_of_day = min(max(int(time) - DAY * int(day), 0), DAY - 1)
+    return np.uint32(_BUCKETS_A_DAY * wanted_before[day] + is_wanted * (1 + hour_of_day))
+
+
+@inner_kernel
+def _sort_within_hours(events: _Events, n_events: int) -> None:
     """An insertion sort. It keeps ties in their order, so no outage ends before it has begun."""
     for event in range(1, n_events):
         time = events.time[event]
         change = events.change[event]
         slot = event
-        while slot > 0 and events.time[slot - 1] > time:
+        while slot > 0 and (time < events.time[slot - 1]) & (events.time[slot - 1] < time + 1):
             events.time[slot] = events.time[slot - 1]
             events.change[slot] = events.change[slot - 1]
             slot -= 1
@@ -263,7 +275,7 @@ def _new_events(histories: Histories, chunk: range, n_days: int) -> _Events:
         time=np.empty(2 * most_outages),
         change=np.empty(2 * most_outages, np.int32),
         wanted_before=np.empty(n_days + 2, np.int32),
-        next_slot=np.empty(n_days + 2, np.int32),
+        next_slot=np.empty(_BUCKETS_A_DAY * n_days + 2, np.int32),
         entries=np.empty(most_outages + 1, np.int64),
     )
 
