@@ -41,6 +41,16 @@ def fleet(units: int, hours: int) -> rt.System:
     return rt.System(table, load=peak * rng.uniform(0.6, 1, hours))
 
 
+def weather(years: int) -> rt.System:
+    """The same fleet with wind, in so many weather years."""
+    system = fleet(200, 8760).with_unit("Wind", capacity_mw=1, forced_outage_rate=0)
+    hours = pd.date_range("1981-01-01", f"{1981 + years}-01-01", freq="h", inclusive="left")
+    load = pd.DataFrame({"load_mw": np.resize(system.hourly_load_mw, len(hours))}, hours)
+    series = pd.DataFrame({"wind": np.random.default_rng(0).random(len(hours))}, hours)
+    units = system.units.assign(series=[None] * 200 + ["wind"], capacity_mw=[*system.units["capacity_mw"][:-1], 300])
+    return rt.System(units, load=load, series=series).weather_years()
+
+
 def cost(system: rt.System, method: str, samples: int) -> np.ndarray:
     run = partial(rt.assess, system, method, samples=samples, rng=1, threads=1, progress=False)
     (seconds,) = best_seconds(run)
@@ -54,8 +64,12 @@ def cost(system: rt.System, method: str, samples: int) -> np.ndarray:
 def main() -> None:
     if "RELTOOLKIT_CASE" in os.environ:
         large_grid(os.environ["RELTOOLKIT_CASE"])
-    for method, samples in (("monte-carlo", 300_000), ("sequential", 40)):
-        base = cost(fleet(200, 8736), method, samples)
-        for what, system in (("units", fleet(2000, 8736)), ("hours", fleet(200, 87_360))):
-            time, memory = cost(system, method, samples) / base
+    pairs = {
+        "units": (fleet(200, 8736), fleet(2000, 8736)),
+        "hours": (fleet(200, 8736), fleet(200, 87_360)),
+        "weather years": (weather(4), weather(40)),
+    }
+    for method, samples in (("monte-carlo", 300_000), ("sequential", 400)):
+        for what, (small, large) in pairs.items():
+            time, memory = cost(large, method, samples) / cost(small, method, samples)
             print(f"{method}, ten times the {what}: {time:.1f} times the time, {memory:.1f} the memory (at most 12)")

@@ -4,10 +4,11 @@ A day is cleared if it would be served even with all of its outages at once, its
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from reltoolkit.kernels import Bools, Floats, Ints, kernel
+from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem
 from reltoolkit.methods.chronological.histories import DAY, Histories, Horizon, day_of
 from reltoolkit.methods.drawing import by_state
@@ -15,6 +16,16 @@ from reltoolkit.model.grid import LOSS_OF_LOAD_MW, TICKS_PER_MW
 from reltoolkit.model.states import States
 
 _MARGIN_MW = LOSS_OF_LOAD_MW / 2  # below any loss of load, so that rounding in a running sum hides none
+
+
+class Sieve(NamedTuple):
+    """What it takes to screen years on a copper plate, and the outcome."""
+
+    lost_mw: Floats  # of each outage
+    least_spare_mw: Floats  # [scenario, day]
+    suspect: Bools  # [year, day]
+    change_mw: Floats  # room for the change in the capacity that is out, from the day before
+    suspect_before: Ints  # room for the number of suspect days before each
 
 
 class Screen:
@@ -34,7 +45,7 @@ class Screen:
         hours = (scenario_starts[:, None] + hour_in_scenario).reshape(-1, DAY)  # [day, hour of the day]
         if evaluator.capacity_only:
             self.spare_mw = problem.spare_mw()
-            self._least_spare_mw = self.spare_mw[hours].min(axis=1)
+            self._least_spare_mw = self.spare_mw[hours].min(axis=1).reshape(-1, self.n_days) + _MARGIN_MW
             self._lost_mw = problem.grid.outages.lost_ticks / TICKS_PER_MW
         elif self.works:
             self._find_worst_hours(hours)
@@ -61,37 +72,62 @@ class Screen:
         n_years = len(first_hour)
         if not self.works:
             return np.ones((n_years, self.n_days), bool), 0
-        first_day = first_hour // self.problem.timeline.span * self.n_days
+        scenario = first_hour // self.problem.timeline.span
         if evaluator.capacity_only:
-            return _short_of_capacity(histories, self._lost_mw, self._least_spare_mw, first_day, self.n_days), 0
+            sieve = self.sieve(n_years)
+            _screen_years(histories, sieve, scenario)
+            return sieve.suspect, 0
 
-        days = (first_day[:, None] + np.arange(self.n_days)).ravel()
+        days = (scenario[:, None] * self.n_days + np.arange(self.n_days)).ravel()
         start, outage, suspect = _worst_states(histories, grid.outages.component, grid.outages.branches, self.n_days)
         worst_states = States(grid, self._timeline, start, outage, self._worst_hour[days])
         suspect |= self._branch_in_maintenance[days]
         suspect[evaluator.shed(worst_states).failed] = True
         return suspect.reshape(n_years, self.n_days), len(days)
 
+    def sieve(self, n_years: int) -> Sieve:
+        room = self.n_days + 2
+        suspect = np.empty((n_years, self.n_days), bool)
+        return Sieve(self._lost_mw, self._least_spare_mw, suspect, np.zeros(room), np.zeros(room, np.int32))
 
-@kernel
-def _short_of_capacity(
-    histories: Histories, lost_mw: Floats, least_spare_mw: Floats, first_day: Ints, n_days: int
-) -> Bools:
-    """The days whose outages together take more than the day's least spare capacity."""
-    suspect = np.empty((len(first_day), n_days), np.bool_)
-    change_mw = np.zeros(n_days + 2)  # in the capacity that is out, from the day before
-    for year in range(len(first_day)):
-        for k in range(histories.first[year], histories.first[year + 1]):
-            mw = lost_mw[np.uint32(histories.outage[k])]
-            change_mw[day_of(histories.begin[k])] += mw
-            change_mw[day_of(histories.end[k]) + np.uint32(1)] -= mw
-        spare_mw = least_spare_mw[first_day[year] :]
-        out_mw = 0.0
-        for day in range(n_days):
-            out_mw += change_mw[day]
-            change_mw[day] = 0.0  # ready for the next year
-            suspect[year, day] = out_mw > spare_mw[day] + _MARGIN_MW
-    return suspect
+
+@inner_kernel
+def _screen_years(histories: Histories, sieve: Sieve, scenario: Ints) -> None:
+    for year in range(len(scenario)):
+        screen_year(histories, sieve, year, scenario[year])
+
+
+@inner_kernel
+def screen_year(histories: Histories, sieve: Sieve, year: int, scenario: int) -> None:
+    """Flag the days whose outages together take more than the day's least spare capacity."""
+    lost_mw, least_spare_mw, suspect, change_mw, suspect_before = sieve
+    for k in range(np.uint64(histories.first[year]), np.uint64(histories.first[year + 1])):
+        mw = lost_mw[np.uint32(histories.outage[k])]
+        change_mw[day_of(histories.begin[k])] += mw
+        change_mw[day_of(histories.end[k]) + np.uint32(1)] -= mw
+    spare_mw, is_suspect = least_spare_mw[scenario], suspect[year]
+    out_mw = 0.0
+    n_suspect = 0
+    for day in range(len(is_suspect)):
+        out_mw += change_mw[day]
+        change_mw[day] = 0.0  # ready for the next year
+        suspect_before[day] = n_suspect
+        is_suspect[day] = out_mw > spare_mw[day]
+        n_suspect += out_mw > spare_mw[day]
+    suspect_before[-2] = suspect_before[-1] = n_suspect
+
+
+@inner_kernel
+def drop_the_harmless(histories: Histories, sieve: Sieve, year: int) -> None:
+    """Of the year that was just screened, keep only the outages that touch a suspect day."""
+    first, outage, begin, end = histories
+    kept = np.uint64(first[year])
+    if sieve.suspect_before[-1] > 0:
+        for k in range(kept, np.uint64(first[year + 1])):
+            if sieve.suspect_before[day_of(end[k]) + np.uint32(1)] > sieve.suspect_before[day_of(begin[k])]:
+                outage[kept], begin[kept], end[kept] = outage[k], begin[k], end[k]
+                kept += np.uint64(1)
+    first[year + 1] = kept
 
 
 @kernel

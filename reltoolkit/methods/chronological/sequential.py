@@ -29,6 +29,7 @@ from reltoolkit.methods.chronological.durations import EXPONENTIAL, Distribution
 from reltoolkit.methods.chronological.histories import DAY, NO_ROOM, Histories, filling_h, record, recorded
 from reltoolkit.methods.chronological.ledger import Losses
 from reltoolkit.methods.chronological.markov import Rates
+from reltoolkit.methods.chronological.screening import Sieve, drop_the_harmless, screen_year
 from reltoolkit.methods.chronological.segments import Years, cut
 from reltoolkit.methods.chronological.storage import run_storage, with_days_to_recharge
 from reltoolkit.methods.chronological.variates import YEARS_A_GROUP, RelatedVariates, draw_related
@@ -101,8 +102,7 @@ class Sequential(YearlyMethod):
 
 def simulate_years(sampler: YearSampler, rng: np.random.Generator, n_years: int, years_done: int) -> Tally:
     """Steps 1 to 6 for a batch of years. The Tally holds the sums of eq. 3."""
-    years = sampler.draw_years(rng, n_years)  # step 1
-    suspect, evaluations = sampler.screen.suspect_days(years.histories, years.first_hour)  # step 2
+    years, suspect, evaluations = sampler.draw_and_screen(rng, n_years)  # steps 1 and 2
     find_losses = _losses_with_storage if sampler.problem.grid.storage.connected.any() else _losses  # steps 3 to 5
     tallies = [sampler.add_up(losses, years_done) for losses in find_losses(sampler, years, suspect)]  # step 6
     return sampler.combine(tallies, n_years, evaluations)
@@ -175,21 +175,35 @@ class DurationSampler(YearSampler):
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         return simulate_years(self, rng, size, done)
 
-    def draw_histories(self, rng: np.random.Generator, scenario: Ints) -> Histories:
+    def draw_histories(self, rng: np.random.Generator, scenario: Ints, sieve: Sieve | None = None) -> Histories:
         n_years = len(scenario)
         related = draw_related(rng.spawn(1)[0], self._variates, n_years, self._failures_a_year)
-        fill = partial(_fill_histories, rng, self._components, related, scenario)
+        fill = partial(_fill_histories, rng, self._components, related, scenario, sieve)
         return recorded(rng, n_years, self.outages_a_year, fill)
+
+    def draw_and_screen(self, rng: np.random.Generator, n_years: int) -> tuple[Years, Bools, int]:
+        """A fast path: on a copper plate each year is screened as it is drawn, while it is in the processor's cache."""
+        if not self.problem.evaluator.capacity_only or self.problem.grid.storage.connected.any():
+            return super().draw_and_screen(rng, n_years)
+        first_hour = self.draw_first_hours(rng, n_years)
+        sieve = self.screen.sieve(n_years)
+        histories = self.draw_histories(rng, first_hour // self.problem.timeline.span, sieve)
+        return Years(histories, first_hour, self.horizon), sieve.suspect, 0
 
 
 @inner_kernel
 def _fill_histories(
-    rng: np.random.Generator, components: _Components, related: RelatedVariates, scenario: Ints, histories: Histories
+    rng: np.random.Generator,
+    components: _Components,
+    related: RelatedVariates,
+    scenario: Ints,
+    sieve: Sieve | None,
+    histories: Histories,
 ) -> bool:
     """Draw the history of each component c in each year. Whether the `histories` had room."""
     first, weather = components.first, components.weather
-    count = 0  # of the outages so far
     for year in range(len(scenario)):
+        count = histories.first[year]  # of the outages so far
         for c in range(len(first) - 1):
             if components.rates.blocked[first[c]] == 0 and components.probability[first[c]] == 0:
                 continue  # It is never out.
@@ -205,6 +219,9 @@ def _fill_histories(
             if count == NO_ROOM:
                 return False
         histories.first[year + 1] = count
+        if sieve is not None:
+            screen_year(histories, sieve, year, scenario[year])
+            drop_the_harmless(histories, sieve, year)
     return True
 
 

@@ -68,11 +68,16 @@ class YearSampler(MeanSampler):
         self.segments_a_chunk = self.segments_a_day * days_in_memory(problem, self.rates)
         self._size_batches()
 
-    def draw_years(self, rng: np.random.Generator, n_years: int) -> Years:
-        timeline = self.problem.timeline
-        # The load has its own stream of random numbers, so that a year is the same however many follow it in the batch.
-        first_hour = timeline.draw_scenarios(rng.spawn(1)[0], n_years)
-        return Years(self.draw_histories(rng, first_hour // timeline.span), first_hour, self.horizon)
+    def draw_and_screen(self, rng: np.random.Generator, n_years: int) -> tuple[Years, Bools, int]:
+        """Some years, the days [year, day] on which they may be short, and the evaluations spent."""
+        first_hour = self.draw_first_hours(rng, n_years)
+        histories = self.draw_histories(rng, first_hour // self.problem.timeline.span)
+        suspect, evaluations = self.screen.suspect_days(histories, first_hour)
+        return Years(histories, first_hour, self.horizon), suspect, evaluations
+
+    def draw_first_hours(self, rng: np.random.Generator, n_years: int) -> Ints:
+        """The scenarios have their own stream of random numbers, so that a year is the same however many follow it."""
+        return self.problem.timeline.draw_scenarios(rng.spawn(1)[0], n_years)
 
     @abstractmethod
     def draw_histories(self, rng: np.random.Generator, scenario: Ints) -> Histories:

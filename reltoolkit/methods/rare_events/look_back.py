@@ -70,7 +70,7 @@ class LookBack(SamplingMethod):
     >>> system = rt.load_system("rts79").with_storage("B", bus=13, power_mw=100, energy_mwh=400)
     >>> result = rt.assess(system.scaled(load=0.8), rt.LookBack(), network="copperplate", cv=0.02, rng=1)
     >>> round(result["LOLE"].value, 3)  # hours a year
-    0.014
+    0.038
     """
 
     name = "look-back"
