@@ -3,6 +3,7 @@
 import os
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,22 @@ def race(what: str, system: rt.System, network: str, years: int, target: float) 
     print(f", {yearly['EENS'].std_error * np.sqrt(years):.3g} seen" if yearly["EENS"].value else "")
 
 
+def coverage(seeds: int = 300) -> None:
+    """Of 95% intervals, against so many whole years that their error is a tenth of the one on trial."""
+    system = rt.load_system("rts79").between(8400, 8568).with_storage("short", bus=13, power_mw=200, energy_mwh=200)
+    system = system.with_storage("long", bus=3, power_mw=100, energy_mwh=800, efficiency=0.8, mttf_h=100, mttr_h=20)
+    study = partial(rt.assess, system, network="copperplate", dispatch="time-to-go", threads=1, progress=False)
+    truth = study("sequential", samples=2_000_000, rng=seeds)
+    results = [study("look-back", samples=4000, rng=seed) for seed in range(seeds)]
+    for index in ("LOLE", "EENS", "LOLF", "LOLC", "LOLE_DAYS"):
+        errors = np.array([(result[index].value - truth[index].value) / result[index].std_error for result in results])
+        print(
+            f"look-back, {index}: {np.mean(abs(errors) < 1.96):.1%} of {seeds} intervals hold; bias {errors.mean():+.2f} errors"
+        )
+
+
 def main() -> None:
+    coverage()
     rts96 = rt.load_system("rts96").scaled(load=0.95)
     rts96 = rts96.with_storage("short", bus=113, power_mw=200, energy_mwh=200)
     rts96 = rts96.with_storage("long", bus=203, power_mw=100, energy_mwh=800)

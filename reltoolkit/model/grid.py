@@ -235,19 +235,6 @@ class Grid:
             raise unknown("dispatch", dispatch, DISPATCHES)
         return self if dispatch in (None, self.dispatch) else replace(self, dispatch=str(dispatch))
 
-    def resized(self, factor: Floats) -> "Grid":
-        """With each unit's capacity times its component's `factor`, and without the stores whose factor is 0.
-
-        The components and their outage data stay, so the same seed draws the same outages.
-        """
-        lost = np.rint(self.outages.lost_ticks * factor[self.outages.component]).astype(np.int64)
-        return replace(
-            self,
-            capacity_mw=self.capacity_mw * factor[: self.n_units],
-            outages=replace(self.outages, lost_ticks=lost),
-            storage=self.storage._replace(connected=factor[self.kinds == "storage"] > 0),
-        )
-
 
 def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> list[int]:
     """The numbers of the named components, without repeats."""

@@ -38,14 +38,19 @@ def nameplates(grid: Grid) -> Floats:
 
 def resized(grid: Grid, factor: Floats) -> Grid:
     """Each unit and store times its component's `factor`. A store grows in every figure, and at 0 is disconnected."""
-    grid = grid.resized(factor)
-    stores = grid.storage
+    stores = grid.storage._replace(connected=factor[grid.kinds == "storage"] > 0)
     growth = np.where(stores.connected, factor[grid.kinds == "storage"], 1.0)
     sizes = ("power_mw", "energy_mwh", "charge_mw", "initial_mwh", "inflow_mw")
     grown = {name: getattr(stores, name) * growth for name in sizes}
     grown["energy_mwh"] *= np.where(growth == 1, 1.0, 1 - _SLIVER)
     grown["initial_mwh"] = np.minimum(grown["initial_mwh"], grown["energy_mwh"])
-    return replace(grid, storage=stores._replace(**grown))
+    lost_ticks = np.rint(grid.outages.lost_ticks * factor[grid.outages.component]).astype(np.int64)
+    return replace(
+        grid,
+        capacity_mw=grid.capacity_mw * factor[: grid.n_units],
+        outages=replace(grid.outages, lost_ticks=lost_ticks),
+        storage=stores._replace(**grown),
+    )
 
 
 def bus_peaks(grid: Grid) -> Floats:

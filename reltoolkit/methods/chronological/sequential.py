@@ -33,7 +33,7 @@ from reltoolkit.methods.chronological.screening import Sieve, drop_the_harmless,
 from reltoolkit.methods.chronological.segments import Years, cut
 from reltoolkit.methods.chronological.storage import run_storage, with_days_to_recharge
 from reltoolkit.methods.chronological.variates import YEARS_A_GROUP, RelatedVariates, draw_related
-from reltoolkit.methods.chronological.weathered import Exposed, Weather, weather_of, weathered_history
+from reltoolkit.methods.chronological.weathered import Exposed, Exposures, exposures_of, weathered_history
 from reltoolkit.methods.chronological.years import YearlyMethod, YearSampler
 from reltoolkit.methods.drawing import pick_outage
 from reltoolkit.results.tally import Tally
@@ -153,7 +153,7 @@ class _Components(NamedTuple):
     up: Shapes
     down: Shapes
     length: float  # of a history, in hours
-    weather: Weather
+    weather: Exposures
 
 
 class DurationSampler(YearSampler):
@@ -166,7 +166,7 @@ class DurationSampler(YearSampler):
         has_shape = (up.family != EXPONENTIAL) | (down.family != EXPONENTIAL)
         if shaped := [grid.names[c] for c in problem.weathered if has_shape[c]]:
             raise InputError(f"up, down: {some(shaped)} must keep exponential times, to follow a failure_series.")
-        weather = weather_of(problem, self.horizon)
+        weather = exposures_of(problem, self.horizon)
         self._components = _Components(grid.outages.first, self.probability, self.rates, up, down, length, weather)
         self._failures_a_year = grid.outages.by_component(self.probability * self.rates.repair) * length
         self._variates = method.variates

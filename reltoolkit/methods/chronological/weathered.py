@@ -13,20 +13,20 @@ from reltoolkit.methods.base import Problem
 from reltoolkit.methods.chronological.histories import NO_ROOM, Histories, Horizon, record
 from reltoolkit.methods.chronological.markov import Rates
 from reltoolkit.methods.drawing import pick_by_bisection, pick_outage
-from reltoolkit.model.hazard import probability_by_hour
+from reltoolkit.methods.weather import outages_with, weather_of
 
 
-class Weather(NamedTuple):
+class Exposures(NamedTuple):
     profile: Ints  # of each component; 0 if it follows no series
     exposure: Floats  # [scenario, profile, hour of the horizon], up to the start of that hour
     probability: Floats  # [scenario, outage], when the horizon begins
 
 
-def weather_of(problem: Problem, horizon: Horizon) -> Weather:
+def exposures_of(problem: Problem, horizon: Horizon) -> Exposures:
     grid, timeline = problem.grid, problem.timeline
     profile = np.zeros(len(grid.names), np.int64)
     if not len(problem.weathered):
-        return Weather(profile, np.zeros((0, 0, 0)), np.zeros((0, 0)))
+        return Exposures(profile, np.zeros((0, 0, 0)), np.zeros((0, 0)))
     profile[problem.weathered] = grid.failure_profile[problem.weathered]
 
     hour_in_scenario = (np.arange(horizon.length) - horizon.opens) % timeline.span
@@ -34,12 +34,10 @@ def weather_of(problem: Problem, horizon: Horizon) -> Weather:
     exposure = np.zeros((*series.shape[:2], horizon.length + 1))
     np.cumsum(series[:, :, hour_in_scenario], axis=2, out=exposure[:, :, 1:])
 
-    first = grid.outages.first
-    probability = np.zeros((len(timeline.chance), first[-1]))
-    for c in problem.weathered.tolist():
-        at_the_start = probability_by_hour(grid, timeline, c)[hour_in_scenario[0] :: timeline.span]
-        probability[:, first[c] : first[c + 1]] = at_the_start[:, : first[c + 1] - first[c]]
-    return Weather(profile, exposure, probability)
+    weather = weather_of(problem)
+    at_the_start = weather.at_start[weather.row[hour_in_scenario[0] :: timeline.span]]
+    probability = np.array([outages_with(problem, weather, each).probability for each in at_the_start])
+    return Exposures(profile, exposure, probability)
 
 
 class Exposed(NamedTuple):
