@@ -53,9 +53,7 @@ def coverage(seeds: int = 300) -> None:
     results = [study("look-back", samples=4000, rng=seed) for seed in range(seeds)]
     for index in ("LOLE", "EENS", "LOLF", "LOLC", "LOLE_DAYS"):
         errors = np.array([(result[index].value - truth[index].value) / result[index].std_error for result in results])
-        print(
-            f"look-back, {index}: {np.mean(abs(errors) < 1.96):.1%} of {seeds} intervals hold; bias {errors.mean():+.2f} errors"
-        )
+        print(f"look-back, {index}: {np.mean(abs(errors) < 1.96):.1%} of {seeds} intervals hold")
 
 
 def main() -> None:

@@ -300,7 +300,7 @@ def test_every_method_keeps_the_system_indices_and_shares_by_bus(listed, method)
     options = {"samples": samples, "rng": 1, "threads": 1, "lead_time": 5 if method == "tssis" else None}
     priority = rt.assess(short_mesh(), method, **options)
     result = rt.assess(short_mesh(), method, sharing="proportional", **options)
-    aims_at_buses = "entropy" in method or method in ("ce-pseudo-chronological", "failure-modes", "tssis")
+    aims_at_buses = "entropy" in method or method in ("ce-pseudo-chronological", "failure-modes", "look-back", "tssis")
     for index in ("LOLP", "EPNS"):
         if aims_at_buses:  # It then draws other samples.
             assert within(result[index], priority[index].value, priority[index].std_error)
