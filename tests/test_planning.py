@@ -342,3 +342,13 @@ def test_bad_credits(resource, arguments, message):
 def test_the_intervals_hold_the_exact_answer(index, question, runs):
     held, _ = planning.coverage(planning.questions(index)[question], "monte-carlo", range(runs))
     assert binom.ppf(0.001, runs, 0.95) <= held * runs
+
+
+@pytest.mark.parametrize(("index", "least_mw"), [("EENS", 40), ("LOLE", 20)])
+def test_a_plant_behind_a_bottleneck_is_worth_no_more_than_gets_through(index, least_mw):
+    units = {"name": ["G", "P"], "bus": ["town", "far"], "count": [4, 1], "capacity_mw": [50, 100]}
+    line = {"from_bus": ["far"], "to_bus": "town", "rating_mva": 40, "forced_outage_rate": 0}
+    units = pd.DataFrame(units).assign(forced_outage_rate=[0.05, 0])
+    system = rt.System(units, None, pd.DataFrame(line), pd.DataFrame({"town": [170]}))
+    credit = rt.capacity_credit(system, "P", "efc", index=index, network="transport", method="enumeration")
+    assert credit.value == pytest.approx(least_mw, abs=1e-3)

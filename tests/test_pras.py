@@ -11,7 +11,6 @@ from samples import SAMPLES, needs_samples
 from scipy.optimize import linprog
 
 import reltoolkit as rt
-from reltoolkit.files.reservoirs import as_run_of_river
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -246,10 +245,19 @@ def test_a_file_with_only_generator_storages(pras):
 def test_generator_storages_as_run_of_river(pras, discharge):
     row = plant([10, 50, 20], 30, 0, 60, discharge, 100, failureprobability=0.1, repairprobability=0.9)
     groups = {"generators": [generator(5)], "generatorstorages": [row]}
-    system, note = as_run_of_river(pras([45, 45, 45], **groups))
-    assert rt.assess(system, "exact")["EENS"].value == pytest.approx(0.1 * 120 + 0.9 * (30 + 10 + 20))
-    assert "as it comes" in note
-    assert as_run_of_river(pras([45, 45, 45], storages=[store(1, 1, 1, "B")], **groups)) is None
+    result = rt.assess(pras([45, 45, 45], **groups), "exact")
+    assert result["EENS"].value == pytest.approx(0.1 * 120 + 0.9 * (30 + 10 + 20))
+    assert any("as it comes" in note for note in result.notes)
+    with pytest.raises(rt.InputError, match="has storage"):
+        rt.assess(pras([45, 45, 45], storages=[store(1, 1, 1, "B")], **groups), "exact")
+
+
+def test_a_plant_keeps_its_injection_limit_in_every_study(pras):
+    lossy = plant(8, 5, 0, 10, 10, 20, chargeefficiency=0.9)
+    system = pras([90] * 4 + [110] * 4, generators=[generator(100)], generatorstorages=[lossy])
+    assert rt.assess(system, network="copperplate")["EENS"].value == pytest.approx(4 * 5)
+    assert rt.meet_target(system, "EENS", 4, samples=20).value == pytest.approx(4, abs=0.011)
+    assert rt.capacity_credit(system, "S", "efc").value == pytest.approx(5)
 
 
 def test_demand_response_is_a_store_that_starts_full(pras):

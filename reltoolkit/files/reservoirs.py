@@ -1,6 +1,7 @@
-"""Lets a method without chronology study a file whose only stores are reservoirs or demand response.
+"""Uses a plant's inflow as it comes, where a study cannot model its store.
 
-The readers mark those in the storage table's column `kind`.
+That lets a method without chronology take a file whose only stores are reservoirs or demand response, and a copper
+plate one with plants whose limits are on a branch. The readers mark those in the storage table's column `kind`.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import pandas as pd
 from reltoolkit.model.labels import label
 from reltoolkit.model.outage_data import OUTAGE_COLUMNS
 from reltoolkit.model.record import listed
-from reltoolkit.model.system import System
+from reltoolkit.model.system import System, grid_of
 
 RESERVOIR = "reservoir with inflow"
 BESIDE_ITS_INFLOW = "store of a plant"
@@ -19,17 +20,35 @@ BESIDE_ITS_INFLOW = "store of a plant"
 DEMAND_RESPONSE = "load that can wait"
 
 
-class RunOfRiver(NamedTuple):
+class Modelled(NamedTuple):
     system: System
-    note: str
+    notes: list[str]
 
 
-def as_run_of_river(system: System) -> RunOfRiver | None:
-    """The system with each inflow used as it comes, and no storage. None if it has another kind of store, or none."""
+def as_modelled(system: System, models_storage: bool, network: object) -> Modelled:
+    """The system as a study can take it, and what it loses by that."""
+    kinds = _kinds(system)
+    if not models_storage and len(kinds) and kinds.isin([RESERVOIR, BESIDE_ITS_INFLOW, DEMAND_RESPONSE]).all():
+        return _run_of_river(system, kinds.notna(), "The method cannot model storage", "The default method")
+    if isinstance(network, str) and network == "copperplate" and has_plants_behind_branches(system):
+        why = "A copper plate has no branch for a plant's limits"
+        return _run_of_river(system, kinds == BESIDE_ITS_INFLOW, why, "Network 'transport'")
+    return Modelled(system, [])
+
+
+def has_plants_behind_branches(system: System) -> bool:
+    return bool((_kinds(system) == BESIDE_ITS_INFLOW).any())
+
+
+def _kinds(system: System) -> pd.Series:
+    stores = system.tables["storage"] if len(grid_of(system).storage.bus) else pd.DataFrame()
+    return stores["kind"] if "kind" in stores else pd.Series(dtype=str)
+
+
+def _run_of_river(system: System, is_lost: pd.Series, why: str, remedy: str) -> Modelled:
     tables = system.tables
-    stores = tables.pop("storage", pd.DataFrame())
-    if "kind" not in stores or not stores["kind"].isin([RESERVOIR, BESIDE_ITS_INFLOW, DEMAND_RESPONSE]).all():
-        return None
+    stores = tables["storage"][is_lost]
+    tables["storage"] = tables["storage"][~is_lost]
     for _, store in stores.iterrows():
         if store["kind"] == RESERVOIR:
             unit = {"name": store["name"], "bus": store["bus"], "series": store.get("inflow_series")}
@@ -39,13 +58,13 @@ def as_run_of_river(system: System) -> RunOfRiver | None:
             connection = _take(tables, "branches", "from_bus", store["bus"])
             _take(tables, "buses", "bus", store["bus"])
             _add_limited(tables, unit | {"bus": connection["to_bus"]}, connection["rating_mva"], connection)
-    changes = {kind: tables[kind] for kind in ("units", "buses", "branches", "series") if kind in tables}
+    kinds = [kind for kind in ("units", "buses", "branches", "series", "storage") if kind in tables]
+    changed = system.replace(**{kind: None if tables[kind].empty else tables[kind] for kind in kinds})
     note = (
-        f"The method cannot model storage, so nothing is stored in {listed(stores['name'])}, and any inflow is used as "
-        "it comes. That overstates the risk. The default method models them."
+        f"{why}, so nothing is stored in {listed(stores['name'])}, and any inflow is used as it comes. That overstates "
+        f"the risk. {remedy} models them."
     )
-    changed = system.replace(storage=None, **{kind: None if rows.empty else rows for kind, rows in changes.items()})
-    return RunOfRiver(changed, note)
+    return Modelled(changed, [note])
 
 
 def _take(tables: dict[str, pd.DataFrame], kind: str, column: str, bus: object) -> pd.Series:

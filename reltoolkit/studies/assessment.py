@@ -16,7 +16,7 @@ from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.custom import UserEvaluator
 from reltoolkit.evaluators.key_index import STORES
 from reltoolkit.evaluators.store import Stored
-from reltoolkit.files.reservoirs import as_run_of_river
+from reltoolkit.files.reservoirs import as_modelled
 from reltoolkit.interrupts import doing, watched
 from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Findings, Method, Outcome, Problem, SamplingMethod, SearchMethod
@@ -135,18 +135,16 @@ def assess(
     """
     with watched() as watch, Progress(progress, watch) as bar:
         started = time.perf_counter()
-        grid = grid_of(system).with_sharing(sharing).with_dispatch(dispatch)
         method = make_method(method)
-        river = None if method.models_storage else as_run_of_river(system)
-        if river:
-            grid = grid_of(river.system).with_sharing(sharing)
+        modelled = as_modelled(system, method.models_storage, network)
+        grid = grid_of(modelled.system).with_sharing(sharing).with_dispatch(dispatch)
         request = _checked_request(cv, samples, rng, threads, executor)
         if load is None:
             load = "hourly" if lead_time is None else "peak"
 
         doing("Setting up")
         problem, notes = pose(grid, method, network, load, store)
-        notes += [river.note] if river else []
+        notes += modelled.notes
         problem = _with_lead_time(problem, method, lead_time, find_components(grid, "down", down))
         problem = replace(problem, expected_samples=request.expected_samples)
         is_default = isinstance(method, Auto)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError, check_number, unknown
 from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.files.reservoirs import as_modelled
 from reltoolkit.interrupts import doing, stoppable
 from reltoolkit.kernels import Floats
 from reltoolkit.methods.analytic.capacity import FINEST_TICKS
@@ -35,6 +36,7 @@ _ROUNDING = 1e-9
 _EXACTLY, _CLOSELY = 1e-7, 1e-4  # of the nameplate: how near an analytic and a sampled credit are found
 _SLOPE_REACH = 0.05  # of the nameplate, on each side of the credit
 _INTERVAL_TOLERANCE = 0.4  # standard errors
+_NEARLY_ALL = 0.999  # of the nameplate
 _MOST_CREDIT = 64  # times the nameplate
 _CURVE_POINTS = np.linspace(0, 1.5, 7)  # as multiples of the credit
 _SMOOTH = ("EENS", "EPNS", "NEUE")  # The other indices count events, and move in steps.
@@ -117,6 +119,7 @@ def capacity_credit(
     if kind not in ("elcc", "efc"):
         raise unknown("kind", kind, ("elcc", "efc"))
     check_index(index)
+    system, model_notes = as_modelled(system, make_method("auto" if method is None else method).models_storage, network)
     grid = grid_of(system)
     parts = _parts(grid, resource, portfolio)
     if method in (None, "auto"):
@@ -138,7 +141,7 @@ def capacity_credit(
         return _Equation(system, dispatch, kind, base, step).solve(trials, samples)
 
     whole = value(before, added)
-    by_resource, interaction, notes = None, None, whole.notes
+    by_resource, interaction, notes = None, None, [*model_notes, *whole.notes]
     if portfolio:
         first_in = {name: value(before, step) for name, step in parts.items()}
         last_in = {name: value(before + added - step, step) for name, step in parts.items()}
@@ -189,6 +192,9 @@ class _Equation:
         excess = _Excess(trials, self._kind, self._variant)
         mw = _root(excess.relative, self.nameplate, _CLOSELY if trials.is_sampled else _EXACTLY)
         reference = excess.reference
+        is_capped = self._kind == "efc" and mw == self.nameplate and self._is_out_of_reach(trials)
+        if is_capped:
+            mw = _least_enough(excess.relative, self.nameplate, _CLOSELY if trials.is_sampled else _EXACTLY)
         if trials.is_sampled:
             credit, pulls = self._with_error(excess, mw)
         else:
@@ -198,6 +204,14 @@ class _Equation:
         return _Found(
             credit, self.nameplate, pulls, reference.samples, notes, partial(excess.curve, mw, self.nameplate)
         )
+
+    def _is_out_of_reach(self, trials: Trials) -> bool:
+        """Whether the network lets none of the perfect twin's last MW through. Any such size then gives equal risk."""
+        if trials.problem(self._grid).evaluator.capacity_only:
+            return False
+        by_energy = replace(trials, index="EENS")
+        whole, less = (by_energy(self._variant(False, share * self.nameplate)).risk.value for share in (1, _NEARLY_ALL))
+        return less <= whole * (1 + _ROUNDING)
 
     def _prepared(self, trials: Trials, samples: int | None) -> Trials:
         """An importance sampler aims at a variant that fails whenever either side of the equation does."""
@@ -295,6 +309,13 @@ def _root(rising: Callable[[float], float], nameplate: float, tolerance: float) 
     if rising(high) <= _ROUNDING:
         return high
     return float(brentq(rising, 0.0, high, xtol=nameplate * tolerance))
+
+
+def _least_enough(rising: Callable[[float], float], nameplate: float, tolerance: float) -> float:
+    """Where `rising` first reaches zero, on which it stays up to the nameplate."""
+    from scipy.optimize import bisect
+
+    return float(bisect(lambda mw: rising(mw) + _ROUNDING, 0.0, nameplate, xtol=nameplate * tolerance))
 
 
 def _parts(grid: Grid, resource: str | Iterable[str] | Mapping, portfolio: bool) -> dict[str, Floats]:

@@ -18,6 +18,7 @@ import pandas as pd
 from reltoolkit.errors import InputError, check_number, unknown
 from reltoolkit.evaluators import make_evaluator
 from reltoolkit.evaluators.custom import UserEvaluator
+from reltoolkit.files.reservoirs import as_modelled, has_plants_behind_branches
 from reltoolkit.interrupts import doing, stoppable, watched
 from reltoolkit.methods.analytic.exact import Exact
 from reltoolkit.methods.auto import Auto
@@ -58,7 +59,7 @@ def meet_target(
     *,
     bus: str | int | None = None,
     method: str | Method | None = None,
-    network: str | UserEvaluator = "copperplate",
+    network: str | UserEvaluator | None = None,
     load: str = "hourly",
     dispatch: str | None = None,
     samples: int | None = None,
@@ -91,7 +92,7 @@ def meet_target(
         The default is ``"exact"`` on a copper plate and ``"failure-modes"`` on a network. With storage, and for
         LOLE_DAYS and LOLC, it is ``"sequential"``; or ``"look-back"``, on a network or for a very strict target.
     network, load, dispatch, rng, threads
-        As for `assess`, but the default network is the copper plate.
+        As for `assess`, but the default network is the copper plate, unless a PRAS file has plants that need a network.
     samples : int, optional
         Of each trial. The default gives the index to 3% at the answer, or as near to that as some seconds allow.
 
@@ -123,13 +124,16 @@ def meet_target(
     2683.63 MW
     """
     with watched() as watch, Progress(None, watch):
+        chosen = make_method("auto" if method is None else method)
+        if network is None and not has_plants_behind_branches(system):
+            network = "copperplate"
+        system, model_notes = as_modelled(system, chosen.models_storage, network)
         grid = grid_of(system).with_dispatch(dispatch)
         check_index(index)
         target = check_number("target", target, above=True)
         samples = check_samples(samples)
         on_a_network = not make_evaluator(grid, network).capacity_only
         lever = _lever(system, by, bus, dispatch, on_a_network)
-        chosen = make_method("auto" if method is None else method)
         is_default = isinstance(chosen, Auto)
         if is_default:
             chosen = _default_method(pose(grid, chosen, network, load, False)[0], index)
@@ -145,7 +149,7 @@ def meet_target(
 
         mw = lever.sign * found.high + 0.0
         short, met = search[found.low], search[found.high]
-        notes = [*_doubts(search, found), *(met if met.lolp else short).notes, *lever.notes]
+        notes = [*_doubts(search, found), *model_notes, *(met if met.lolp else short).notes, *lever.notes]
         return Target(
             mw,
             (upper - lower) / (2 * Z95),

@@ -103,8 +103,8 @@ def _add_plant_on_its_own_bus(parts: Parts, asset: Asset) -> None:
     }
     parts.branches.append(connection | outage_data(parts, asset))
     parts.note(
-        "these generator-storages have a bus of their own, behind a branch with their grid limits and outages, which "
-        "network 'copperplate' would ignore. Unlike in PRAS, they go on storing their inflow during an outage",
+        "these generator-storages have a bus of their own, behind a branch with their grid limits and outages. "
+        "Unlike in PRAS, they go on storing their inflow during an outage",
         asset.name,
     )
 
