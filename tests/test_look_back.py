@@ -118,3 +118,19 @@ def test_events_and_neue_by_hand():
         ("energy_mwh", 1): 1, ("energy_mwh", 2): 1, ("energy_mwh", 20): 1,
     }  # fmt: skip
     assert result["NEUE"].value == pytest.approx(1e6 * 48.5 / 448.5)
+
+
+def test_stores_that_cure_everything_give_a_bound_below_the_risk_without_them(rts79):
+    light = rts79.scaled(load=0.8)
+    system = light.with_storage("B", bus=13, power_mw=2500, energy_mwh=100_000)
+    lole = rt.assess(system, "look-back", network="copperplate", samples=4000, rng=1)["LOLE"]
+    assert lole.kind == "unobserved"
+    assert 0 < lole.upper < 0.1 * rt.assess(light, "exact")["LOLE"].value
+
+
+def test_lole_daily_says_when_the_risk_comes_after_the_peak():
+    units = {"name": ["G", "PV"], "capacity_mw": 100, "forced_outage_rate": [0.1, 0], "series": [None, "sun"]}
+    noon = np.arange(24) == 12
+    system = rt.System(pd.DataFrame(units), load=80 + 10 * noon, series=pd.DataFrame({"sun": 1.0 * noon}))
+    assert any("riskiest hours give 0.1 days" in note for note in rt.assess(system).notes)
+    assert not any("riskiest" in note for note in rt.assess(system.without("PV")).notes)

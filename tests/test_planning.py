@@ -352,3 +352,10 @@ def test_a_plant_behind_a_bottleneck_is_worth_no_more_than_gets_through(index, l
     system = rt.System(units, None, pd.DataFrame(line), pd.DataFrame({"town": [170]}))
     credit = rt.capacity_credit(system, "P", "efc", index=index, network="transport", method="enumeration")
     assert credit.value == pytest.approx(least_mw, abs=1e-3)
+
+
+@pytest.mark.parametrize(("index", "words"), [("LOLH", "called LOLE"), ("EUE", "called EENS"), ("LOLC", "has none")])
+def test_an_index_that_is_not_to_be_had_says_why(index, words):
+    system = rt.System(pd.DataFrame({"name": ["G"], "capacity_mw": 9, "mttf_h": 90, "mttr_h": 9}), load=[5])
+    with pytest.raises(rt.InputError, match=words):
+        rt.meet_target(system, index, 1)

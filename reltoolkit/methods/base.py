@@ -77,7 +77,7 @@ class Problem:
             raise InputError(
                 f"method: it follows the system through time, and there are no transition rates for "
                 f"{some(self.without_rates)}. Give mttr_h (and derated_mttr_h)"
-                + ("." if self.lead_time else ", or use 'monte-carlo'.")
+                + ("." if self.lead_time or len(self.grid.storage.bus) else ", or use 'monte-carlo'.")
             )
 
     def frequency_notes(self) -> list[str]:

@@ -120,7 +120,7 @@ def check_storage(table: Table, buses: Collection[str] | None, taken: Collection
     """The stores' resolved outage data. A store without any never fails."""
     table.require()
     _check_bus_column(table, buses)
-    for column in ("power_mw", "energy_mwh", "efficiency", "charge_mw", "count"):
+    for column in ("power_mw", "efficiency", "charge_mw", "count"):
         table.column(column)
     table.refuse(table.column("initial_mwh") > table.column("energy_mwh"), "initial_mwh", "it exceeds energy_mwh")
     has_series = np.array([bool(name) for name in table.labels("inflow_series", blank=True)])
@@ -140,6 +140,7 @@ def dispatch_rule(storage: Table | None, record: Record) -> str:
         return DISPATCHES[0]
     cells = storage.labels("dispatch", blank=True)
     rules = [normal(cell).replace("_", "-") for cell in cells]
+    rules = ["time-to-go" if rule == "ttg" else rule for rule in rules]
     if not any(get_close_matches(rule, DISPATCHES) for rule in set(rules)):
         if any(cells):  # It may be the user's own column.
             record.note_once(

@@ -36,9 +36,10 @@ MOSTLY_SHORT = 0.5
 """Beyond this LOLP interruptions merge, and LOLF falls as the system gets worse."""
 
 _LEAST_EXPECTED = 10_000  # samples, for a sampler that trains before their number is chosen
+_OUR_NAMES = {"LOLH": "LOLE", "EUE": "EENS", "ENS": "EENS", "EEU": "EENS", "LOLEV": "LOLF"}
 _WHERE_TO_GET = {
     "LOLE_DAYS": "Use 'sequential'.",
-    "LOLC": "It takes a damage table, and 'sequential'.",
+    "LOLC": "Use 'sequential'.",
     "LOLF": "It takes mttr_h for every component, and a method such as 'exact' or 'sequential'.",
     "LOLE_DAILY": "It comes from 'exact', for an hourly load of whole days. Otherwise use LOLE_DAYS.",
 }
@@ -78,6 +79,8 @@ class Trials:
         return isinstance(self.method, SamplingMethod)
 
     def problem(self, grid: Grid) -> Problem:
+        if self.index == "LOLC" and grid.damage is None:
+            raise InputError("index: LOLC needs a damage table, and the system has none.")
         problem, _ = pose(grid, self.method, self.network, self.load, True)
         return replace(problem, expected_samples=max(self.samples, _LEAST_EXPECTED))
 
@@ -152,8 +155,10 @@ def check_index(index: str) -> None:
     if isinstance(index, str) and index in RATIOS:
         raise InputError(
             f"index: {index} is a ratio of two indices that both fall as capacity rises, so it may move either way. "
-            f"Choose from: {', '.join(INDICES)}."
+            f"For other tools' LOLD, in days, use LOLE_DAYS. Choose from: {', '.join(INDICES)}."
         )
+    if isinstance(index, str) and index.upper() in _OUR_NAMES:
+        raise InputError(f"index: {index} is called {_OUR_NAMES[index.upper()]} here.")
     if not isinstance(index, str) or index not in INDICES:
         raise unknown("index", index, INDICES)
 

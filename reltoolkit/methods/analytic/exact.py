@@ -38,6 +38,7 @@ from reltoolkit.results.estimate import Estimate
 from reltoolkit.results.indices import ENTRIES, LOSS, POWER, standard_indices
 from reltoolkit.results.scenarios import exact_scenarios
 
+_OFF_PEAK = 1.5  # times LOLE_DAILY, beyond which the other hours are worth a note
 _QUADRATURE_NODES = 10  # twice those of an enumeration, since a node costs only a capacity table
 
 
@@ -126,6 +127,7 @@ class Exact(AnalyticMethod):
         indices = standard_indices(estimates, problem.period_h)
         if timeline.span % 24 == 0:
             indices["LOLE_DAILY"] = _daily_lole(hourly[LOSS], timeline, kind)
+            notes += _off_peak_notes(hourly[LOSS], timeline, indices["LOLE_DAILY"])
         if self.well_being:
             indices |= _well_being(units, timeline, forecast, means[LOSS], kind)
         risks: Risks = partial(map, supply.risk) if supply.rates is None else supply.rates.risks
@@ -166,6 +168,17 @@ def _daily_lole(hourly_lolp: Floats, timeline: Timeline, kind: str) -> Estimate:
     peaks = timeline.daily_peak_hours
     days = timeline.span * hourly_lolp[peaks] @ timeline.weight[peaks]
     return Estimate(float(days), 0.0, f"d/{timeline.span // 24} d", kind)
+
+
+def _off_peak_notes(hourly_lolp: Floats, timeline: Timeline, at_peaks: Estimate) -> list[str]:
+    """With solar, the riskiest hour of a day may come long after its peak."""
+    days = timeline.span * hourly_lolp.reshape(-1, 24).max(axis=1) @ timeline.weight[::24]
+    if days <= _OFF_PEAK * at_peaks.value:
+        return []
+    return [
+        f"LOLE_DAILY looks at each day's peak load, and misses much of the risk: the riskiest hours give {days:.3g} "
+        "days. For a standard in days, use LOLE_DAYS."
+    ]
 
 
 def _well_being(

@@ -127,7 +127,7 @@ class DaySampler(WeightedSampler):
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         known, days = self._draw_moments(rng, size)  # step 1
-        tallies = []
+        tallies: list[Tally] = []
         while not tallies or len(days.opens):
             known = widened(rng, self._rates, known, *self._time_around(days))  # step 2
             tally, needs_past, needs_future = self._simulate(known, days)  # steps 3 to 5
@@ -194,6 +194,11 @@ class DaySampler(WeightedSampler):
         lost_h = entry.totals[:, LOSS, 0]
         record_weights(entry.tally, DAY * per_hour[entry.years], lost_h * per_hour[entry.years])
         return entry.tally
+
+    def weight_of_unseen(self, tally: Tally) -> float:
+        """Where the stores have cured all that was drawn, what they might not cure is a shortage like those."""
+        typical = super().weight_of_unseen(tally)
+        return typical if tally.failures else min(typical, self._aim.weight_of_a_shortage)
 
     def _unseen(self, tally: Tally) -> Floats:
         """What the modes leave out is taken to be the same share of the risk with storage as without."""

@@ -34,6 +34,7 @@ class ShortageAim:
         self.surveys: list[Survey] = []
         self._mixtures: list[ModeMixture] = []
         self.evaluations = 0
+        self.weight_of_a_shortage = math.inf  # f / g, typically, if a pilot has seen some
 
         storage = problem.grid.storage
         self._add(_with_stores_as_units(problem, np.zeros(len(storage.bus))), rng)
@@ -57,7 +58,10 @@ class ShortageAim:
         still_short = never_empty.evaluator.curtailment(replace(short, grid=never_empty.grid)) > 0
         self.evaluations += len(states) + len(short)
         weight = 1 / mixture.weigh(short).density
-        return float(weight @ still_short / weight.sum()) if len(short) else 1.0
+        if not len(short):
+            return 1.0
+        self.weight_of_a_shortage = 2 * float(weight @ weight / weight.sum())  # A second aim may take half the draws.
+        return float(weight @ still_short / weight.sum())
 
     @property
     def least_density(self) -> float:
