@@ -20,5 +20,5 @@ step 6   years.py and ledger.py, which add up with totals.py and price with wort
 
 markov.py makes one transition of the system. From those, paths.py builds the paths through a lead time, and stays.py
 the forward and backward walks. path_pool.py holds more paths than fit in memory. outward.py grows histories around
-one moment, for rare_events/look_back.py.
+one moment, for "look-back".
 """
