@@ -14,7 +14,7 @@ from reltoolkit.methods.base import Method, Problem
 from reltoolkit.methods.chronological.sequential import Sequential
 from reltoolkit.methods.drawing import draw_states, relevant
 from reltoolkit.methods.rare_events.failure_modes import FailureModes
-from reltoolkit.methods.rare_events.look_back import LookBack, stores_fill_quickly
+from reltoolkit.methods.rare_events.look_back import LookBack, has_steady_outages, stores_fill_quickly
 from reltoolkit.methods.sampling.monte_carlo import MonteCarlo
 
 _COMMON = 0.01  # the LOLP above which plain sampling is as quick as any
@@ -50,9 +50,9 @@ class Auto(Method):
 
 
 def _for_storage(problem: Problem) -> tuple[Method, str]:
-    probability = relevant(problem, problem.grid.outages.probability)
-    if len(problem.weathered) or problem.without_rates or not probability.any():
+    if not has_steady_outages(problem):
         return Sequential(), "storage needs chronology"
+    probability = relevant(problem, problem.grid.outages.probability)
     evaluator = problem.evaluator if problem.evaluator.linear else CopperPlate(problem.grid)
     pilot = draw_states(problem, np.random.default_rng(0), _STORAGE_PILOT, probability)
     if np.count_nonzero(evaluator.curtailment(pilot)) >= _COMMON * _STORAGE_PILOT:

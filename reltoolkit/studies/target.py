@@ -25,9 +25,8 @@ from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import FEW_FAILURES, Method, Problem
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.chronological.sequential import Sequential
-from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.rare_events.failure_modes import FailureModes
-from reltoolkit.methods.rare_events.look_back import LookBack, stores_fill_quickly
+from reltoolkit.methods.rare_events.look_back import LookBack, has_steady_outages, stores_fill_quickly
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.estimate import Estimate, rescaled
 from reltoolkit.results.planning import Z95, Target, curve_table
@@ -292,9 +291,7 @@ def _default_method(problem: Problem, index: str) -> Method:
 
 
 def _can_look_back(problem: Problem) -> bool:
-    is_modelled = (LookBack.models_weather or not len(problem.weathered)) and not problem.without_rates
-    can_fail = bool(relevant(problem, problem.grid.outages.probability).any())
-    return is_modelled and can_fail and (not len(problem.grid.storage.bus) or stores_fill_quickly(problem))
+    return has_steady_outages(problem) and (not len(problem.grid.storage.bus) or stores_fill_quickly(problem))
 
 
 def _kind(risk: Estimate) -> str:

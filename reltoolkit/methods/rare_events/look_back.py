@@ -32,6 +32,7 @@ from reltoolkit.methods.chronological.outward import Known, widened
 from reltoolkit.methods.chronological.segments import Segments, Years, chunks_of, cut, days_in_memory
 from reltoolkit.methods.chronological.storage import StorageRun, run_storage, storage_notes
 from reltoolkit.methods.chronological.years import to_one_digit
+from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.rare_events.shortage_aim import ShortageAim
 from reltoolkit.methods.rare_events.weights import WeightedSampler, record_weights
 from reltoolkit.results.estimate import Estimate
@@ -214,6 +215,12 @@ class DaySampler(WeightedSampler):
         findings.tables |= self._ledger.tables(tally)
         findings.notes += storage_notes(self.problem)
         return findings
+
+
+def has_steady_outages(problem: Problem) -> bool:
+    """Whether something can fail, and all at known rates that follow no series. Looking back needs that."""
+    can_fail = bool(relevant(problem, problem.grid.outages.probability).any())
+    return can_fail and not problem.without_rates and not len(problem.weathered)
 
 
 def stores_fill_quickly(problem: Problem) -> bool:
