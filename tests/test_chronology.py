@@ -167,3 +167,27 @@ def test_memory_does_not_grow_with_the_years(rts79):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+@pytest.mark.parametrize("network", ["copperplate", "dc"])
+def test_without_details_the_same_years_give_the_same_indices(rts79, network):
+    whole, brief = (
+        rt.assess(
+            rts79, rt.Sequential(details=details, keep_years=True, log_year=0), network=network, samples=60, rng=3
+        )
+        for details in (True, False)
+    )
+    assert set(whole) - set(brief) == {"LOLC", "IEAR"}
+    for name in brief:
+        assert (brief[name].value, brief[name].std_error) == pytest.approx((whole[name].value, whole[name].std_error))
+    assert {"by_month", "events", "ranking"} <= set(whole.tables) - set(brief.tables)
+    assert ("by_bus" in brief.tables) == (network == "dc")
+    for table in ("years", "interruptions"):
+        shared = brief.table(table).columns
+        assert len(shared) == len(whole.table(table).columns) - 1  # the cost
+        pd.testing.assert_frame_equal(brief.table(table), whole.table(table)[shared])
+
+
+def test_details_is_true_or_false():
+    with pytest.raises(rt.InputError, match="details must be True or False, not 'no'"):
+        rt.Sequential(details="no")

@@ -36,6 +36,22 @@ class CopperPlate(Evaluator):
         return OperatingPoint(curtailment, supply[0] * (demand.sum() - curtailment.sum()) / (supply.sum() or 1.0))
 
 
+class WholePlate(CopperPlate):
+    """A copper plate that gives the system's curtailment alone, which is quicker."""
+
+    by_bus = False
+
+    @property
+    def places(self) -> int:
+        return 1
+
+    def shed(self, states: States) -> Shedding:
+        checkpoint(solved=len(states))
+        deficit_mw = states.timeline.total_mw[states.hour] - states.capacity_mw()
+        failed = np.flatnonzero(deficit_mw > LOSS_OF_LOAD_MW)
+        return Shedding(failed, deficit_mw[failed, None])
+
+
 @kernel
 def _shed(capacity: Floats, hour: Ints, load: Floats, scale: Floats, shape: Floats, order: Ints) -> tuple[Ints, Floats]:
     failed, count = np.empty(len(hour) + 1, np.int64), 0

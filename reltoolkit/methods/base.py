@@ -34,6 +34,7 @@ class Problem:
     store: type[KeyIndex] = HashTable
     down: tuple[int, ...] = ()  # the components that are out at the start of the lead time
     expected_samples: float = math.inf  # roughly, so that training with a slow evaluator can keep in proportion
+    details: bool = True  # If not, only the system's loss of load is wanted: a method may skip its costs and tables.
 
     @property
     def period_h(self) -> float:

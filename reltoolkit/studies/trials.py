@@ -82,7 +82,7 @@ class Trials:
         if self.index == "LOLC" and grid.damage is None:
             raise InputError("index: LOLC needs a damage table, and the system has none.")
         problem, _ = pose(grid, self.method, self.network, self.load, True)
-        return replace(problem, expected_samples=max(self.samples, _LEAST_EXPECTED))
+        return replace(problem, expected_samples=max(self.samples, _LEAST_EXPECTED), details=self.index == "LOLC")
 
     def sampler(self, grid: Grid) -> Sampler:
         assert isinstance(self.method, SamplingMethod)

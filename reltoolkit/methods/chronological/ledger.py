@@ -41,6 +41,15 @@ class Losses:
         joined[1:] = (year[1:] == year[:-1]) & (begin[1:] == end[:-1])
         return joined
 
+    @cached_property
+    def first(self) -> Ints:
+        """Interruption i is made of the segments ``first[i]:first[i + 1]``."""
+        return np.append(np.flatnonzero(~self.joined), len(self.joined))
+
+    @cached_property
+    def profile(self) -> Profile:
+        return Profile(self.segments.begin, self.segments.end, self.mw[:, 0].copy())
+
 
 class Stretches(NamedTuple):
     """For each simulated year, the time that is scored, and the share of a period's totals that it stands for."""
@@ -76,19 +85,18 @@ class Ledger:
         self._group = group
         self._cells = calendar_cells(problem.timeline)
         self._day = days_of(problem.timeline)
+        self.damage = problem.grid.damage if problem.details else None
 
     def add_up(self, losses: Losses, scored: Stretches) -> Entry:
         problem = self._problem
-        states, year, begin, end = losses.segments
+        _, year, begin, end = losses.segments
         joined = losses.joined
         is_scored = (begin >= scored.opens[year]) & (begin < scored.closes[year])  # and not in the margins
         found = np.ones(len(year)) if losses.weight is None else losses.weight
         counts = np.where(is_scored, found, 0.0)
         hours = (end - begin) * counts
-        profile = Profile(begin, end, losses.mw[:, 0].copy())
-        first = np.append(np.flatnonzero(~joined), len(joined))  # of each interruption's segments
-        cost = self._costs(profile, first, scored, year)
-        n_measures = COST if problem.grid.damage is None else COST + 1
+        cost = self._costs(losses, scored)
+        n_measures = COST if self.damage is None else COST + 1
         lost_years, yearly = totals(year, joined, counts, hours, cost * found, losses.mw, n_measures)
 
         # A Tally holds the hourly means of each replicate.
@@ -96,38 +104,48 @@ class Ledger:
         if self._group > 1:
             means = pooled(means, lost_years // self._group)
         tally = Tally.of(means, 0, losses.evaluations)
-        if problem.grid.damage is not None:
+        if self.damage is not None:
             tally.extras["cost and power"] = tails.fourth_powers(means[:, COST, 0], means[:, POWER, 0])
 
         # The other sums are of totals for the period.
-        replicate = year // self._group
-        weight = scored.weight[year]
-        hours_lost = hours * weight
+        in_period = counts * scored.weight[year]
         hour_of_period = np.clip(begin.astype(np.int64) - self._horizon.opens, 0, len(self._cells) - 1)
-        tally.extras["calendar"] = calendar_sums(self._cells, replicate, hour_of_period, hours_lost, profile.mw)
-        events = first[:-1]
-        tally.extras["events"] = event_sums(replicate[events], (counts * weight)[events], interruptions(first, profile))
-        if problem.timeline.scenarios:
-            sums = scenario_sums(problem.timeline, replicate, states.hour, hours_lost, profile.mw)
-            tally.extras["by scenario"] = sums
         if losses.weight is None:  # Otherwise another interruption of the same day may have been missed.
-            tally.extras["days"] = day_sums(replicate, year, self._day[hour_of_period], counts * weight)
-        if self._has_ranking:
-            tally.extras["blame"] = blame(states, hours_lost * profile.mw / problem.period_h, replicate)
+            tally.extras["days"] = day_sums(year // self._group, year, self._day[hour_of_period], in_period)
+        if problem.details:
+            tally.extras |= self._sums_for_tables(losses, in_period, hour_of_period)
         return Entry(tally, lost_years, yearly, hours, cost)
+
+    def _sums_for_tables(self, losses: Losses, weight: Floats, hour_of_period: Ints) -> dict[str, Floats]:
+        """Each segment counts `weight` times in its replicate's period."""
+        timeline = self._problem.timeline
+        states, year, begin, end = losses.segments
+        replicate = year // self._group
+        hours_lost = (end - begin) * weight
+        mw = losses.profile.mw
+        events = losses.first[:-1]
+        sums = {
+            "calendar": calendar_sums(self._cells, replicate, hour_of_period, hours_lost, mw),
+            "events": event_sums(replicate[events], weight[events], interruptions(losses.first, losses.profile)),
+        }
+        if timeline.scenarios:
+            sums["by scenario"] = scenario_sums(timeline, replicate, states.hour, hours_lost, mw)
+        if self._has_ranking:
+            sums["blame"] = blame(states, hours_lost * mw / self._problem.period_h, replicate)
+        return sums
 
     @property
     def _has_ranking(self) -> bool:
         """With storage, a component's past outages matter too. In weather, they come with the others'."""
         return not len(self._problem.grid.storage.bus) and not len(self._problem.weathered)
 
-    def _costs(self, profile: Profile, first: Ints, scored: Stretches, year: Ints) -> Floats:
-        damage = self._problem.grid.damage
-        cost = np.zeros(len(year))
-        if damage is not None:
-            its_year = year[first[:-1]]
-            opens, closes = scored.opens[its_year], scored.closes[its_year]
-            cost[first[:-1]] = interruption_costs(damage, first, profile, opens, closes)
+    def _costs(self, losses: Losses, scored: Stretches) -> Floats:
+        cost = np.zeros(len(losses.mw))
+        if self.damage is not None:
+            events = losses.first[:-1]
+            year = losses.segments.year[events]
+            opens, closes = scored.opens[year], scored.closes[year]
+            cost[events] = interruption_costs(self.damage, losses.first, losses.profile, opens, closes)
         return cost
 
     def completed(self, indices: dict[str, Estimate], tally: Tally) -> dict[str, Estimate]:
@@ -148,6 +166,8 @@ class Ledger:
         return Estimate(mean, math.sqrt(variance), unit)
 
     def tables(self, tally: Tally) -> dict[str, TableMaker]:
+        if not self._problem.details:
+            return {}
         timeline = self._problem.timeline
         tables = sampled_calendar(timeline, tally.extras["calendar"], tally.replicates)
         tables |= sampled_events(timeline.period_h, tally.extras["events"], tally.replicates)

@@ -15,7 +15,7 @@ file of its own.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -66,6 +66,9 @@ class Sequential(YearlyMethod):
         Keep each year's totals, for the tables ``years`` and ``quantiles``.
     log_year : int, optional
         The year, counted from 0, to list in the tables ``interruptions`` and ``curtailment``.
+    details : bool, default True
+        False leaves out the costs, the calendar, the events, the scenarios, the ranking and a copper plate's buses.
+        The other indices stay the same, and come sooner.
 
     References
     ----------
@@ -87,6 +90,7 @@ class Sequential(YearlyMethod):
     up: Distribution = None
     down: Distribution = None
     variates: str = "independent"
+    details: bool = True
 
     name = "sequential"
     models_weather = True
@@ -95,9 +99,11 @@ class Sequential(YearlyMethod):
         super().__post_init__()
         if self.variates not in YEARS_A_GROUP:
             raise unknown("variates", self.variates, YEARS_A_GROUP)
+        if not isinstance(self.details, bool | np.bool_):
+            raise InputError(f"details must be True or False, not {self.details!r}.")
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
-        return DurationSampler(problem, self)
+        return DurationSampler(problem if self.details else replace(problem, details=False), self)
 
 
 def simulate_years(sampler: YearSampler, rng: np.random.Generator, n_years: int, years_done: int) -> Tally:

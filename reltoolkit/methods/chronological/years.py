@@ -1,12 +1,13 @@
 """What the methods that simulate whole years have in common: the yearly totals, the tables, the batch sizes."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from reltoolkit.errors import check_count
+from reltoolkit.evaluators.copperplate import CopperPlate, WholePlate
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, SamplingMethod
 from reltoolkit.methods.chronological.histories import Histories, horizon_of
@@ -53,6 +54,8 @@ class YearSampler(MeanSampler):
     years_a_replicate = 1
 
     def __init__(self, problem: Problem, keep_years: bool = False, log_year: int | None = None) -> None:
+        if not problem.details and isinstance(problem.evaluator, CopperPlate):
+            problem = replace(problem, evaluator=WholePlate(problem.grid))
         super().__init__(problem)
         self.keep_years = keep_years
         self.log_year = log_year
@@ -136,7 +139,7 @@ class YearSampler(MeanSampler):
             findings.notes.append(f"The run ended before year {self.log_year}, so there is no log of it.")
         elif self.log_year is not None:
             log = [np.zeros((0, 5)), *tally.records["log"]]
-            findings.tables["interruptions"] = partial(interruptions_table, log, self.problem.grid.damage is not None)
+            findings.tables["interruptions"] = partial(interruptions_table, log, self._ledger.damage is not None)
             findings.tables["curtailment"] = partial(profile_table, log)
         return findings
 
