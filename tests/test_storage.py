@@ -9,6 +9,8 @@ from scipy.optimize import linprog
 from storage_judge import random_network, simulate
 
 import reltoolkit as rt
+from reltoolkit.evaluators.base import BusEvaluator
+from reltoolkit.methods.chronological import ahead
 
 
 def firm(load, *stores, **tables):
@@ -141,3 +143,34 @@ def test_nor_does_one_of_several_that_fill_between_shortages(columns, rts79):
     system = system.replace(storage=system.tables["storage"].eval("charge_mw = power_mw").eval("initial_mwh = 200"))
     options = {"samples": 2000, "rng": 1, "dispatch": "time-to-go"}
     assert (np.diff(list(eens_as_the_first_store_grows(system, columns, **options))) < 1e-6).all()
+
+
+def behind_a_tight_line(n_stores, dispatch):
+    """The line leaves the stores about 1 MW to charge from, so they need the network in almost every hour."""
+    units = pd.DataFrame({"name": list("ABCD"), "bus": "a", "capacity_mw": 50, "mttf_h": 200, "mttr_h": 20})
+    buses = pd.DataFrame({"bus": ["a", "b"], "peak_load_mw": [50, 50]})
+    line = {"name": ["L"], "from_bus": "a", "to_bus": "b", "x_pu": 0.1, "rating_mva": 50.5, "mttf_h": 500, "mttr_h": 3}
+    stores = {"name": ["S", "T"], "bus": "b", "power_mw": [50, 10], "energy_mwh": [200, 100], "dispatch": dispatch}
+    load_mw = 100 - 2 * np.random.default_rng(0).random(1000)
+    storage = pd.DataFrame(stores)[:n_stores]
+    return rt.System(units, load=load_mw, buses=buses, branches=pd.DataFrame(line), storage=storage)
+
+
+@pytest.mark.parametrize(("n_stores", "dispatch"), [(1, "table"), (2, "table"), (2, "time-to-go")])
+def test_settling_ahead_changes_nothing_but_the_calls_of_the_network(n_stores, dispatch, monkeypatch):
+    system = behind_a_tight_line(n_stores, dispatch)
+    calls = []
+    shed = BusEvaluator.shed
+    monkeypatch.setattr(BusEvaluator, "shed", lambda *arguments: calls.append(1) or shed(*arguments))
+
+    def study():
+        calls.clear()
+        result = rt.assess(system, rt.Sequential(keep_years=True), samples=3, rng=1, threads=1)
+        return result.table("years"), len(calls)
+
+    years, n_calls = study()
+    monkeypatch.setattr(ahead, "_FEWEST_AHEAD", 10**9)
+    years_by_waiting, n_calls_by_waiting = study()
+    assert years["EENS"].sum() > 0
+    pd.testing.assert_frame_equal(years, years_by_waiting, rtol=1e-9)
+    assert n_calls < n_calls_by_waiting / 3

@@ -39,6 +39,11 @@ class Offers(NamedTuple):
     turn: Ints
 
 
+def offers_in(moment: Moment, rows: Ints) -> list[Offers]:
+    """What the stores could give, and what they could take."""
+    return [Offers(moment.offer[rows, way], moment.turn[rows, way]) for way in (GIVE, TAKE)]
+
+
 def settle(evaluator: Evaluator, states: States, is_short: Bools, give: Offers, take: Offers) -> tuple[Floats, int]:
     """The stores' power [state, store], with discharge positive, and the evaluations spent."""
     search = _Search(evaluator, states, give.mw.copy())
@@ -53,15 +58,16 @@ def settle(evaluator: Evaluator, states: States, is_short: Bools, give: Offers, 
 
 
 def follows_the_copper_plate(
-    evaluator: Evaluator, dispatched: States, is_short: Bools, spare_mw: Floats
+    evaluator: Evaluator, states: States, course: Course, segments: Ints, power: Floats
 ) -> tuple[Bools, int]:
-    """Which states need no search, and the evaluations spent. Their stores are `dispatched` as on a copper plate."""
-    assert dispatched.storage_mw is not None
+    """Which `segments` need no search, and the evaluations spent. A copper plate would give their stores `power`."""
+    spare_mw = course.spare_mw[segments]
     # Losses always tell a network from a copper plate, and so does a shortage beside spare capacity.
-    rows = np.flatnonzero((is_short == (spare_mw < 0)) & evaluator.linear)
-    plate_sheds_mw = np.maximum(-spare_mw[rows] - dispatched.storage_mw[rows].sum(axis=1), 0.0)
-    follows = np.zeros(len(dispatched), bool)
-    follows[rows] = evaluator.curtailment(dispatched.take(rows)) - plate_sheds_mw <= _SETTLED_MW
+    rows = np.flatnonzero((course.is_short[segments] == (spare_mw < 0)) & evaluator.linear)
+    plate_sheds_mw = np.maximum(-spare_mw[rows] - power[rows].sum(axis=1), 0.0)
+    dispatched = replace(states.take(segments[rows]), storage_mw=power[rows])
+    follows = np.zeros(len(segments), bool)
+    follows[rows] = evaluator.curtailment(dispatched) - plate_sheds_mw <= _SETTLED_MW
     return follows, len(rows)
 
 
@@ -76,26 +82,25 @@ class Network:
         self._needs_search = np.zeros(len(progress.waiting), bool)
         self.evaluations = 0
 
-    def answer(self) -> None:
-        """Some of them, at least."""
+    def answer(self) -> Ints:
+        """Some of them, at least. The years that may go on."""
         course, progress, moment = self._course, self._progress, self._moment
-        years = np.flatnonzero(progress.waiting & ~self._needs_search)
-        rows = progress.segment[years]
-        dispatched = replace(self._states.take(rows), storage_mw=moment.power[years])
+        waited = progress.waiting.copy()
+        years = np.flatnonzero(waited & ~self._needs_search)
         follows, spent = follows_the_copper_plate(
-            self._evaluator, dispatched, course.is_short[rows], course.spare_mw[rows]
+            self._evaluator, self._states, course, progress.segment[years], moment.power[years]
         )
         self._let_go(years[follows], spent)
         self._needs_search[years[~follows]] = True
 
         years = np.flatnonzero(self._needs_search)
         if len(years) >= np.count_nonzero(follows):
-            rows = progress.segment[years]
-            give, take = (Offers(moment.offer[years, way], moment.turn[years, way]) for way in (GIVE, TAKE))
+            segments = progress.segment[years]
             moment.power[years], spent = settle(
-                self._evaluator, self._states.take(rows), course.is_short[rows], give, take
+                self._evaluator, self._states.take(segments), course.is_short[segments], *offers_in(moment, years)
             )
             self._let_go(years, spent)
+        return np.flatnonzero(waited & ~progress.waiting)
 
     def _let_go(self, years: Ints, evaluations: int) -> None:
         self._progress.answered[years] = True

@@ -3,10 +3,12 @@
 A store discharges only to lessen a loss of load, and charges whenever that sheds no more. What flows in by itself is
 kept until the store is full. One that is out keeps its energy, and can neither give nor take.
 
-1. Take each year forward, segment by segment. Offer what the stores could give if it is short, and could take.
+1. Take each year forward, segment by segment. Offer what the stores could give if it is short, and could take
+   (offers.py).
 2. Put the stores in turn (turns.py).
 3. On a copper plate, the shortage or the surplus says how much of the offers is used. On a network, the year waits
-   there, and the offers of all waiting years are settled in one batch (settling.py).
+   there, and the offers of all waiting years are settled in one batch (settling.py). A year that keeps waiting has its
+   next segments settled with it (ahead.py).
 4. Run the stores at that power until the segment ends, one of them is empty or full, or their turns change.
 
 A store starts empty. One with an initial charge is idle until the period opens, and starts there with that.
@@ -20,7 +22,9 @@ from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
 from reltoolkit.methods.base import Problem, some
+from reltoolkit.methods.chronological.ahead import Answers, Foresight, recall
 from reltoolkit.methods.chronological.histories import MAX_WARM_UP_H, Horizon, filling_h
+from reltoolkit.methods.chronological.offers import propose
 from reltoolkit.methods.chronological.segments import Segments
 from reltoolkit.methods.chronological.settling import Network
 from reltoolkit.methods.chronological.storage_arrays import (
@@ -38,7 +42,7 @@ from reltoolkit.methods.chronological.storage_arrays import (
     note_shortage,
     with_more_room,
 )
-from reltoolkit.methods.chronological.turns import NO_TURN, hours_to_a_meeting, number_turns, take_turns
+from reltoolkit.methods.chronological.turns import hours_to_a_meeting
 from reltoolkit.model.grid import Storage
 
 _FULL_OR_EMPTY = 1e-9  # A store within this share of either is put there, so rounding leaves no sliver to run on.
@@ -64,15 +68,16 @@ def run_storage(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> S
     moment = new_moment(len(progress.segment), len(storage.bus))
     shortages = new_shortages(int(np.count_nonzero(course.is_short)), len(storage.bus))
     network = Network(evaluator, states, course, progress, moment)
+    foresight = Foresight(evaluator, states, course, progress)
     while True:
         checkpoint()
-        if not _advance(storage, course, progress, moment, shortages):
+        if not _advance(storage, course, progress, moment, foresight.answers, shortages):
             shortages = with_more_room(shortages)
         elif progress.waiting.any():
-            network.answer()
+            foresight.settle_ahead(network.answer())
         else:
             year = segments.year[progress.stop - 1]
-            evaluations = len(states) + network.evaluations
+            evaluations = len(states) + network.evaluations + foresight.evaluations
             return StorageRun(as_segments(shortages, segments), evaluations, year, progress.has_gap, progress.forgot_at)
 
 
@@ -108,7 +113,9 @@ def with_days_to_recharge(suspect: Bools, n_days: int, opening_day: int) -> Bool
 
 
 @inner_kernel
-def _advance(storage: Storage, course: Course, progress: Progress, moment: Moment, shortages: Shortages) -> bool:
+def _advance(
+    storage: Storage, course: Course, progress: Progress, moment: Moment, answers: Answers, shortages: Shortages
+) -> bool:
     """Take each year to its end, or to its next wait for the network. False if the `shortages` need more room."""
     for year in range(len(progress.segment)):
         energy = progress.energy[year]
@@ -130,11 +137,8 @@ def _advance(storage: Storage, course: Course, progress: Progress, moment: Momen
                         _reach(progress, year, course.end[i], course.end[i])  # They have nothing to do.
                         continue
 
-                any_offer = _offer(storage, course, i, energy, moment.offer[year], moment.inflow_mw[year])  # step 1
-                if course.by_time_to_go:
-                    _put_in_turn(storage, energy, moment, year)  # step 2
-                _share(course.spare_mw[i], is_short, moment, year)  # step 3
-                if any_offer and not course.is_copperplate:
+                any_offer = propose(storage, course, i, energy, moment, year)  # steps 1 to 3
+                if any_offer and not course.is_copperplate and not recall(answers, i, moment, year):
                     progress.waiting[year] = True
                     break
             progress.answered[year] = False
@@ -166,53 +170,6 @@ def _are_full(storage: Storage, starts_at: Floats, energy: Floats, now: float) -
     for store in range(len(energy)):
         all_full &= energy[store] >= storage.energy_mwh[store] or starts_at[store] >= now
     return all_full
-
-
-@inner_kernel
-def _offer(storage: Storage, course: Course, i: int, energy: Floats, offer: Floats, inflow_mw: Floats) -> bool:
-    """Step 1, in segment i. Whether there is any offer."""
-    series = course.inflow[course.hour[i] if len(course.inflow) > 1 else 0]
-    for store in range(len(energy)):
-        inflow_mw[store] = storage.inflow_mw[store] * series[storage.inflow_profile[store]]
-        most_mw = storage.power_mw[store] if energy[store] > 0 else min(storage.power_mw[store], inflow_mw[store])
-        offer[GIVE, store] = most_mw if course.is_short[i] else 0.0
-        offer[TAKE, store] = storage.charge_mw[store] if energy[store] < storage.energy_mwh[store] else 0.0
-        if course.begin[i] < course.starts_at[store]:
-            inflow_mw[store] = offer[GIVE, store] = offer[TAKE, store] = 0.0
-    for k in range(course.start[i], course.start[i + 1]):
-        store = course.outage[k] - course.first_store_outage
-        if store >= 0:
-            inflow_mw[store] = offer[GIVE, store] = offer[TAKE, store] = 0.0
-    any_offer = False
-    for store in range(len(energy)):
-        any_offer |= offer[GIVE, store] + offer[TAKE, store] > 0
-    return any_offer
-
-
-@inner_kernel
-def _put_in_turn(storage: Storage, energy: Floats, moment: Moment, year: int) -> None:
-    """Step 2, by the time to go. Without it the turns stay those of the table."""
-    offer, hours_to_go = moment.offer[year], moment.hours_to_go[year]
-    for store in range(len(energy)):
-        hours_to_empty = energy[store] / storage.power_mw[store]
-        room_mwh = storage.energy_mwh[store] - energy[store]
-        hours_to_fill = room_mwh / (storage.charge_mw[store] * storage.efficiency[store])
-        hours_to_go[GIVE, store] = hours_to_empty if offer[GIVE, store] > 0 else NO_TURN
-        hours_to_go[TAKE, store] = hours_to_fill if offer[TAKE, store] > 0 else NO_TURN
-    for way in range(2):
-        number_turns(hours_to_go[way], moment.order[year, way], moment.turn[year, way])
-
-
-@inner_kernel
-def _share(spare_mw: float, is_short: bool, moment: Moment, year: int) -> None:
-    """Step 3 on a copper plate."""
-    way = GIVE if is_short else TAKE
-    power = moment.power[year]
-    mw = max(-spare_mw if is_short else spare_mw, 0.0)
-    take_turns(mw, moment.offer[year, way], moment.order[year, way], moment.turn[year, way], power)
-    if not is_short:
-        for store in range(len(power)):
-            power[store] = -power[store]
 
 
 @inner_kernel
