@@ -59,6 +59,23 @@ def test_demand_response_spends_its_budget_once():
     assert totals(system) == pytest.approx((6.5, 65))
 
 
+@pytest.mark.parametrize("network", ["copperplate", "dc"])
+def test_a_spent_budget_needs_no_more_days(rbts, network):
+    def study(charge_mw):
+        budget = {"power_mw": 20, "energy_mwh": 60, "initial_mwh": 60, "charge_mw": charge_mw}
+        system = (
+            rbts.scaled(load=1.1)
+            .with_storage("DR", bus=3, **budget)
+            .with_storage("B", bus=3, power_mw=5, energy_mwh=20)
+        )
+        return rt.assess(system, "sequential", network=network, samples=40, rng=1)
+
+    never, hardly = study(0), study(1e-12)  # The second is followed through every hour.
+    assert never["EENS"].value == pytest.approx(hardly["EENS"].value, rel=1e-6)
+    assert never["EENS"].value > 0
+    assert never.evaluations < hardly.evaluations / 2
+
+
 def test_a_store_that_cannot_fill_says_so():
     result = rt.assess(firm([110], {"power_mw": 10, "energy_mwh": 35, "charge_mw": 0}), samples=2)
     assert any("S0 started empty" in note for note in result.notes)

@@ -83,6 +83,10 @@ class Storage(NamedTuple):
     inflow_mw: Floats
     inflow_profile: Ints  # its column of the timeline's inflow
 
+    @property
+    def refills(self) -> Bools:
+        return (self.charge_mw > 0) | (self.inflow_mw > 0)
+
 
 class Pools(NamedTuple):
     """A pool is the units that share a bus and a profile."""

@@ -132,7 +132,8 @@ def _losses_with_storage(sampler: YearSampler, years: Years, suspect: Bools) -> 
     problem, horizon = sampler.problem, sampler.horizon
     storage = problem.grid.storage
     opening_day = 0 if np.isnan(storage.initial_mwh).all() else horizon.opens // DAY
-    days_to_recharge = math.ceil(min(filling_h(problem)[storage.connected].max(), horizon.length) / DAY)
+    to_fill_h = filling_h(problem)[storage.connected & storage.refills].max(initial=1.0)
+    days_to_recharge = math.ceil(min(to_fill_h, horizon.length) / DAY)
     replicate = np.arange(len(suspect)) // sampler.years_a_replicate
     is_pending = np.ones(len(suspect), bool)
     while is_pending.any():

@@ -125,15 +125,16 @@ def _advance(
             i = progress.segment[year]
             is_short = course.is_short[i]
             if not progress.answered[year]:
-                all_full = _are_full(storage, course.starts_at, energy, progress.now[year])
-                if progress.now[year] < course.begin[i] and not all_full:
+                at_rest = _hold(course.rests_at_mwh, course.starts_at, energy, progress.now[year])
+                if progress.now[year] < course.begin[i] and not at_rest:
                     progress.has_gap[year] = True
                     progress.segment[year] = progress.stop[year]
                     break
                 progress.now[year] = max(progress.now[year], course.begin[i])
-                if all_full and not is_short:
-                    progress.forgot_at[year] = min(progress.forgot_at[year], progress.now[year])
-                    if _are_full(storage, course.starts_at, energy, course.end[i]):
+                if at_rest and not is_short:
+                    if _hold(storage.energy_mwh, course.starts_at, energy, progress.now[year]):
+                        progress.forgot_at[year] = min(progress.forgot_at[year], progress.now[year])
+                    if _hold(course.rests_at_mwh, course.starts_at, energy, course.end[i]):
                         _reach(progress, year, course.end[i], course.end[i])  # They have nothing to do.
                         continue
 
@@ -164,12 +165,12 @@ def _reach(progress: Progress, year: int, time: float, end_of_segment: float) ->
 
 
 @inner_kernel
-def _are_full(storage: Storage, starts_at: Floats, energy: Floats, now: float) -> bool:
-    """Those that have started before `now`."""
-    all_full = True
+def _hold(least_mwh: Floats, starts_at: Floats, energy: Floats, now: float) -> bool:
+    """Whether all stores that have started before `now` hold that much."""
+    all_do = True
     for store in range(len(energy)):
-        all_full &= energy[store] >= storage.energy_mwh[store] or starts_at[store] >= now
-    return all_full
+        all_do &= energy[store] >= least_mwh[store] or starts_at[store] >= now
+    return all_do
 
 
 @inner_kernel

@@ -28,6 +28,7 @@ class Course(NamedTuple):
     first_store_outage: int  # Each store has one outage, and those come last.
     inflow: Floats  # the timeline's
     starts_at: Floats  # of each store
+    rests_at_mwh: Floats  # With so much, a store gains no more: when it is full, or always if nothing can fill it.
     is_copperplate: bool
     by_time_to_go: bool
 
@@ -88,6 +89,7 @@ def course_of(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> Cou
         first_store_outage=len(grid.outages.component) - len(grid.storage.bus),
         inflow=timeline.inflow,
         starts_at=np.where(grid.storage.connected, starts_at, np.inf),
+        rests_at_mwh=np.where(grid.storage.refills, grid.storage.energy_mwh, 0.0),
         is_copperplate=evaluator.capacity_only,
         by_time_to_go=grid.dispatch == "time-to-go",
     )
