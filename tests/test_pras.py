@@ -140,6 +140,8 @@ def test_random_regions_with_limits_by_direction_and_season(pras):
         ("2026-12-31T20:00:00-07:00", (1, "h"), None),
         ("2026-06-01T00:00:00+00:00", (1, "h"), {"time_zone": "Asia/Tokyo"}),
         ("2024-03-01T00:00:00+05:30", (30, "min"), None),
+        ("2024-02-26T00:00:00+00:00", (1, "d"), None),  # across 29 February
+        ("2023-01-01T00:00:00+00:00", (73, "d"), None),  # and into another year
         ("2026-01-30T00:00:00+00:00", (1, "d"), None),
     ],
 )

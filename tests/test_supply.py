@@ -87,6 +87,35 @@ def test_common_mode_outages_and_branch_maintenance(method):
     assert "common_mode" not in system.without("A").tables
 
 
+def with_a_seasonal_line(in_service):
+    lines = {"name": list("AB"), "from_bus": 1, "to_bus": 2, "x_pu": 0.1, "rating_mva": 40, "mttf_h": 95, "mttr_h": 5}
+    return rt.System(
+        pd.DataFrame({"name": ["G"], "bus": 1, "capacity_mw": 100, "mttf_h": 95, "mttr_h": 5}),
+        pd.DataFrame({"bus": [1, 2], "peak_load_mw": [0, 70]}),
+        pd.DataFrame(lines).assign(in_service_series=[None, "open"]),
+        load=[70, 30, 70, 70],
+        series=pd.DataFrame({"open": in_service}),
+    )
+
+
+@pytest.mark.parametrize("method", ["enumeration", "monte-carlo", "sequential"])
+def test_a_branch_is_out_in_the_hours_that_its_series_has_0(method, tmp_path):
+    def shed(down, derated, hour):
+        out = {*down, *"B" * (hour in (1, 3))}
+        return max([70, 30, 70, 70][hour] - 40 * len(set("AB") - out) * ("G" not in out), 0)
+
+    rt.export_system(with_a_seasonal_line([1, 0, 1, 0]), tmp_path / "grid")
+    system = rt.load_system(tmp_path / "grid")
+    expected, result = Chain(system, shed).indices(), rt.assess(system, method, cv=0.005, rng=1)
+    for index in INDICES:
+        assert within(result[index], expected[index]), index
+
+
+def test_a_branch_is_never_partly_in_service():
+    with pytest.raises(rt.InputError, match=r"column open: .* must be 1 or 0, not 0\.8"):
+        with_a_seasonal_line([1, 0.8, 1, 0])
+
+
 def firm(load, **store):
     units = pd.DataFrame({"name": ["G"], "capacity_mw": [100], "forced_outage_rate": [0]})
     return rt.System(units, load=load).with_storage("S", **store)

@@ -31,7 +31,7 @@ from reltoolkit.model.parts import (
 from reltoolkit.model.record import Record, listed
 from reltoolkit.model.scenarios import ScenarioNames, names_in
 from reltoolkit.model.service import in_service, status_column
-from reltoolkit.model.supply import vary_in_time
+from reltoolkit.model.supply import FOLLOWERS, vary_in_time
 from reltoolkit.model.table import Problems, Table, refuse_unless_a_table, source_of
 
 _IN_TIME = ("load", "series")
@@ -184,7 +184,7 @@ def names_in_use(frames: Mapping[str, pd.DataFrame]) -> set[str]:
         table = frames[kind]
         if table.index.name == "bus":
             names.update(map(label, table.index.tolist()))
-        for header in ("bus", "from_bus", "to_bus", "series", "failure_series", "inflow_series"):
+        for header in ("bus", "from_bus", "to_bus", *{column for _, column in FOLLOWERS}):
             if header in table:
                 names.update(map(label, set(table[header].tolist())))
     scenarios = names_in(frames.get("scenarios"))

@@ -153,6 +153,7 @@ _BRANCHES = (
     Column("circuit", LABEL, "Tells apart rows of one name", "circuit ckt circuit_id"),
     _FAILURE_SERIES,
     _IN_SERVICE,
+    Column("in_service_series", LABEL, "A series of 1 and 0: the hours in which it is in service, and out"),
     Column("r_pu", PER_UNIT, "For AC: the resistance", "r resistance", _ANY),
     Column("b_pu", PER_UNIT, "For AC: the total charging", "b charging", _ANY),
     Column("tap_ratio", NUMBER, "For AC: at the from end", low=0.1, high=10, default=1),

@@ -1,4 +1,4 @@
-"""Checks the hourly and the monthly series, and turns them into factors: on a capacity, failure rate or inflow."""
+"""Checks the hourly and monthly series, and turns them into factors: on a unit, branch, failure rate or inflow."""
 
 from collections.abc import Mapping
 
@@ -35,7 +35,8 @@ def read_series(
     capacity_mw = _followers(parts["units"], "series", "capacity_mw")
     inflow_mw = _followers(parts.get("storage"), "inflow_series", "inflow_mw")
     hazards = {*_followers(parts["units"], "failure_series"), *_followers(parts.get("branches"), "failure_series")}
-    followed = hazards.union(capacity_mw, inflow_mw)
+    switches = _followers(parts.get("branches"), "in_service_series")
+    followed = hazards.union(capacity_mw, inflow_mw, switches)
     headers = _Headers(followed, groups)
     found: Series = {}
     for kind, length in (("series", timeline.period_h), ("monthly_series", 12)):
@@ -54,7 +55,9 @@ def read_series(
             if scenario in own.get(name, {}):
                 table.problems.append(f"{table.source}, column {column}: another column has this series too.")
                 continue
-            if name in capacity_mw:
+            if name in switches:
+                values = _ones_and_zeros(table, column, stated)
+            elif name in capacity_mw:
                 values = _fractions(table, column, stated or normal(unit or ""), capacity_mw[name], record)
             elif name in inflow_mw:
                 values = _multipliers(table, column, stated or normal(unit or ""), inflow_mw[name], record)
@@ -139,6 +142,19 @@ def _fractions(table: Table, column: str, unit: str, capacity_mw: float, record:
         values = np.clip(values, 0, 1)
     table.frame[column] = values
     return np.asarray(values)
+
+
+def _ones_and_zeros(table: Table, column: str, unit: str) -> Floats:
+    if unit:
+        table.problems.append(f"{table.source}, column {column}: it switches a branch in and out, so it has no unit.")
+    values = table.numbers(column, low=-np.inf)
+    table.refuse(
+        np.isfinite(values) & ~np.isin(values, (0, 1)),
+        column,
+        lambda row: f"a branch is in service or out for a whole hour, so it must be 1 or 0, not {values[row]:g}",
+    )
+    table.frame[column] = values
+    return values
 
 
 def _multipliers(table: Table, column: str, unit: str, inflow_mw: float | None, record: Record) -> Floats:

@@ -25,6 +25,7 @@ FOLLOWERS = (
     ("units", "series"),
     ("units", "failure_series"),
     ("branches", "failure_series"),
+    ("branches", "in_service_series"),
     ("storage", "inflow_series"),
 )
 
@@ -67,7 +68,8 @@ def vary_in_time(
     tables["units"].problems.raise_any()
 
     like = _first_alike(series)
-    follows = [like.get(name, "") for name in _cells(parts, "series", "units")] + [""] * len(parts.get("branches", ()))
+    named = _cells(parts, "series", "units") + _cells(parts, "in_service_series", "branches")
+    follows = [like.get(name, "") for name in named]
     schedules = [planned[c].tobytes() if c in planned else b"" for c in range(len(names))]
     factor, supplies = _numbered(list(zip(follows, schedules, strict=True)), ("", b""))
     hazard, hazards = _numbered(_cells(parts, "failure_series", "units", "branches"), "")

@@ -197,6 +197,7 @@ ID_COLUMNS = (
     "series",
     "failure_series",
     "inflow_series",
+    "in_service_series",
     "dispatch",
     "scenario",
     "group",

@@ -7,9 +7,7 @@ import pandas as pd
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.cells import MAX_CELLS
-from reltoolkit.kernels import Floats, Ints
-from reltoolkit.model.clock.joining import hours_of_year
-from reltoolkit.model.clock.spellings import seconds_of
+from reltoolkit.kernels import Floats
 from reltoolkit.model.labels import label
 
 _VERSIONS = ("v0.5", "v0.6", "v0.7", "v0.8")
@@ -72,11 +70,6 @@ class Contents:
         values = np.repeat(np.column_stack(list(columns.values())), max(round(self.step_h), 1), axis=0)
         step = pd.Timedelta(seconds=round(3600 * min(self.step_h, 1)))
         return pd.DataFrame(values, pd.date_range(self._start, periods=len(values), freq=step), list(columns))
-
-
-def hour_of_year(in_time: pd.DataFrame) -> Ints:
-    """Of each row, in the file's own time zone."""
-    return hours_of_year(seconds_of(pd.DatetimeIndex(in_time.index)))
 
 
 class Asset:

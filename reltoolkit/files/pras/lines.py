@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from reltoolkit.files.pras.contents import Asset, hour_of_year
+from reltoolkit.files.pras.contents import Asset
 from reltoolkit.files.pras.failures import outage_data
 from reltoolkit.files.pras.parts import NEVER_FAILS, Parts, Row
 from reltoolkit.kernels import Floats, Ints
@@ -14,7 +14,6 @@ from reltoolkit.kernels import Floats, Ints
 Ends = tuple[str, str]
 
 _MOST_LEVELS = 12  # of a limit that varies: one a month. Each takes a branch.
-_MOST_CHANGES = 800  # twice a day, as for a rating by day and by night
 
 
 def add_lines(parts: Parts, lines: list[Asset], interfaces: list[Asset]) -> None:
@@ -61,8 +60,8 @@ def _add_branch(parts: Parts, wanted: str, ends: Ends, limits: Floats, outages: 
         parts.branches.append(_branch(name, ends, limits[0]) | outages)
         return
     levels, level = np.unique(limits, axis=0, return_inverse=True)
-    schedule = _schedule(parts, level.ravel()) if len(levels) <= _MOST_LEVELS else None
-    if schedule is None:
+    level = level.ravel()
+    if len(levels) > _MOST_LEVELS or _changes_within_an_hour(parts, level):
         parts.note("limits vary in time, and their means were used", name)
         parts.branches.append(_branch(name, ends, limits.mean(axis=0)) | outages)
         return
@@ -71,32 +70,18 @@ def _add_branch(parts: Parts, wanted: str, ends: Ends, limits: Floats, outages: 
     parts.branches.append(_branch(name, (ends[0], bus), levels.max(axis=0)) | outages)
     for number in np.flatnonzero(levels.any(axis=1)):
         own_name = parts.name(f"{name} limit {number + 1}")
-        parts.branches.append(_branch(own_name, (bus, ends[1]), levels[number]) | NEVER_FAILS)
-        parts.maintenance += [{"name": own_name} | spell for other, spell in schedule if other != number]
-    parts.mention(
-        "a limit that varies has a branch for each of its values, on maintenance while another holds. So months and "
-        "hours stay in the file's time zone",
-        name,
-    )
+        in_its_hours = {"in_service_series": parts.add_series(own_name, (level == number).astype(float))}
+        parts.branches.append(_branch(own_name, (bus, ends[1]), levels[number]) | NEVER_FAILS | in_its_hours)
+    parts.mention("a limit that varies has a branch for each of its values, in service while that holds", name)
 
 
 def _branch(name: str, ends: Ends, limits: Floats) -> Row:
     return {"name": name, "from_bus": ends[0], "to_bus": ends[1], "rating_mva": limits[0], "rating_back_mva": limits[1]}
 
 
-def _schedule(parts: Parts, level: Ints) -> list[tuple[int, Row]] | None:
-    """Each spell of one `level`, as a row of maintenance. That is by whole hours and the same every year, or None."""
+def _changes_within_an_hour(parts: Parts, level: Ints) -> bool:
     in_time = parts.contents.in_time({"level": level.astype(float)})
-    by_row = in_time["level"].to_numpy(int)
-    hours, first, same_hour = np.unique(hour_of_year(in_time), return_index=True, return_inverse=True)
-    by_hour = by_row[first]
-    if (by_hour[same_hour] != by_row).any():
-        return None
-    starts = np.flatnonzero(np.append(True, (np.diff(by_hour) != 0) | (np.diff(hours) > 1)))
-    if len(starts) > _MOST_CHANGES:
-        return None
-    lengths = np.diff(starts, append=len(hours))
-    return [(by_hour[k], {"start_h": hours[k], "duration_h": n}) for k, n in zip(starts, lengths, strict=True)]
+    return bool((in_time["level"].resample("h").nunique() > 1).any())
 
 
 def _keep_apart(parts: Parts) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from reltoolkit.files.pras.contents import Contents, hour_of_year, varies
+from reltoolkit.files.pras.contents import Contents, varies
 from reltoolkit.kernels import Floats
 from reltoolkit.model.clock.roles import ALWAYS_TIME
 from reltoolkit.model.record import Record, listed
@@ -23,7 +23,6 @@ class Parts:
         self.units: list[Row] = []
         self.stores: list[Row] = []
         self.branches: list[Row] = []
-        self.maintenance: list[Row] = []
         self._series: dict[str, Floats] = {}
         self._taken: dict[str, set[str]] = {
             "bus": {region.name for region in self.regions},
@@ -89,12 +88,9 @@ class Parts:
             "units": self.units,
             "storage": self.stores,
             "branches": self.branches,
-            "maintenance": self.maintenance,
         }
         tables = {kind: pd.DataFrame(found) for kind, found in rows.items() if found}
         tables["load"] = self.contents.in_time({region.name: region["load"] for region in self.regions})
-        if self.maintenance:  # It goes by the calendar, which the option time_zone must then not shift.
-            tables["load"]["hour_of_year"] = hour_of_year(tables["load"])
         if self._series:
             tables["series"] = self.contents.in_time(self._series)
         source = self.contents.source
