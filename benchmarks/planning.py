@@ -9,12 +9,13 @@ import pandas as pd
 import reltoolkit as rt
 
 SEEDS = range(200)
-SAMPLES = {"sequential": 1000, "monte-carlo": 40_000, "failure-modes": 2000}
+SAMPLES = {"sequential": 1000, "monte-carlo": 40_000, "failure-modes": 2000, "look-back": 2000}
 TARGETS = {"LOLE": 1.5, "EENS": 20.0}
 STUDIES = [
     *(("capacity", method) for method in SAMPLES),
     ("EFC", "sequential"),
     ("ELCC", "monte-carlo"),
+    ("ELCC", "look-back"),
     ("load", "monte-carlo"),
     ("marginal", "monte-carlo"),
 ]

@@ -8,6 +8,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import reltoolkit as rt
 from reltoolkit.results import tails
@@ -133,3 +134,13 @@ if __name__ == "__main__":
         result = long_run(name, 1_000_000)
         for size in (200, 1000):
             print(name, size, coverage(result, size).groupby("figure").agg(["min", "max"]).round(1), sep="\n")
+
+
+@pytest.mark.parametrize("expected", [3, 6, 12, 50, 1000])
+def test_the_interval_of_a_cell_with_few_events_holds(expected):
+    """Summed over the Poisson distribution of the count, and so exact. The usual error holds 84% of the time at 3."""
+    counts = np.arange(1.0, 3 * expected + 20)
+    chance = stats.poisson.pmf(counts, expected)
+    error = tails.few_events_error(counts, counts)
+    assert 0.95 <= chance[abs(counts - expected) <= 1.96 * error].sum() / chance.sum() <= 1
+    assert np.all(error / np.sqrt(counts) < 1 + 1.4 / np.sqrt(counts))

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.kernels import Floats, Ints
 from reltoolkit.model.timeline import Timeline
+from reltoolkit.results.cells import cell_means, cell_sums
 from reltoolkit.results.indices import ENTRIES
 from reltoolkit.results.result import TableMaker
 
@@ -22,38 +23,17 @@ def calendar_cells(timeline: Timeline) -> Ints:
     return np.column_stack([month, 12 + hour, 36 + 24 * month + hour])
 
 
-@kernel
 def calendar_sums(cells: Ints, year: Ints, hour: Ints, hours_lost: Floats, mw: Floats) -> Floats:
     """The sums over the years, and of their squares, of each cell's LOLE and EENS. `year` is in ascending order."""
-    sums, own, first = np.zeros((2, 2, _CELLS)), np.zeros((2, _CELLS)), 0
-    for i in range(len(year)):
-        for k in range(3):
-            own[0, cells[hour[i], k]] += hours_lost[i]
-            own[1, cells[hour[i], k]] += hours_lost[i] * mw[i]
-        if i + 1 == len(year) or year[i + 1] != year[i]:
-            for j in range(first, i + 1):
-                for k in range(3):
-                    cell = cells[hour[j], k]
-                    for measure in range(2):
-                        sums[0, measure, cell] += own[measure, cell]
-                        sums[1, measure, cell] += own[measure, cell] ** 2
-                        own[measure, cell] = 0.0
-            first = i + 1
-    return sums
+    return cell_sums(_CELLS, year, cells.take(hour, axis=0), np.column_stack([hours_lost, hours_lost * mw]))
 
 
 def sampled_calendar(timeline: Timeline, sums: Floats, years: int) -> dict[str, TableMaker]:
-    return _tables(timeline, partial(_sampled, sums, years))
+    return _tables(timeline, partial(cell_means, sums, years))
 
 
 def exact_calendar(timeline: Timeline, hourly: Floats) -> dict[str, TableMaker]:
     return _tables(timeline, partial(_exact, timeline, hourly))
-
-
-def _sampled(sums: Floats, years: int) -> tuple[Floats, Floats]:
-    mean = sums[0] / years
-    errors = np.sqrt(np.maximum(sums[1] / years - mean**2, 0.0) / (years - 1 or np.nan))
-    return mean, np.where(mean > 0, errors, np.nan)  # A cell without an event has no known error.
 
 
 def _exact(timeline: Timeline, hourly: Floats) -> tuple[Floats, Floats]:

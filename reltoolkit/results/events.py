@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.kernels import Floats, Ints
+from reltoolkit.results.cells import cell_means, cell_sums
 from reltoolkit.results.result import TableMaker
 
 _SIZES = ("depth_mw", "duration_h", "energy_mwh")
@@ -19,7 +20,9 @@ def event_sums(replicate: Ints, weight: Floats, sizes: Floats) -> Floats:
     One row is an interruption with these `sizes`, which adds `weight` to its replicate's LOLF. `replicate` is in
     ascending order.
     """
-    return _sums(replicate, weight, np.searchsorted(_UP_TO, sizes * (1 - _ROUNDING)), len(_UP_TO))
+    classes = np.searchsorted(_UP_TO, sizes * (1 - _ROUNDING))
+    cells = classes + len(_UP_TO) * np.arange(len(_SIZES))
+    return cell_sums(len(_UP_TO) * len(_SIZES), replicate, cells, weight[:, None])
 
 
 def sampled_events(period_h: float, sums: Floats, replicates: int) -> dict[str, TableMaker]:
@@ -27,8 +30,7 @@ def sampled_events(period_h: float, sums: Floats, replicates: int) -> dict[str, 
 
 
 def _table(period_h: float, sums: Floats, replicates: int) -> pd.DataFrame:
-    mean, mean_square = sums / replicates
-    error = np.sqrt(np.maximum(mean_square - mean**2, 0.0) / (replicates - 1 or np.nan))
+    mean, error = cell_means(sums.reshape(2, len(_SIZES), -1), replicates)
     share = mean / (mean[0].sum() or np.nan)
     columns = {
         "by": np.repeat(_SIZES, len(_UP_TO)),
@@ -41,23 +43,3 @@ def _table(period_h: float, sums: Floats, replicates: int) -> pd.DataFrame:
     table = pd.DataFrame(columns)[mean.ravel() > 0].set_index(["by", "above"])
     table.attrs["units"] = {"LOLF": f"occ/{period_h:g} h"}
     return table
-
-
-@kernel
-def _sums(replicate: Ints, weight: Floats, classes: Ints, n_classes: int) -> Floats:
-    n_sizes = classes.shape[1]
-    sums = np.zeros((2, n_sizes, n_classes))
-    own = np.zeros((n_sizes, n_classes))
-    first = 0
-    for i in range(len(replicate)):
-        for size in range(n_sizes):
-            own[size, classes[i, size]] += weight[i]
-        if i + 1 == len(replicate) or replicate[i + 1] != replicate[i]:
-            for j in range(first, i + 1):
-                for size in range(n_sizes):
-                    k = classes[j, size]
-                    sums[0, size, k] += own[size, k]
-                    sums[1, size, k] += own[size, k] ** 2
-                    own[size, k] = 0.0
-            first = i + 1
-    return sums

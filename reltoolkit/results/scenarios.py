@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from reltoolkit.kernels import Floats, Ints, kernel
+from reltoolkit.kernels import Floats, Ints
 from reltoolkit.model.timeline import Timeline
+from reltoolkit.results.cells import cell_means, cell_sums
 from reltoolkit.results.indices import ENTRIES
 from reltoolkit.results.result import TableMaker
 
@@ -19,7 +20,7 @@ def scenario_sums(timeline: Timeline, replicate: Ints, hour: Ints, hours_lost: F
     """
     scenario = hour.astype(np.int64) // timeline.span
     lost = np.column_stack([hours_lost, hours_lost * mw])
-    return _sums(len(timeline.chance), replicate.astype(np.int64), scenario, lost)
+    return cell_sums(len(timeline.chance), replicate, scenario[:, None], lost)
 
 
 def sampled_scenarios(
@@ -28,9 +29,7 @@ def sampled_scenarios(
     """The table from `scenario_sums`, if there are scenarios."""
     if not timeline.scenarios:
         return {}
-    part = sums[0] / replicates
-    errors = np.sqrt(np.maximum(sums[1] / replicates - part**2, 0.0) / (replicates - 1 or np.nan))
-    errors = np.where(part > 0, errors, np.nan)  # A scenario without an event has no known error.
+    part, errors = cell_means(sums, replicates)
     return given_scenarios(timeline, lead_time or timeline.period_h, part / timeline.chance, errors / timeline.chance)
 
 
@@ -57,21 +56,3 @@ def scenario_table(timeline: Timeline, period_h: float, totals: Floats, errors: 
     )
     table.attrs["units"] = {"LOLE": f"h/{period_h:g} h", "EENS": f"MWh/{period_h:g} h"}
     return table.set_index(keys)
-
-
-@kernel
-def _sums(n_scenarios: int, replicate: Ints, scenario: Ints, lost: Floats) -> Floats:
-    sums = np.zeros((2, 2, n_scenarios))
-    own = np.zeros((2, n_scenarios))
-    first = 0
-    for i in range(len(replicate)):
-        for measure in range(2):
-            own[measure, scenario[i]] += lost[i, measure]
-        if i + 1 == len(replicate) or replicate[i + 1] != replicate[i]:
-            for s in scenario[first : i + 1]:
-                for measure in range(2):
-                    sums[0, measure, s] += own[measure, s]
-                    sums[1, measure, s] += own[measure, s] ** 2
-                    own[measure, s] = 0.0
-            first = i + 1
-    return sums

@@ -1,4 +1,4 @@
-"""95% intervals for figures that a few bad years decide: a quantile, a CVaR, and a ratio of two yearly totals.
+"""95% intervals for figures that a few bad years decide: a quantile, a CVaR, a rare part of a total, and a ratio.
 
 Their errors are lopsided. A run that happens to lack the worst years has both a low figure and a small spread, so the
 usual standard error is too small just when it is needed. Each interval here is therefore longer on one side, and the
@@ -87,6 +87,22 @@ def years_for_cvar(level: float) -> int:
 def years_for_losses(wanted: int, years: int, years_with_loss: int) -> int:
     """About how many years hold the `wanted` number with a loss of load, to judge by those so far."""
     return math.ceil(wanted * years / max(years_with_loss, 1))
+
+
+def few_events_error(mean: Floats, variance: Floats) -> Floats:
+    """The standard error of each `mean`, with room for one more event. It is NaN where there was none.
+
+    A mean with this `variance` is like a count of m = mean² / variance events of one size. A count's interval ends at
+    a quantile of the gamma distribution with the shape m + 1. With many events this is the usual error.
+    """
+    from scipy.special import gammaincinv
+
+    varies = (mean > 0) & (variance > 0)
+    size = variance[varies] / mean[varies]
+    upper = size * gammaincinv(mean[varies] / size + 1, 1 - _MISS)
+    errors = np.where(mean > 0, np.sqrt(variance), np.nan)
+    errors[varies] = np.fmax((upper - mean[varies]) / _Z, errors[varies])
+    return errors
 
 
 def _last_step(ordered: Floats) -> float:
