@@ -42,7 +42,7 @@ class Workbench(widgets.VBox):
             "system": choice("System", ["rbts", *sorted(bundled_systems().keys() - {"rbts"}), _UPLOADED]),
             "method": choice("Method", ["auto", *(name for name in METHODS if name != "auto")]),
             "network": choice(
-                "Network", [("default", None), *((x, x) for x in ("copperplate", "transport", "dc", "ac"))]
+                "Network", [("default", ""), *((x, x) for x in ("copperplate", "transport", "dc", "ac"))]
             ),
             "load": choice("Load", ["hourly", "peak", "next hour"]),
             "cv": steps("Relative error", 0.02, [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1]),
@@ -160,6 +160,7 @@ class Workbench(widgets.VBox):
     def _chosen_study(self, system: rt.System) -> Callable[..., rt.Result | Solution]:
         """It takes the keyword `progress`."""
         options = {name: self.controls[name].value for name in ("method", "network", "load")}
+        options["network"] = options["network"] or None
         if not self.questions.wants_indices:
             question = self.questions.study(system, **options)
             return lambda progress: question()  # The number of its trials is not known beforehand.
