@@ -1,14 +1,16 @@
 """The checks of the exercises. A key is computed when it is needed, never stored."""
 
+import importlib
+import pkgutil
 from typing import Any
 
 from reltoolkit.console import printable
 from reltoolkit.errors import unknown
 from reltoolkit.interrupts import checkpoint, watched
-from reltoolkit.teaching.exercises import basics, choosing, chronology, rare_events, search, voltage
 from reltoolkit.teaching.exercises.marking import KEYS, UNANSWERED, Key, verdict
 
-__all__ = ["basics", "check", "choosing", "chronology", "rare_events", "search", "voltage"]
+for _module in pkgutil.iter_modules(__path__):  # Each chapter has a file, which registers its keys.
+    importlib.import_module(f"{__name__}.{_module.name}")
 
 
 def check(number: str, answer: Any) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import reltoolkit as rt
 from reltoolkit.results.estimate import Estimate
 
 CORRECT = "Correct."
@@ -34,6 +35,11 @@ KEYS: dict[str, Callable[[], Key]] = {}
 def exercise(number: str) -> Callable[[Callable[[], Key]], Callable[[], Key]]:
     """Registers a function that works out the key of an exercise."""
     return lambda solve: KEYS.setdefault(number, solve)
+
+
+def index(name: str, system: rt.System, method: Any = "exact", **options: Any) -> float:
+    """For working out a key."""
+    return rt.assess(system, method, **options)[name].value
 
 
 def verdict(key: Key, answer: Any) -> str:
