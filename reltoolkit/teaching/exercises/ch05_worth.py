@@ -1,6 +1,5 @@
 """The keys of chapter 05."""
 
-
 import numpy as np
 
 import reltoolkit as rt

@@ -1,6 +1,5 @@
 """The keys of chapter 06."""
 
-
 import numpy as np
 import pandas as pd
 

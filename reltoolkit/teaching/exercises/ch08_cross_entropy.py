@@ -1,7 +1,5 @@
 """The keys of chapter 08."""
 
-
-
 import reltoolkit as rt
 from reltoolkit.teaching.exercises.marking import Key, exercise, index
 

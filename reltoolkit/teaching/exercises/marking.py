@@ -1,16 +1,16 @@
-"""Marks an answer against its key."""
+"""Lists the exercises, and marks a number or names against their key."""
 
 import math
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from typing import Any, TypeVar
 
 import reltoolkit as rt
 from reltoolkit.results.estimate import Estimate
+from reltoolkit.teaching.exercises.tasks import CORRECT, Task
 
-CORRECT = "Correct."
-UNANSWERED = "Not answered yet."
 _STANDARD_ERRORS = 4
 
 
@@ -28,13 +28,23 @@ class Key:
     tolerance: float = 0.005  # relative
     cv: float | None = None
 
+    def verdict(self, answer: Any) -> str:
+        return _verdict(self, answer)
 
-KEYS: dict[str, Callable[[], Key]] = {}
+
+KEYS: dict[str, Callable[[], Key | Task]] = {}
+_Maker = TypeVar("_Maker", bound=Callable[[], Key | Task])
 
 
-def exercise(number: str) -> Callable[[Callable[[], Key]], Callable[[], Key]]:
+def exercise(number: str) -> Callable[[_Maker], _Maker]:
     """Registers a function that works out the key of an exercise."""
-    return lambda solve: KEYS.setdefault(number, solve)
+
+    def register(make: _Maker) -> _Maker:
+        assert number not in KEYS, number
+        KEYS[number] = make
+        return make
+
+    return register
 
 
 def index(name: str, system: rt.System, method: Any = "exact", **options: Any) -> float:
@@ -42,7 +52,7 @@ def index(name: str, system: rt.System, method: Any = "exact", **options: Any) -
     return rt.assess(system, method, **options)[name].value
 
 
-def verdict(key: Key, answer: Any) -> str:
+def _verdict(key: Key, answer: Any) -> str:
     if isinstance(key.right, frozenset):
         if not isinstance(answer, str | list | tuple | set | frozenset) and not hasattr(answer, "tolist"):
             return "Not yet. Answer with a name, or a list of names."
@@ -55,7 +65,22 @@ def verdict(key: Key, answer: Any) -> str:
             return f"Not yet. Your standard error is {answer.cv:.1%} of the value. Get it below {limit:.1%}."
     if _matches(key, answer, key.right):
         return CORRECT
-    return "Not yet. " + next((advice for wrong, advice in key.mistakes if _matches(key, answer, wrong)), key.hint)
+    for wrong, advice in key.mistakes:
+        if _matches(key, answer, wrong):
+            return f"Not yet. {advice}"
+    if key.cv or isinstance(key.right, frozenset):
+        return f"Not yet. {key.hint}"
+    slips = [advice for wrong, advice in key.mistakes if _is_rounded(answer.value, float(wrong))]
+    if _is_rounded(answer.value, float(key.right)):
+        return "Not yet. Give another digit." if slips else CORRECT
+    return f"Not yet. {slips[0] if slips else key.hint}"
+
+
+def _is_rounded(value: float, target: float) -> bool:
+    """Whether it is the target, to as many digits as it has. It is taken to have two at least."""
+    written = Decimal(repr(value)).normalize()
+    last_place = min(int(written.as_tuple().exponent), written.adjusted() - 1)
+    return value != 0 and abs(value - target) <= 0.5 * 10.0**last_place
 
 
 def _matches(key: Key, answer: Any, target: Any) -> bool:
