@@ -122,6 +122,24 @@ def test_lab_never_overwrites_a_students_work(tmp_path):
     assert len(list((tmp_path / "course").glob("*.ipynb"))) == len(chapters())
 
 
+def test_lab_names_the_newer_editions_and_keeps_the_students_work_when_it_gets_them(tmp_path):
+    first, second = (tmp_path / chapter.name for chapter in chapters()[:2])
+    for round_number, earlier in enumerate(["earlier", "earlier-2"]):
+        nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(f"work = {round_number}")]), second)
+        work = second.read_bytes()
+        said = run("lab", tmp_path, "--copy-only").stdout
+        assert "These chapters have newer editions: 01." in said
+        assert "--update" in said
+        assert second.read_bytes() == work
+
+        first.write_text(first.read_text(encoding="utf-8").replace("Start here", "My notes"), encoding="utf-8")
+        assert str(tmp_path / earlier) in run("lab", tmp_path, "--copy-only", "--update").stdout
+        assert (tmp_path / earlier / second.name).read_bytes() == work
+        assert "My notes" in first.read_text(encoding="utf-8")
+        assert "capacity" in second.read_text(encoding="utf-8")
+        assert "newer" not in run("lab", tmp_path, "--copy-only").stdout
+
+
 @pytest.mark.parametrize("solutions", [False, True])
 def test_only_the_instructor_gets_the_solutions(tmp_path, solutions):
     run("lab", tmp_path, "--copy-only", *["--solutions"] * solutions)

@@ -26,8 +26,9 @@ def reproduce(papers: tuple[str, ...]) -> None:
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[FOLDER] [JUPYTERLAB OPTIONS]")
 @click.option("--solutions", is_flag=True, help="Copy the instructor's version, with the worked solutions.")
+@click.option("--update", is_flag=True, help="Get the newer editions. Your copies move to FOLDER/earlier.")
 @click.option("--copy-only", is_flag=True, help="Do not start JupyterLab.")
-def lab(arguments: tuple[str, ...], solutions: bool, copy_only: bool) -> None:
+def lab(arguments: tuple[str, ...], solutions: bool, update: bool, copy_only: bool) -> None:
     """Copy the course to FOLDER, and open it in JupyterLab. A notebook that is already there is left as it is.
 
     While JupyterLab runs, the course's kernels are compiled in the background.
@@ -38,8 +39,13 @@ def lab(arguments: tuple[str, ...], solutions: bool, copy_only: bool) -> None:
     folder = Path("reltoolkit-solutions" if solutions else "reltoolkit-course")
     if arguments and not arguments[0].startswith("-"):
         folder, arguments = Path(arguments[0]).expanduser(), arguments[1:]
-    copied, kept = copy_course(folder, solutions=solutions)
+    copied, kept, outdated, set_aside = copy_course(folder, solutions=solutions, update=update)
     say(f"{folder}: copied {len(copied)} files" + (f", and kept your {len(kept)}." if kept else "."))
+    if set_aside:
+        say(f"Your work on the {len(set_aside)} files that have newer editions is now in {set_aside[0].parent}.")
+    if outdated:
+        say(f"These chapters have newer editions: {', '.join(name[:2] for name in outdated)}.")
+        say("To get them, run this command again with --update. It moves your own copies to the folder 'earlier'.")
     if not copy_only:
         first = min(copied + kept)
         command = [sys.executable, "-m", "jupyterlab", f"--LabApp.default_url=/lab/tree/{first}", *arguments]
