@@ -1,5 +1,6 @@
 """Panel: controls above a figure that follows them."""
 
+import base64
 import html
 import io
 from collections.abc import Callable, Sequence
@@ -8,11 +9,13 @@ from typing import Any
 
 import ipywidgets as widgets
 import matplotlib as mpl
+from IPython.display import DisplayHandle, display
 from matplotlib.figure import Figure
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.sources import load_system
 from reltoolkit.reports.style import STYLE
+from reltoolkit.teaching.panels.still import HIDDEN_BESIDE_A_LIVE_PANEL, still
 
 bundled = cache(load_system)
 
@@ -22,8 +25,11 @@ LOOK: dict[str, Any] = {"style": {"description_width": "130px"}, "layout": {"wid
 class Panel(widgets.VBox):
     """`draw(figure, **values)` fills a new figure from the controls' values, and returns a caption.
 
-    With a `button`, nothing runs until it is pressed: that is for work that takes more than a second.
+    With a `button`, nothing runs until it is pressed: that is for work that takes more than half a second.
     """
+
+    presses_its_button = False
+    """Set when the chapters' outputs are stored, so that every panel has a picture."""
 
     def __init__(
         self, draw: Callable[..., str], size: tuple[float, float] = (9.0, 3.4), button: str = "", /, **controls: Any
@@ -33,7 +39,11 @@ class Panel(widgets.VBox):
         self.caption = widgets.HTML()
         self.button = widgets.Button(description=button, button_style="primary") if button else None
         row = [*controls.values(), *([self.button] if self.button else [])]
-        super().__init__([widgets.Box(row, layout={"flex_flow": "row wrap"}), self.caption, self.picture])
+        style = widgets.HTML(HIDDEN_BESIDE_A_LIVE_PANEL, layout={"display": "none"})
+        super().__init__([widgets.Box(row, layout={"flex_flow": "row wrap"}), self.caption, self.picture, style])
+        self.add_class("reltoolkit-panel")
+        self._said = ""  # the caption, as plain text
+        self._stills: list[DisplayHandle] = []  # one wherever it is shown
         if self.button:
             self.button.on_click(self.refresh)
             self.picture.layout.display = "none"
@@ -55,6 +65,24 @@ class Panel(widgets.VBox):
             return
         self.picture.value, self.picture.layout.display = picture.getvalue(), None
         self.caption.value = html.escape(caption).replace("\n", "<br>")
+        self._said = caption
+        for handle in self._stills:
+            handle.update(self._still(), raw=True)
+
+    def _ipython_display_(self) -> None:
+        """The widgets, and then a picture of them, which shows only where they cannot."""
+        if self.button and self.presses_its_button:
+            self.refresh()
+        display({**self._repr_mimebundle_(), "text/plain": "Run this cell to see the panel."}, raw=True)
+        handle = DisplayHandle()
+        handle.display(self._still(), raw=True)
+        self._stills.append(handle)
+
+    def _still(self) -> dict[str, Any]:
+        if not self.picture.value:
+            return {"text/plain": ""}
+        png = still(self.controls.values(), self._said, bytes(self.picture.value))
+        return {"image/png": base64.b64encode(png).decode(), "text/plain": self._said}
 
 
 def slider(text: str, value: float, low: float, high: float, step: float) -> Any:
