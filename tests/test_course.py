@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import nbformat
 import pytest
@@ -31,10 +32,22 @@ def test_the_students_version_runs_before_anything_is_filled_in(chapter, tmp_pat
 
 def test_every_link_of_the_course_leads_somewhere(tmp_path):
     copy_course(tmp_path)
-    for file in tmp_path.iterdir():
-        links = re.findall(r"\]\(([\w.-]+\.(?:ipynb|md))\)", file.read_text(encoding="utf-8"))
+    for file in tmp_path.glob("*.*"):
+        links = re.findall(r"\]\(([\w./-]+\.(?:ipynb|md|svg))\)", file.read_text(encoding="utf-8"))
         assert links
         assert all((tmp_path / link).is_file() for link in links)
+
+
+def test_a_diagram_brings_its_own_background_and_needs_no_other_file():
+    """So it reads the same in a light and a dark theme."""
+    figures = list(chapters()[0].with_name("figures").iterdir())
+    assert figures
+    for figure in figures:
+        drawing = ElementTree.parse(figure).getroot()
+        first = next(shape for shape in drawing if not shape.tag.endswith(("title", "defs", "style")))
+        assert [first.get(name) for name in ("width", "height", "fill")] == ["100%", "100%", "white"], figure.name
+        assert not re.search(r'href="[^#]|url\([^#]', figure.read_text(encoding="utf-8")), figure.name
+        assert any(f"figures/{figure.name}" in chapter.read_text(encoding="utf-8") for chapter in chapters())
 
 
 def test_nbval_notices_a_changed_index(tmp_path):

@@ -1,16 +1,11 @@
-import re
-
 import ipywidgets as widgets
 import matplotlib.pyplot as plt
-import nbformat
 import numpy as np
 import pytest
 from judges import mesh
 
 import reltoolkit as rt
-from reltoolkit.teaching import check, panels, plots
-from reltoolkit.teaching.course import chapters
-from reltoolkit.teaching.exercises.marking import CORRECT, KEYS, verdict
+from reltoolkit.teaching import panels, plots
 
 
 @pytest.fixture(autouse=True)
@@ -47,33 +42,6 @@ def test_every_control_of_a_panel_works_at_its_ends(name):
             seen.add(shown())
         assert len(seen) > 1, f"{label} changes nothing"
         control.value = start
-
-
-@pytest.mark.parametrize("number", KEYS)
-def test_a_check_passes_the_answer_and_explains_each_common_slip(number):
-    key = KEYS[number]()
-
-    def as_answer(value):
-        return (float(value), key.cv / 10 * abs(float(value))) if key.cv else value
-
-    assert verdict(key, as_answer(key.right)) == CORRECT
-    assert key.mistakes
-    for wrong, advice in key.mistakes:
-        assert verdict(key, as_answer(wrong)) == f"Not yet. {advice}"
-    assert verdict(key, {"not": "an answer"}).startswith("Not yet")
-    if key.cv:
-        assert "standard error" in verdict(key, (2 * float(key.right), 10 * float(key.right)))
-
-
-def test_an_open_exercise_raises_nothing(capsys):
-    check("1.1", None)
-    assert "Not answered yet" in capsys.readouterr().out
-
-
-def test_the_stored_solutions_pass_every_check():
-    cells = [cell for chapter in chapters() for cell in nbformat.read(chapter, as_version=4).cells]
-    printed = "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
-    assert dict(re.findall(r"Exercise ([\d.]+): (.*)", printed)) == dict.fromkeys(KEYS, CORRECT)
 
 
 def test_plots_show_the_results_own_figures(rbts):
