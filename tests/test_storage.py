@@ -191,3 +191,17 @@ def test_settling_ahead_changes_nothing_but_the_calls_of_the_network(n_stores, d
     assert years["EENS"].sum() > 0
     pd.testing.assert_frame_equal(years, years_by_waiting, rtol=1e-9)
     assert n_calls < n_calls_by_waiting / 3
+
+
+@pytest.mark.parametrize("network", ["transport", "dc"])
+@pytest.mark.parametrize("inflow_mw", [0, 0.7])
+@pytest.mark.parametrize("initial_mwh", [77.7, 100, 123.4, 310])
+def test_an_empty_store_behind_a_line_does_not_split_an_interruption(initial_mwh, inflow_mw, network):
+    line = {"name": ["L"], "from_bus": "a", "to_bus": "b", "x_pu": 0.1, "rating_mva": 60, "forced_outage_rate": 0}
+    system = rt.System(
+        pd.DataFrame({"name": ["G"], "bus": "a", "capacity_mw": 150, "forced_outage_rate": 0}),
+        pd.DataFrame({"bus": ["a", "b"], "peak_load_mw": [0, 90]}),
+        pd.DataFrame(line),
+        load=[50] * 2 + [90] * 48 + [50] * 22,
+    ).with_storage("S", bus="b", power_mw=40, energy_mwh=400, initial_mwh=initial_mwh, inflow_mw=inflow_mw)
+    assert rt.assess(system, "sequential", network=network, samples=2)["LOLF"].value == pytest.approx(1)

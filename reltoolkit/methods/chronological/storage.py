@@ -46,6 +46,7 @@ from reltoolkit.methods.chronological.turns import hours_to_a_meeting
 from reltoolkit.model.grid import Storage
 
 _FULL_OR_EMPTY = 1e-9  # A store within this share of either is put there, so rounding leaves no sliver to run on.
+_SLIVER_MWH = 1e-6  # What a network's rounding lets into an empty store would split an interruption.
 _UNLIKE = 1.1  # a ratio of two stores' durations
 
 
@@ -209,7 +210,8 @@ def _run(storage: Storage, energy: Floats, power: Floats, inflow_mw: Floats, now
         full_mwh = storage.energy_mwh[store]
         gain_mw = _gain_mw(storage, store, power[store], inflow_mw[store])
         energy[store] += hours * gain_mw
-        if gain_mw < 0 and energy[store] < _FULL_OR_EMPTY * full_mwh:
+        is_drained = gain_mw < 0 and energy[store] < _FULL_OR_EMPTY * full_mwh
+        if is_drained or energy[store] < _SLIVER_MWH:
             energy[store] = 0.0
         elif gain_mw > 0 and energy[store] > (1 - _FULL_OR_EMPTY) * full_mwh:
             energy[store] = full_mwh  # More inflow is spilt.
