@@ -205,3 +205,11 @@ def test_an_empty_store_behind_a_line_does_not_split_an_interruption(initial_mwh
         load=[50] * 2 + [90] * 48 + [50] * 22,
     ).with_storage("S", bus="b", power_mw=40, energy_mwh=400, initial_mwh=initial_mwh, inflow_mw=inflow_mw)
     assert rt.assess(system, "sequential", network=network, samples=2)["LOLF"].value == pytest.approx(1)
+
+
+def test_time_to_go_calls_on_a_spilling_reservoir_when_its_turn_comes():
+    """The battery alone gives 15 MW for half an hour, while 1.5 MWh spill. After that nothing is lost."""
+    battery = {"power_mw": 25, "energy_mwh": 20, "initial_mwh": 20, "charge_mw": 0}
+    reservoir = {"power_mw": 10, "energy_mwh": 5, "initial_mwh": 5, "charge_mw": 0, "inflow_mw": 3}
+    _, eens = totals(firm([115, 109, 125], battery, reservoir), dispatch="time-to-go")
+    assert eens == pytest.approx(15 + 9 + 25 - (20 + 5 + 3 * 3 - 1.5))

@@ -148,7 +148,7 @@ def _advance(
             now = progress.now[year]
             until = course.end[i]
             if course.by_time_to_go and progress.steps[year] <= 2 * len(energy):  # On a network, ties may come and go.
-                until = min(until, now + _hours_in_these_turns(storage, is_short, moment, year))
+                until = min(until, now + _hours_in_these_turns(storage, energy, is_short, moment, year))
             until = _run(storage, energy, moment.power[year], moment.inflow_mw[year], now, until)  # step 4
             if is_short and until > now:
                 note_shortage(shortages, i, now, until, moment.power[year])
@@ -175,12 +175,14 @@ def _hold(least_mwh: Floats, starts_at: Floats, energy: Floats, now: float) -> b
 
 
 @inner_kernel
-def _hours_in_these_turns(storage: Storage, is_short: bool, moment: Moment, year: int) -> float:
+def _hours_in_these_turns(storage: Storage, energy: Floats, is_short: bool, moment: Moment, year: int) -> float:
     way = GIVE if is_short else TAKE
     fall = moment.fall[year]
     for store in range(len(fall)):
         gain_mw = _gain_mw(storage, store, moment.power[year, store], moment.inflow_mw[year, store])
-        if is_short:
+        if gain_mw > 0 and energy[store] >= storage.energy_mwh[store]:
+            fall[store] = 0.0  # It spills.
+        elif is_short:
             fall[store] = -gain_mw / storage.power_mw[store]
         else:
             fall[store] = gain_mw / (storage.charge_mw[store] * storage.efficiency[store])
