@@ -213,3 +213,11 @@ def test_time_to_go_calls_on_a_spilling_reservoir_when_its_turn_comes():
     reservoir = {"power_mw": 10, "energy_mwh": 5, "initial_mwh": 5, "charge_mw": 0, "inflow_mw": 3}
     _, eens = totals(firm([115, 109, 125], battery, reservoir), dispatch="time-to-go")
     assert eens == pytest.approx(15 + 9 + 25 - (20 + 5 + 3 * 3 - 1.5))
+
+
+@pytest.mark.parametrize(("load_mw", "is_noted"), [(99.9, True), (99, False), (101, False)])
+def test_a_store_that_the_grid_cannot_fill_in_its_warm_up_says_so(load_mw, is_noted):
+    """At 101 MW it ends empty however it starts."""
+    system = firm([130] * 4 + [load_mw] * 2000, {"power_mw": 50, "energy_mwh": 200})
+    notes = rt.assess(system, "sequential", samples=2).notes
+    assert any("S0 started empty, and the grid has too little to spare" in note for note in notes) == is_noted

@@ -15,7 +15,8 @@ step 1   histories.py, with durations.py for the shapes of the up and down times
 step 2   screening.py, for the days that may be short
 step 3   segments.py, which cuts them up for the evaluator of step 4
 step 5   storage.py and its storage_arrays.py, with offers.py for what the stores can do, turns.py for their order,
-         and settling.py and ahead.py for what a network lets them do
+         and settling.py and ahead.py for what a network lets them do. storage_notes.py tells the user what the
+         figures owe to the rules
 step 6   years.py and ledger.py, which add up with totals.py and price with worth.py
 
 markov.py makes one transition of the system. From those, paths.py builds the paths through a lead time, and stays.py

@@ -21,9 +21,8 @@ import numpy as np
 from reltoolkit.evaluators.base import Evaluator
 from reltoolkit.interrupts import checkpoint
 from reltoolkit.kernels import Bools, Floats, Ints, inner_kernel, kernel
-from reltoolkit.methods.base import Problem, some
 from reltoolkit.methods.chronological.ahead import Answers, Foresight, recall
-from reltoolkit.methods.chronological.histories import MAX_WARM_UP_H, Horizon, filling_h
+from reltoolkit.methods.chronological.histories import Horizon
 from reltoolkit.methods.chronological.offers import propose
 from reltoolkit.methods.chronological.segments import Segments
 from reltoolkit.methods.chronological.settling import Network
@@ -47,7 +46,6 @@ from reltoolkit.model.grid import Storage
 
 _FULL_OR_EMPTY = 1e-9  # A store within this share of either is put there, so rounding leaves no sliver to run on.
 _SLIVER_MWH = 1e-6  # What a network's rounding lets into an empty store would split an interruption.
-_UNLIKE = 1.1  # a ratio of two stores' durations
 
 
 class StorageRun(NamedTuple):
@@ -58,6 +56,7 @@ class StorageRun(NamedTuple):
     year: Ints
     has_gap: Bools  # It was given up, since its segments leave out some time in which a store may be charging.
     forgot_at: Floats  # the first time without a shortage at which all were full. Then their start no longer matters.
+    energy: Floats  # [year, store], at the end
 
 
 def run_storage(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> StorageRun:
@@ -79,25 +78,8 @@ def run_storage(evaluator: Evaluator, segments: Segments, horizon: Horizon) -> S
         else:
             year = segments.year[progress.stop - 1]
             evaluations = len(states) + network.evaluations + foresight.evaluations
-            return StorageRun(as_segments(shortages, segments), evaluations, year, progress.has_gap, progress.forgot_at)
-
-
-def storage_notes(problem: Problem) -> list[str]:
-    """What the figures owe to the order of the stores, and to their start."""
-    grid = problem.grid
-    storage = grid.storage
-    names = np.array(grid.names)[grid.kinds == "storage"]
-    notes = []
-    if grid.dispatch == "table" and np.count_nonzero(storage.connected) > 1:
-        hours = (storage.energy_mwh / storage.power_mw)[storage.connected]
-        why = "The first runs empty while others idle"
-        if hours.max() > _UNLIKE * hours.min():
-            why = f"That matters, since they last from {hours.min():.3g} to {hours.max():.3g} h"
-        notes.append(f"Stores act in the order of their table. {why}. Compare dispatch 'time-to-go'.")
-    is_slow = np.isnan(storage.initial_mwh) & (filling_h(problem) > MAX_WARM_UP_H)
-    if slow := names[is_slow & storage.connected].tolist():
-        notes.append(f"{some(slow)} started empty, and cannot fill in a year. Give initial_mwh to start with more.")
-    return notes
+            found = as_segments(shortages, segments)
+            return StorageRun(found, evaluations, year, progress.has_gap, progress.forgot_at, progress.energy)
 
 
 @kernel

@@ -15,7 +15,7 @@ from reltoolkit.methods.chronological.ledger import Ledger, Losses, Stretches
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.screening import Screen
 from reltoolkit.methods.chronological.segments import Years, chunks_of, days_in_memory, segments_a_day
-from reltoolkit.methods.chronological.storage import storage_notes
+from reltoolkit.methods.chronological.storage_notes import storage_notes
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.estimating import MeanSampler
 from reltoolkit.results import tails

@@ -30,7 +30,8 @@ from reltoolkit.methods.chronological.ledger import Ledger, Losses, Stretches, d
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.outward import Known, widened
 from reltoolkit.methods.chronological.segments import Segments, Years, chunks_of, cut, days_in_memory
-from reltoolkit.methods.chronological.storage import StorageRun, run_storage, storage_notes
+from reltoolkit.methods.chronological.storage import StorageRun, run_storage
+from reltoolkit.methods.chronological.storage_notes import storage_notes
 from reltoolkit.methods.chronological.years import to_one_digit
 from reltoolkit.methods.drawing import relevant
 from reltoolkit.methods.rare_events.shortage_aim import ShortageAim
