@@ -153,11 +153,20 @@ def test_a_limit_that_varies_keeps_its_hours(pras, start, step, options):
     assert shed == np.repeat(40 - limit[::2], system.period_h // 4).tolist()
 
 
+@pytest.mark.parametrize("ends", ["AB", "BA"])
+def test_limits_that_vary_apart_in_the_two_directions_keep_their_hours(pras, ends):
+    forward, back = np.repeat([0, 10, 20, 30], 4), np.tile([5, 15, 25, 35], 4)
+    tie = {"lines": [line("L", *ends, forward, back)], "interfaces": [interface(*ends, 99, 99)]}
+    system = pras({"A": [0] * 16, "B": [40] * 16}, generators=[generator(100)], **tie)
+    shed = [rt.evaluate(system, hour=hour).curtailment_mw for hour in range(16)]
+    assert shed == (40 - (forward if ends == "AB" else back)).tolist()
+
+
 def test_a_limit_with_many_values_gets_its_mean_and_a_note(pras):
     tie = {"lines": [line("L", "A", "B", np.arange(21), 5)], "interfaces": [interface("A", "B", 99, 99)]}
     system = pras({"A": [0] * 21, "B": [40] * 21}, generators=[generator(100)], **tie)
     assert rt.evaluate(system).curtailment_mw == 30
-    assert said(system, "limits vary in time, and their means were used: L")
+    assert said(system, "their means were used, which may understate the risk: L")
 
 
 def test_regions_without_lines_do_not_help_each_other(pras):

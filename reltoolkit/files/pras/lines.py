@@ -9,7 +9,7 @@ import numpy as np
 from reltoolkit.files.pras.contents import Asset
 from reltoolkit.files.pras.failures import outage_data
 from reltoolkit.files.pras.parts import NEVER_FAILS, Parts, Row
-from reltoolkit.kernels import Floats, Ints
+from reltoolkit.kernels import Floats
 
 Ends = tuple[str, str]
 
@@ -59,19 +59,28 @@ def _add_branch(parts: Parts, wanted: str, ends: Ends, limits: Floats, outages: 
     if (limits == limits[0]).all():
         parts.branches.append(_branch(name, ends, limits[0]) | outages)
         return
-    levels, level = np.unique(limits, axis=0, return_inverse=True)
-    level = level.ravel()
-    if len(levels) > _MOST_LEVELS or _changes_within_an_hour(parts, level):
-        parts.note("limits vary in time, and their means were used", name)
+    parts_of_it = [limits]
+    if len(np.unique(limits, axis=0)) > _MOST_LEVELS:  # Each direction by itself may have fewer.
+        parts_of_it = [limits * [1, 0], limits * [0, 1]]
+    if any(len(np.unique(part, axis=0)) > _MOST_LEVELS for part in parts_of_it) or _change_within_an_hour(
+        parts, limits
+    ):
+        parts.note(
+            f"limits take over {_MOST_LEVELS} values or change within an hour, so their means were used, which may "
+            "understate the risk",
+            name,
+        )
         parts.branches.append(_branch(name, ends, limits.mean(axis=0)) | outages)
         return
 
     bus = parts.add_bus(f"{name} limit")
-    parts.branches.append(_branch(name, (ends[0], bus), levels.max(axis=0)) | outages)
-    for number in np.flatnonzero(levels.any(axis=1)):
-        own_name = parts.name(f"{name} limit {number + 1}")
-        in_its_hours = {"in_service_series": parts.add_series(own_name, (level == number).astype(float))}
-        parts.branches.append(_branch(own_name, (bus, ends[1]), levels[number]) | NEVER_FAILS | in_its_hours)
+    parts.branches.append(_branch(name, (ends[0], bus), limits.max(axis=0)) | outages)
+    levels = [(level, (part == level).all(axis=1)) for part in parts_of_it for level in np.unique(part, axis=0)]
+    for number, (level, holds) in enumerate(levels, start=1):
+        if level.any():
+            own_name = parts.name(f"{name} limit {number}")
+            in_its_hours = {"in_service_series": parts.add_series(own_name, holds.astype(float))}
+            parts.branches.append(_branch(own_name, (bus, ends[1]), level) | NEVER_FAILS | in_its_hours)
     parts.mention("a limit that varies has a branch for each of its values, in service while that holds", name)
 
 
@@ -79,9 +88,9 @@ def _branch(name: str, ends: Ends, limits: Floats) -> Row:
     return {"name": name, "from_bus": ends[0], "to_bus": ends[1], "rating_mva": limits[0], "rating_back_mva": limits[1]}
 
 
-def _changes_within_an_hour(parts: Parts, level: Ints) -> bool:
-    in_time = parts.contents.in_time({"level": level.astype(float)})
-    return bool((in_time["level"].resample("h").nunique() > 1).any())
+def _change_within_an_hour(parts: Parts, limits: Floats) -> bool:
+    in_time = parts.contents.in_time({"forward": limits[:, 0], "back": limits[:, 1]})
+    return bool((in_time.resample("h").nunique() > 1).any(axis=None))
 
 
 def _keep_apart(parts: Parts) -> None:
