@@ -359,3 +359,35 @@ def test_an_index_that_is_not_to_be_had_says_why(index, words):
     system = rt.System(pd.DataFrame({"name": ["G"], "capacity_mw": 9, "mttf_h": 90, "mttr_h": 9}), load=[5])
     with pytest.raises(rt.InputError, match=words):
         rt.meet_target(system, index, 1)
+
+
+@pytest.mark.parametrize("mw", [0.01, 0.1, 1])
+def test_a_small_efc_is_not_rounded_to_the_step_of_the_table(mw, rts79):
+    """For so small an increment, the load that it carries and the firm capacity that it equals are the same."""
+    elcc, efc = (rt.capacity_credit(rts79, ["G22", "G23"], kind, marginal_mw=mw).value for kind in ("elcc", "efc"))
+    assert efc == pytest.approx(elcc, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("resource", "options", "message"),
+    [
+        ("L1", {}, "L1 is neither"),
+        ("G1", {"index": "LOLC", "method": rt.Sequential(details=False), "samples": 50}, "without details=False"),
+        ("G1", {"marginal_mw": 1e12}, "marginal_mw must be"),
+    ],
+)
+def test_a_refused_credit_names_the_cause(rbts, resource, options, message):
+    with pytest.raises(rt.InputError, match=message):
+        rt.capacity_credit(rbts, resource, **options)
+
+
+def test_a_system_that_is_always_short_has_no_credit_by_lole(rbts):
+    with pytest.raises(rt.InputError, match="always short, so any credit gives the same LOLE"):
+        rt.capacity_credit(rbts.scaled(load=10), "G1", index="LOLE")
+
+
+def test_a_credit_above_the_nameplate_is_explained(rbts):
+    system = rbts.with_unit("Local", bus=6, capacity_mw=5, forced_outage_rate=0.02, mttr_h=40)
+    credit = rt.capacity_credit(system, "Local", network="dc", load="peak", method=rt.Enumeration(order=2))
+    assert credit.value > 5
+    assert any("exceeds the nameplate" in note for note in credit.notes)

@@ -248,7 +248,8 @@ def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> li
     for name in names:
         found = members(label(name), grid.names) if np.isscalar(name) else []
         if not found:
-            raise unknown(argument, name, grid.names)
+            copied_rows = [first.removesuffix("-1") for first in grid.names if first.endswith("-1")]
+            raise unknown(argument, name, [*(row for row in copied_rows if row not in grid.names), *grid.names])
         components += found
     return list(dict.fromkeys(components))
 

@@ -162,7 +162,9 @@ def check_load(
         if len(labels) == 1:
             peaks = np.ones((1, 1))
         elif peaks is None or peaks.sum() == 0:
-            raise InputError(f"{load.source}, column load_mw: a buses table with peak_load_mw must share it out.")
+            raise InputError(
+                f"{load.source}, column load_mw: a buses table with some peak_load_mw above 0 must share it out."
+            )
         scale = {scenario: mw / peaks.sum() for scenario, mw in values("load_mw").items()}
         return Load(scale, peaks, [], clock, headers)
 

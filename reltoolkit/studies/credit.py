@@ -19,6 +19,7 @@ from reltoolkit.methods.base import Method
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.chronological.years import YearlyMethod
 from reltoolkit.methods.rare_events.look_back import LookBack
+from reltoolkit.model.columns import MAX_MW
 from reltoolkit.model.grid import TICKS_PER_MW, Grid, find_components
 from reltoolkit.model.system import System, grid_of
 from reltoolkit.results.estimate import Estimate
@@ -41,6 +42,10 @@ _MOST_CREDIT = 64  # times the nameplate
 _CURVE_POINTS = np.linspace(0, 1.5, 7)  # as multiples of the credit
 _SMOOTH = ("EENS", "EPNS", "NEUE")  # The other indices count events, and move in steps.
 _TABLE_STEP_MW = FINEST_TICKS / TICKS_PER_MW
+_WELL_PLACED = (
+    "The credit exceeds the nameplate. That can be so on a network: the resource helps where the risk is, and the "
+    "added load is spread over all buses."
+)
 
 
 @stoppable
@@ -133,12 +138,12 @@ def capacity_credit(
     title = f"{kind.upper()} of {', '.join(parts)}, at equal {index}"
     if marginal_mw is not None:
         before = np.ones(len(grid.names))
-        parts = _increments(grid, parts, check_number("marginal_mw", marginal_mw, _TABLE_STEP_MW), trials)
+        parts = _increments(grid, parts, check_number("marginal_mw", marginal_mw, _TABLE_STEP_MW, MAX_MW), trials)
         title = f"Marginal {title}"
     added = sum(parts.values(), np.zeros(len(grid.names)))
 
     def value(base: Floats, step: Floats) -> _Found:
-        return _Equation(system, dispatch, kind, base, step).solve(trials, samples)
+        return _Equation(system, dispatch, kind, base, step, network == "copperplate").solve(trials, samples)
 
     whole = value(before, added)
     by_resource, interaction, notes = None, None, [*model_notes, *whole.notes]
@@ -171,13 +176,17 @@ class _Found(NamedTuple):
 class _Equation:
     """That of the credit of one `step` in the components' sizes, from the sizes `base`."""
 
-    def __init__(self, system: System, dispatch: str | None, kind: str, base: Floats, step: Floats) -> None:
+    def __init__(
+        self, system: System, dispatch: str | None, kind: str, base: Floats, step: Floats, on_a_plate: bool
+    ) -> None:
         grid = grid_of(system)
         mw = (nameplates(grid) * step)[grid.supplies]
         mw_by_bus = np.bincount(np.append(grid.unit_bus, grid.storage.bus), mw).astype(float)
         self.nameplate = float(mw_by_bus.sum())
         if not self.nameplate > 0:
             raise InputError(f"marginal_mw is too small to give each resource {_TABLE_STEP_MW} MW.")
+        if on_a_plate:  # One perfect unit will do, and a capacity table rounds it only once.
+            mw_by_bus = self.nameplate * (np.arange(len(mw_by_bus)) == mw_by_bus.argmax())
         self._kind, self._base, self._step = kind, base, step
         self._grid, self._is_firm = with_firm_units(system, mw_by_bus, dispatch)  # a perfect twin, at the same buses
 
@@ -195,12 +204,17 @@ class _Equation:
         is_capped = self._kind == "efc" and mw == self.nameplate and self._is_out_of_reach(trials)
         if is_capped:
             mw = _least_enough(excess.relative, self.nameplate, _CLOSELY if trials.is_sampled else _EXACTLY)
+        elif self._kind == "efc" and trials.method.name == "exact" and trials.index in _SMOOTH and mw < self.nameplate:
+            mw = _between_steps(excess.relative, mw)
         if trials.is_sampled:
             credit, pulls = self._with_error(excess, mw)
         else:
             is_exact = trials.method.name == "exact" and reference.risk.kind == "exact"
             credit, pulls = Estimate(mw, 0.0, "MW", "exact" if is_exact else "approximation"), np.zeros(_GROUPS)
         notes = [*reference.notes, *(excess.trial(mw).notes if self._kind == "elcc" else ())]
+        is_above_its_size = self._kind == "elcc" and mw > self.nameplate / _NEARLY_ALL
+        if is_above_its_size and not trials.problem(self._grid).evaluator.capacity_only:
+            notes.append(_WELL_PLACED)
         return _Found(
             credit, self.nameplate, pulls, reference.samples, notes, partial(excess.curve, mw, self.nameplate)
         )
@@ -258,6 +272,8 @@ class _Excess:
         self.reference = trials(variant(kind == "efc"))
         if self.index == "LOLF" and self.reference.lolp > MOSTLY_SHORT:
             raise InputError("index: in a system that is short most of the time, capacity can raise LOLF. Use EENS.")
+        if self.index not in (*_SMOOTH, "LOLC") and self.reference.lolp > 1 - _ROUNDING:
+            raise InputError(f"index: the system is always short, so any credit gives the same {self.index}. Use EENS.")
         if not self.reference.by_group.mean() > 0:
             raise InputError("There is no loss of load to compare with. Raise the load, or samples.")
 
@@ -311,6 +327,13 @@ def _root(rising: Callable[[float], float], nameplate: float, tolerance: float) 
     return float(brentq(rising, 0.0, high, xtol=nameplate * tolerance))
 
 
+def _between_steps(rising: Callable[[float], float], near_mw: float) -> float:
+    """A capacity table rounds the perfect unit to its step. Between two steps the risk is as good as linear."""
+    low_mw = math.floor(near_mw / _TABLE_STEP_MW) * _TABLE_STEP_MW
+    below, above = rising(low_mw), rising(low_mw + _TABLE_STEP_MW)
+    return low_mw + _TABLE_STEP_MW * below / (below - above) if below < 0 <= above else near_mw
+
+
 def _least_enough(rising: Callable[[float], float], nameplate: float, tolerance: float) -> float:
     """Where `rising` first reaches zero, on which it stays up to the nameplate."""
     from scipy.optimize import bisect
@@ -325,8 +348,10 @@ def _parts(grid: Grid, resource: str | Iterable[str] | Mapping, portfolio: bool)
     parts, taken = {}, np.zeros(len(grid.names), bool)
     for name, members in classes.items():
         own = np.isin(np.arange(len(grid.names)), find_components(grid, "resource", members))
-        if not own.any() or not grid.supplies[own].all():
+        if not own.any():
             raise InputError("resource must name units or stores.")
+        if others := np.array(grid.names)[own & ~grid.supplies].tolist():
+            raise InputError(f"resource must name units or stores, and {others[0]} is neither.")
         if portfolio and (own & taken).any():
             raise InputError(f"resource: {grid.names[np.argmax(own & taken)]} is in the portfolio twice.")
         if portfolio and not nameplates(grid)[own].any():

@@ -39,7 +39,7 @@ _LEAST_EXPECTED = 10_000  # samples, for a sampler that trains before their numb
 _OUR_NAMES = {"LOLH": "LOLE", "EUE": "EENS", "ENS": "EENS", "EEU": "EENS", "LOLEV": "LOLF"}
 _WHERE_TO_GET = {
     "LOLE_DAYS": "Use 'sequential'.",
-    "LOLC": "Use 'sequential'.",
+    "LOLC": "Use 'sequential', without details=False.",
     "LOLF": "It takes mttr_h for every component, and a method such as 'exact' or 'sequential'.",
     "LOLE_DAILY": "It comes from 'exact', for an hourly load of whole days. Otherwise use LOLE_DAYS.",
 }
@@ -100,7 +100,8 @@ class Trials:
             problem = self.problem(grid)
             findings = self.method._solve(problem)
             risk = self._risk(findings, problem.timeline)
-            return Trial(risk, np.array([risk.value]), findings.indices["LOLP"].value, math.inf, 0, findings.notes)
+            notes = [note for note in findings.notes if self.index == "LOLE_DAILY" or "LOLE_DAILY" not in note]
+            return Trial(risk, np.array([risk.value]), findings.indices["LOLP"].value, math.inf, 0, notes)
 
         sampler = self.sampler(grid)
         tasks = (partial(self._group, sampler, number) for number in range(self.groups))

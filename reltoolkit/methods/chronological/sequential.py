@@ -177,10 +177,14 @@ class DurationSampler(YearSampler):
         self._components = _Components(grid.outages.first, self.probability, self.rates, up, down, length, weather)
         self._failures_a_year = grid.outages.by_component(self.probability * self.rates.repair) * length
         self._variates = method.variates
+        self._details = method.details
         self.block = self.years_a_replicate = YEARS_A_GROUP[method.variates]
 
     def batch(self, rng: np.random.Generator, size: int, done: int) -> Tally:
         return simulate_years(self, rng, size, done)
+
+    def notes(self, tally: Tally) -> list[str]:
+        return [] if self._details else ["details=False has left out the costs and most tables."]
 
     def draw_histories(self, rng: np.random.Generator, scenario: Ints, sieve: Sieve | None = None) -> Histories:
         n_years = len(scenario)
