@@ -1,7 +1,10 @@
 """The keys of chapter 00."""
 
+import math
+
 import reltoolkit as rt
 from reltoolkit.teaching.exercises.marking import Key, exercise, index
+from reltoolkit.teaching.exercises.tasks import Function
 
 
 @exercise("0.1")
@@ -31,4 +34,28 @@ def _radial_line() -> Key:
         rt.evaluate(rt.load_system("rbts"), ["L9"]).curtailment_mw,
         "Give rt.evaluate the system and ['L9'], and take curtailment_mw.",
         [(0, "There is capacity enough, but look at how bus 6 is connected.")],
+    )
+
+
+@exercise("0.4")
+def _dark_hours() -> Function:
+    return Function(
+        right=lambda n, u: 8760 * math.prod([u] * n),
+        cases=[{"n": n, "unavailability": u} for n, u in [(1, 0.05), (3, 0.2), (4, 0.5)]],
+        hint="All units must be down at once. Multiply their probabilities, and then the hours of a year.",
+        mistakes=[
+            (lambda n, u: u**n, "That is the share of the time. Turn it into hours."),
+            (lambda n, u: 8760 * n * u, "Probabilities multiply when all units must be down at once. They do not add."),
+            (lambda n, u: 8760 * (1 - (1 - u) ** n), "That is the time with any unit down. One that is up will do."),
+        ],
+    )
+
+
+@exercise("0.5")
+def _double_circuit() -> Key:
+    system = rt.load_system("rbts")
+    return Key(
+        rt.evaluate(system, ["L1", "L6"]).curtailment_mw,
+        "Give rt.evaluate the system and both names, and take curtailment_mw.",
+        [(0, "There is capacity enough, and either line alone may be out. Take both out at once.")],
     )
