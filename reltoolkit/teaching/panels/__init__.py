@@ -3,15 +3,18 @@
 from reltoolkit.teaching.panels.basics import adequacy, composite, outages, sampling
 from reltoolkit.teaching.panels.choosing import race
 from reltoolkit.teaching.panels.chronology import interruption, storage, wind, years
+from reltoolkit.teaching.panels.feeders import feeder
 from reltoolkit.teaching.panels.own_study import workbench
 from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
 from reltoolkit.teaching.panels.search import classifier, pruning, search
+from reltoolkit.teaching.panels.storms import storms
 
 __all__ = [
     "adequacy",
     "classifier",
     "composite",
     "cross_entropy",
+    "feeder",
     "importance",
     "interruption",
     "next_hour",
@@ -21,6 +24,7 @@ __all__ = [
     "sampling",
     "search",
     "storage",
+    "storms",
     "three_stages",
     "wind",
     "workbench",
