@@ -21,19 +21,37 @@ def years() -> Panel:
     """
     shapes = {"exponential": None, "nearly fixed": rt.Weibull(5), "erratic": rt.Lognormal(1.5)}
 
-    def draw(figure: Figure, repairs: str, pace: float, load: float) -> str:
+    def simulate(repairs: str, pace: float, load: float) -> rt.Result:
         system = bundled("rts79").scaled(load=load)
         system = system.replace(units=system.units.assign(mttr_h=system.units["mttr_h"] * pace))
-        method = rt.Sequential(down=shapes[repairs], keep_years=True)
-        result = rt.assess(system, method, network="copperplate", samples=3000, rng=1)
+        method = rt.Sequential(down=shapes[repairs], keep_years=True, details=False)
+        return rt.assess(system, method, network="copperplate", samples=20_000, rng=1)
+
+    def draw(figure: Figure, repairs: str, pace: float, load: float) -> str:
+        result = simulate(repairs, pace, load)
+        as_built = simulate("exponential", 1.0, 1.0).table("years")["LOLE"].to_numpy()
+        hours = result.table("years")["LOLE"].to_numpy()
+        cvar = result.table("quantiles").loc[("LOLE", 0.95), "cvar"]
+        top = max(150.0, 1.3 * cvar)  # The axes stay still as long as they can, so that a change shows.
         left, right = figure.subplots(1, 2)
-        plots.yearly(result, "LOLE", ax=left)
-        plots.calendar(result, ax=right)
-        calm = (result.table("years")["LOLE"] == 0).mean()
-        return f"LOLE = {result['LOLE']},  LOLF = {result['LOLF']}.  {calm:.0%} of the years lose no load."
+        left.vlines(np.arange(1, 101), 0, hours[:100], lw=2)
+        left.set(xlabel="The first 100 years", ylabel="Loss of load (h)", ylim=(0, max(top, 1.05 * hours[:100].max())))
+        levels = np.linspace(0, top, 151)
+        right.plot(levels, 100 * (hours[:, None] > levels).mean(axis=0), label="these settings")
+        right.plot(levels, 100 * (as_built[:, None] > levels).mean(axis=0), "--", color=GREY, label="RTS-79 as it is")
+        right.axvline(cvar, color=RED, ls=":", label="95% CVaR")
+        right.set(xlabel="Loss of load in a year (h)", ylabel="Years with more (%)", xlim=(0, top), ylim=(0, 100))
+        right.legend(loc="upper right", frameon=True, framealpha=1, edgecolor="white")
+        exact = rt.assess(bundled("rts79").scaled(load=load), "exact")["LOLE"].value
+        return (
+            f"LOLE = {result['LOLE']} (exact: {exact:.2f}),  LOLF = {result['LOLF']}.\n"
+            f"{(hours == 0).mean():.0%} of the years lose no load. The worst 5% average {cvar:.0f} h."
+        )
 
     return Panel(
         draw,
+        (9.0, 3.4),
+        "Simulate",
         repairs=choice("Repair times", list(shapes)),
         pace=slider("MTTF and MTTR ×", 1.0, 0.25, 4.0, 0.25),
         load=slider("Load ×", 1.0, 0.9, 1.06, 0.02),
