@@ -75,21 +75,26 @@ def interruption() -> Panel:
         def cut(length: float) -> tuple[list[float], list[float]]:
             return [length / len(heights)] * len(heights), (heights * energy / (heights.mean() * length)).tolist()
 
-        system, lengths = bundled("rts79"), np.geomspace(0.5, 12, 25)
+        system, lengths = bundled("rts79"), np.geomspace(1, 12, 25)
         table = rt.energy_blocks(system, *cut(hours))
         left, right = figure.subplots(1, 2)
         plots.blocks(table, left)
+        left.set_ylim(0, max(650, 1.15 * table["to_mw"].max()))
+        for mw, sector in ((546, "commercial"), (1023, "industrial")):  # RTS-79's class shares
+            if mw < 0.92 * left.get_ylim()[1]:
+                left.axhline(mw, color=GREY, ls="--", lw=1)
+                left.text(1.01, mw, f"↑ {sector}", transform=left.get_yaxis_transform(), va="center", size="small")
         right.plot(lengths, [rt.energy_blocks(system, *cut(x))["cost_dollar"].sum() / energy / 1000 for x in lengths])
         cost = table["cost_dollar"].sum()
         right.plot(hours, cost / energy / 1000, "o", color=RED)
         right.set(xlabel="Length of the interruption (h)", ylabel=r"Cost (\$/kWh)", ylim=(0, None))
-        return f"{energy} MWh in {len(table)} blocks cost {cost:,.0f} dollars."
+        return f"{energy} MWh in {len(table)} blocks cost {cost:,.0f} dollars, or {cost / energy / 1000:.2f} a kWh."
 
     return Panel(
         draw,
         shape=choice("Shape", ["one peak", "two peaks", "flat"]),
-        energy=slider("Energy (MWh)", 1000, 200, 4000, 200),
-        hours=slider("Length (h)", 4.0, 0.5, 12.0, 0.5),
+        energy=slider("Energy (MWh)", 1000, 200, 1400, 200),  # Never more is shed than the peak load.
+        hours=slider("Length (h)", 4.0, 1.0, 12.0, 0.5),
     )
 
 
