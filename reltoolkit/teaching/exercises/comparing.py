@@ -1,6 +1,6 @@
 """Finds where a student's result differs from the right one, and puts values into words."""
 
-import math
+import cmath
 import numbers
 from collections.abc import Mapping, Set
 from typing import Any
@@ -39,7 +39,7 @@ def difference(given: Any, right: Any, tolerance: float, where: str = "the resul
 def shown(value: Any) -> str:
     """As one would type it, and cut short if it is long."""
     value = _plain(value)
-    if isinstance(value, float):
+    if isinstance(value, float | complex):
         return f"{value:.6g}"
     if isinstance(value, Mapping):
         return "{" + _listed([f"{shown(key)}: {shown(entry)}" for key, entry in value.items()]) + "}"
@@ -59,8 +59,8 @@ def _plain(value: Any) -> Any:
 
 
 def _same_value(given: Any, right: Any, tolerance: float) -> bool:
-    if isinstance(right, numbers.Real):
-        return isinstance(given, numbers.Real) and math.isclose(given, right, rel_tol=tolerance, abs_tol=_ZERO)
+    if isinstance(right, numbers.Complex):  # as every real number is
+        return isinstance(given, numbers.Complex) and cmath.isclose(given, right, rel_tol=tolerance, abs_tol=_ZERO)
     return bool(given == right)
 
 
