@@ -6,6 +6,7 @@ from reltoolkit.teaching.panels.chronology import interruption, storage, wind, y
 from reltoolkit.teaching.panels.own_study import workbench
 from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
 from reltoolkit.teaching.panels.search import classifier, pruning, search
+from reltoolkit.teaching.panels.voltage import nose_curve
 
 __all__ = [
     "adequacy",
@@ -15,6 +16,7 @@ __all__ = [
     "importance",
     "interruption",
     "next_hour",
+    "nose_curve",
     "outages",
     "pruning",
     "race",
