@@ -3,6 +3,7 @@
 from reltoolkit.teaching.panels.basics import adequacy, composite, outages, sampling
 from reltoolkit.teaching.panels.choosing import race
 from reltoolkit.teaching.panels.chronology import interruption, storage, wind, years
+from reltoolkit.teaching.panels.interconnection import tie
 from reltoolkit.teaching.panels.own_study import workbench
 from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
 from reltoolkit.teaching.panels.search import classifier, pruning, search
@@ -24,6 +25,7 @@ __all__ = [
     "search",
     "storage",
     "three_stages",
+    "tie",
     "wind",
     "workbench",
     "years",
