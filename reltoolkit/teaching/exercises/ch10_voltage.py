@@ -102,6 +102,12 @@ def _most_load(v1: float, v_min: float, r: float, x: float, k: float) -> float:
 
 @exercise("10.5")
 def _load_within_a_limit() -> Function:
+    def without_q(v1: float, v_min: float, r: float, x: float, k: float) -> float:
+        return _most_load(v1, v_min, r, x, 0)
+
+    def by_rule(v1: float, v_min: float, r: float, x: float, k: float) -> float:
+        return (v1 - v_min) * v_min / (r + k * x)
+
     return Function(
         right=_most_load,
         cases=[
@@ -112,11 +118,11 @@ def _load_within_a_limit() -> Function:
         hint="Put v_min for V₂ in the quadratic in P, and take its positive root. Mind the factor 1 + k².",
         mistakes=[
             (
-                lambda v1, v_min, r, x, k: (v1 - v_min) * v_min / (r + k * x),
+                by_rule,
                 "That is the rule of thumb, which forgets the drop across V₂.",
             ),
             (lambda *given: 100 * _most_load(*given), "That is in MW. Return it in per unit."),
-            (lambda v1, v_min, r, x, k: _most_load(v1, v_min, r, x, 0), "The load also takes Q = kP."),
+            (without_q, "The load also takes Q = kP."),
         ],
     )
 

@@ -49,7 +49,7 @@ def _shed_in_a() -> Function:
         cases=[dict(zip(names, state, strict=True)) for state in states],
         hint="Find A's import by the rule, and keep it within the tie's rating. A sheds what it still lacks, or 0.",
         mistakes=[
-            (lambda *given: _shed(*given[:4], math.inf, given[5]), "The flow cannot be more than the tie's rating."),
+            (lambda a, x, b, y, _, share: _shed(a, x, b, y, math.inf, share), "The tie's rating limits the flow."),
             (in_halves, "A shortfall is shared in proportion to the loads, and not in halves."),
             (never_exporting, "When they share, A may have to export, and shed more than it would alone."),
         ],
@@ -70,6 +70,12 @@ def _risk(
 
 @exercise("16.2")
 def _area_risk() -> Function:
+    def never_sharing(a: Table, x: float, b: Table, y: float, mw: float, u: float, share: bool) -> Floats:
+        return _risk(a, x, b, y, mw, u, False)
+
+    def perfect_tie(a: Table, x: float, b: Table, y: float, mw: float, u: float, share: bool) -> Floats:
+        return _risk(a, x, b, y, mw, 0, share)
+
     names = ["table_a", "load_a", "table_b", "load_b", "tie_mw", "tie_u", "share"]
     a, b = {0: 0.02, 30: 0.26, 60: 0.72}, {0: 0.1, 25: 0.2, 50: 0.7}
     studies = [
@@ -82,8 +88,11 @@ def _area_risk() -> Function:
         cases=[dict(zip(names, study, strict=True)) for study in studies],
         hint="Go through every row of A, every row of B, and both states of the tie. Count a state if A sheds in it.",
         mistakes=[
-            (lambda *given: _risk(*given[:5], 0, given[6]), "The tie fails too. Its rating is then 0."),
-            (lambda *given: _risk(*given[:6], False), "Pass `share` on to shed_in_a."),
+            (
+                perfect_tie,
+                "The tie fails too. Its rating is then 0.",
+            ),
+            (never_sharing, "Pass `share` on to shed_in_a."),
             (lambda *given: _risk(*given)[::-1], "Return LOLP first, and then EPNS."),
         ],
     )
@@ -97,6 +106,9 @@ def _lole(p_a: Floats, loads_a: Floats, p_b: Floats, loads_b: Floats, tie_mw: fl
 
 @exercise("16.3")
 def _area_lole() -> Function:
+    def never_sharing(a: Floats, x: Floats, b: Floats, y: Floats, mw: float, share: bool) -> float:
+        return _lole(a, x, b, y, mw, False)
+
     names = ["p_a", "loads_a", "p_b", "loads_b", "tie_mw", "share"]
     a, b = [0.02, 0.03, 0.05, 0.1, 0.15, 0.25, 0.4], [0.1, 0.05, 0.15, 0.2, 0.5]
     studies = [
@@ -113,11 +125,14 @@ def _area_lole() -> Function:
         ],
         hint="The band includes L - K, and stops short of L + E. Below it, A loses load whatever B has.",
         mistakes=[
-            (lambda *given: _lole(*given[:5], False), "When they share, the band goes on up to a margin of K."),
-            (lambda *given: _lole(*given) / len(given[1]), "That is LOLP. Sum over the hours."),
-            (lambda a, x, b, y, mw, share: _lole(a, x, b, x, mw, share), "B has loads of its own."),
             (
-                lambda a, x, b, y, mw, share: _lole(a, x + 1e-6, b, y, mw, share),
+                never_sharing,
+                "When they share, the band goes on up to a margin of K.",
+            ),
+            (lambda *given: _lole(*given) / len(given[1]), "That is LOLP. Sum over the hours."),
+            (lambda a, x, b, y, *tie: _lole(a, x, b, x, *tie), "B has loads of its own."),
+            (
+                lambda a, x, *rest: _lole(a, x + 1e-6, *rest),
                 "A margin of just enough is a success.",
             ),
         ],
@@ -132,6 +147,9 @@ def _firm(p: Floats, loads: Floats, target_h: float) -> int:
 
 @exercise("16.4")
 def _firm_equivalent() -> Function:
+    def by_lolp(p: Floats, loads: Floats, h: float) -> int:
+        return _firm(p, loads, h * len(loads))
+
     p = np.array([0.01, 0.0, 0.04, 0.05, 0.0, 0.1, 0.2, 0.6])
     return Function(
         right=_firm,
@@ -144,7 +162,7 @@ def _firm_equivalent() -> Function:
         hint="Take 0, 1, 2, ... MW off every load, and return the first with which LOLE is no more than the target.",
         mistakes=[
             (lambda *given: _firm(*given) - 1, "That is the last that fails. Return the first that meets the target."),
-            (lambda p, loads, h: _firm(p, loads, h * len(loads)), "The target is an LOLE: sum over the hours."),
+            (by_lolp, "The target is an LOLE: sum over the hours."),
             (lambda *given: max(_firm(*given), 1), "An area that meets the target already needs 0 MW."),
         ],
     )
