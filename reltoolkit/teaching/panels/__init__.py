@@ -4,10 +4,12 @@ from reltoolkit.teaching.panels.basics import adequacy, composite, outages, samp
 from reltoolkit.teaching.panels.choosing import race
 from reltoolkit.teaching.panels.chronology import interruption, storage, wind, years
 from reltoolkit.teaching.panels.feeders import feeder
+from reltoolkit.teaching.panels.interconnection import tie
 from reltoolkit.teaching.panels.own_study import workbench
 from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
 from reltoolkit.teaching.panels.search import classifier, pruning, search
 from reltoolkit.teaching.panels.storms import storms
+from reltoolkit.teaching.panels.voltage import nose_curve
 
 __all__ = [
     "adequacy",
@@ -18,6 +20,7 @@ __all__ = [
     "importance",
     "interruption",
     "next_hour",
+    "nose_curve",
     "outages",
     "pruning",
     "race",
@@ -26,6 +29,7 @@ __all__ = [
     "storage",
     "storms",
     "three_stages",
+    "tie",
     "wind",
     "workbench",
     "years",
