@@ -43,7 +43,7 @@ def still(controls: Iterable[Any], caption: str, picture: bytes) -> bytes:
 
 
 def _setting(control: Any) -> str:
-    value = getattr(control, "label", control.value)
+    value = getattr(control, "label", None) or control.value
     if isinstance(value, tuple | list):
         value = ", ".join(map(str, value)) or "none"
     text = f"{control.description}: {value:g}" if isinstance(value, float) else f"{control.description}: {value}"
