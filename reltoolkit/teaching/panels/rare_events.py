@@ -63,6 +63,8 @@ def cross_entropy() -> Panel:
 
     return Panel(
         draw,
+        (9.0, 3.4),
+        "Train and run",
         name=choice("System", ["rts79", "rbts", "rts96"]),
         rho=steps("Elite share ρ", 0.1, [0.01, 0.02, 0.05, 0.1, 0.2, 0.4]),
         training=steps("Training samples", 10_000, [100, 300, 1000, 3000, 10_000]),
