@@ -73,7 +73,7 @@ def cross_entropy() -> Panel:
 
 
 def three_stages() -> Panel:
-    """The stages of TSSIS on the reinforced RBTS.
+    """The stages of TSSIS on the reinforced RBTS. Both forms get the same stages, at first of the paper's sizes.
 
     Examples
     --------
@@ -86,8 +86,7 @@ def three_stages() -> Panel:
     exact = rt.assess(system, rt.Enumeration(order=4), lead_time=1)["EENS"].value
 
     def draw(figure: Figure, form: str, iterations: int, n1: int, n2: int, seed: int) -> str:
-        printed = form == "as printed"
-        method = rt.Tssis(iterations, n1, n2, defensive=0 if printed else 0.25, passes=1 if printed else 2)
+        method = rt.Tssis(iterations, n1, n2, defensive=0 if form == "as printed" else 0.25, passes=1)
         try:
             result = rt.assess(system, method, lead_time=1, samples=60_000, rng=seed)
         except rt.InputError:
@@ -102,10 +101,11 @@ def three_stages() -> Panel:
     return Panel(
         draw,
         (9.0, 3.8),
+        "Run the stages",
         form=choice("Algorithm", ["as printed", "defensive"]),
         iterations=slider("Iterations n", 3, 1, 5, 1),
-        n1=steps("Stage one, N₁", 3600, [300, 600, 1200, 3600, 10_000]),
-        n2=steps("Stage two, N₂", 400, [20, 50, 150, 400, 1000]),
+        n1=steps("Stage one, N₁", 3780, [300, 1000, 3780, 10_000, 20_000]),
+        n2=steps("Stage two, N₂", 420, [20, 50, 150, 420, 1000]),
         seed=slider("Seed", 1, 1, 10, 1),
     )
 
@@ -132,6 +132,7 @@ def next_hour() -> Panel:
     return Panel(
         draw,
         (7.0, 3.2),
+        "Find the risk",
         down=several("Out now", ["G22", "G32", "G12", "L5", "L11", "L23"]),
         lead_time=steps("Lead time (h)", 1, [0.25, 1, 2, 4, 8]),
         weather=steps("Line failures ×", 1, [1, 10, 30, 100, 300]),
