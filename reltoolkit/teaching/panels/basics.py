@@ -43,7 +43,7 @@ def adequacy() -> Panel:
 
 
 def sampling() -> Panel:
-    """One Monte Carlo run as it converges, and the intervals of twenty more.
+    """One Monte Carlo run as it converges, and the textbook intervals of twenty such runs.
 
     Examples
     --------
@@ -54,22 +54,34 @@ def sampling() -> Panel:
     """
 
     def draw(figure: Figure, name: str, load: float, samples: int, seed: int) -> str:
-        system = bundled(name).scaled(load=load)
-        exact = rt.assess(system, "exact", load="peak")["LOLP"].value
-        runs = [
-            rt.assess(system, "monte-carlo", network="copperplate", load="peak", samples=samples, rng=100 * seed + k)
-            for k in range(20)
-        ]
+        exact = rt.assess(bundled(name).scaled(load=load), "exact", load="peak")["LOLP"].value
+        # The failures among independent states are binomial, so a run needs only their number in each stretch.
+        n = np.linspace(0, samples, 101).astype(int)
+        failures = np.random.default_rng(seed).binomial(np.diff(n), exact, (20, 100)).cumsum(axis=1)
+        n = n[1:]
+        value = failures / n  # [run, stretch]
+        half = 1.96 * np.sqrt(value * (1 - value) / (n - 1))
+        low, high = (value - half).clip(0), value + half
+        held = (low[:, -1] <= exact) & (exact <= high[:, -1])
+
         left, right = figure.subplots(1, 2)
-        plots.convergence(runs[0], "LOLP", exact, left)
-        intervals = np.array([run["LOLP"].confidence_interval() for run in runs])
-        held = (intervals[:, 0] <= exact) & (exact <= intervals[:, 1])
-        colours = [BLUE if hit else RED for hit in held]
-        right.vlines(range(1, 21), *intervals.T, colors=colours)
-        right.scatter(range(1, 21), [run["LOLP"].value for run in runs], c=colours, s=14)
-        right.axhline(exact, color=RED, ls="--")
-        right.set(xlabel="Run", ylabel="LOLP, with its 95% interval", xticks=[1, 5, 10, 15, 20])
-        return f"Exact LOLP {exact:.4g}. Run 1: {runs[0]['LOLP']}. {held.sum()} of 20 intervals hold the exact value."
+        left.fill_between(n, low[0], high[0], color=BLUE, alpha=0.2, lw=0)
+        left.plot(n, value[0], color=BLUE)
+        top = max(high[0, 9:].max(), 1.5 * exact)  # The first, wide bands would flatten the rest.
+        left.set(title="Run 1, with its 95% band", xlabel="Samples", ylabel="LOLP", ylim=(-0.03 * top, 1.05 * top))
+        left.locator_params(axis="x", nbins=4)
+        runs = np.arange(1, 21)
+        for which, colour, marker in ((held, BLUE, "o"), (~held, RED, "x")):
+            right.vlines(runs[which], low[which, -1], high[which, -1], colors=colour)
+            right.plot(runs[which], value[which, -1], marker, color=colour, ms=5)
+        right.set(title="Twenty runs: a cross is a miss", xlabel="Run", ylabel="LOLP", xticks=[1, 5, 10, 15, 20])
+        for ax in (left, right):
+            ax.axhline(exact, color="black", ls="--", lw=1)
+        return (
+            f"The exact LOLP (dashed) is {exact:.3g}, so a run expects {samples * exact:,.2f} failures. "
+            f"{held.sum()} of 20 intervals hold it.\n"
+            f"Run 1 saw {failures[0, -1]:,}, and its 95% interval is {value[0, -1]:.3g} ± {half[0, -1]:.2g}."
+        )
 
     return Panel(
         draw,
