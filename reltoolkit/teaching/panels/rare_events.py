@@ -15,7 +15,7 @@ def _verdict(result: rt.Result, index: str, exact: float) -> str:
 
 
 def importance() -> Panel:
-    """One factor on every unit's unavailability, and the weights that it leads to.
+    """One factor on every unit's unavailability: where the samples then fall, and what twenty runs make of them.
 
     Examples
     --------
@@ -26,13 +26,45 @@ def importance() -> Panel:
     """
 
     def draw(figure: Figure, name: str, distortion: float, load: float) -> str:
-        system = bundled(name).scaled(load=load)
-        exact = rt.assess(system, "exact", load="peak")["LOLP"].value
-        result = rt.assess(system, rt.Importance(distortion), network="copperplate", load="peak", samples=50_000, rng=1)
+        system = bundled(name)
+        mw, u = system.units["capacity_mw"].to_numpy(int), system.units["forced_outage_rate"].to_numpy()
+        v = np.minimum(distortion * u, 0.95)
+        load_mw = load * system.peak_load_mw - 1e-6  # Capacity that equals the load is a success.
+
+        def table(down: np.ndarray, up: np.ndarray) -> np.ndarray:
+            """A capacity table by [units down, MW available], with these factors for each unit."""
+            p = np.zeros((len(mw) + 1, mw.sum() + 1))
+            p[0, 0] = 1
+            for size, if_down, if_up in zip(mw, down, up, strict=True):
+                p = if_down * np.roll(p, 1, axis=0) + if_up * np.roll(p, size, axis=1)
+            return p
+
+        short = np.arange(mw.sum() + 1) < load_mw
+        lolp_by_order = table(u, 1 - u) @ short
+        exact = lolp_by_order.sum()
+        mean_square = (table(u**2 / v, (1 - u) ** 2 / (1 - v)) @ short).sum()
+        gain = exact * (1 - exact) / (mean_square - exact**2)
+
+        out = np.random.default_rng(1).random((20, 5000, len(mw)), np.float32) < v  # [run, sample, unit]
+        scores = (~out @ mw < load_mw) * np.where(out, u / v, (1 - u) / (1 - v)).prod(axis=2) / exact
+        value, half = scores.mean(axis=1), 1.96 * scores.std(axis=1, ddof=1) / np.sqrt(5000)
+        held = np.abs(value - 1) <= half
+
         left, right = figure.subplots(1, 2)
-        plots.convergence(result, "LOLP", exact, left)
-        plots.weights(result, right)
-        return _verdict(result, "LOLP", exact)
+        edges = np.arange(len(mw) + 2) - 0.5
+        drawn = np.bincount(out.sum(axis=2).ravel(), minlength=len(mw) + 1)
+        for share, label in ((drawn / drawn.sum(), "of the samples"), (lolp_by_order / exact, "of LOLP")):
+            left.stairs(100 * share, edges, fill=True, alpha=0.6, label=label)
+        left.set(xlabel="Units down", ylabel="Share (%)", xlim=(edges[0], edges[-1]))
+        left.legend(loc="upper right")
+        runs = np.arange(1, 21)
+        for which, colour, marker in ((held, "C0", "o"), (~held, "C3", "x")):
+            right.vlines(runs[which], (value - half)[which], (value + half)[which], colors=colour)
+            right.plot(runs[which], value[which], marker, color=colour, ms=5)
+        right.axhline(1, color="black", ls="--", lw=1)
+        right.set(title="Twenty runs of 5000: a cross is a miss", xlabel="Run", ylabel="Estimate / exact LOLP")
+        right.set(xticks=[1, 5, 10, 15, 20], ylim=(-0.1, max(2, 1.1 * value.max())))
+        return f"{held.sum()} of 20 intervals (95%) hold the exact LOLP of {exact:.3g}. The true gain is {gain:.3g}."
 
     return Panel(
         draw,
