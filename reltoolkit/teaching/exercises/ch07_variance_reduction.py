@@ -1,6 +1,7 @@
 """The keys of chapter 07."""
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -148,11 +149,11 @@ def _stratified() -> Estimator:
                 "The strata are not equally likely. Weigh each by its probability P.",
             ),
             (
-                partial(estimate, combine=lambda p, means, errors: (p @ means, p @ errors)),
+                partial(estimate, combine=lambda p, means, errors: (float(p @ means), float(p @ errors))),
                 "Standard errors do not add. Add their squares, and take the root.",
             ),
             (
-                partial(estimate, combine=lambda p, means, errors: (p @ means, np.linalg.norm(errors))),
+                partial(estimate, combine=lambda p, means, errors: (float(p @ means), math.hypot(*errors))),
                 "A stratum's mean is multiplied by P, so its variance is multiplied by P².",
             ),
         ],
@@ -183,7 +184,7 @@ def _control_variate() -> Function:
             {"scores": np.array(scores, float), "controls": np.array(controls, float), "control_mean": mean}
             for scores, controls, mean in samples
         ],
-        hint="Correct each score by c times its control's excess over control_mean. Controls that never vary get c = 0.",
+        hint="Take from each score c times (its control - control_mean). Controls that never vary get c = 0.",
         mistakes=[
             (partial(estimate, slope=1.0), "That is c = 1. Work out the best c from the samples."),
             (lambda b, a, _: estimate(b, a, 0.0), "You took c H away. Give back c times control_mean."),
