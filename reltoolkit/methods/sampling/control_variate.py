@@ -101,7 +101,8 @@ class _Sampler(StateSampler):
         findings = Findings(self.indices(tally), notes=self.notes(tally))
         seen = int(tally.extras["differences"][0, LOSS])
         if seen < FEW_FAILURES:
-            findings.notes.insert(0, f"The network alone lost load in only {seen} samples, so the errors are cautious.")
+            note = f"The network alone lost load in only {seen} of the samples, so the errors are cautious."
+            findings.notes.insert(0, note)
         if self.problem.evaluator.may_give_up:
             names = _INDEX_OF_MEASURE[: len(self.per_hour)]
             of_system = self.per_hour * [findings.indices[name].value for name in names]
