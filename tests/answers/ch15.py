@@ -9,6 +9,11 @@ def after_a_long_time(rates, axis=1):
     return expm(100 * (rates - np.diag(rates.sum(axis=axis))))[0].tolist()
 
 
+def in_place(rates):
+    rates -= np.diag(rates.sum(axis=1))
+    return expm(100 * rates)[0]
+
+
 def crossings(rates, p, failed, ways=2):
     is_failed = np.isin(range(len(p)), failed)
     frequency = (p[:, None] * rates)[is_failed[:, None] != is_failed].sum() / ways
@@ -47,9 +52,13 @@ RIGHT = {
     "15.5": by_chi_square,
 }
 WRONG = {
-    "15.1": [lambda rates: after_a_long_time(rates, axis=0)],
+    "15.1": [
+        lambda rates: after_a_long_time(rates, axis=0),
+        lambda rates: np.round(after_a_long_time(rates), 5),
+        in_place,
+    ],
     "15.2": [lambda *given: crossings(*given, ways=1), lambda rates, p, failed: crossings(rates, p, failed[-1:])],
-    "15.3": [lambda paths: cuts_that_need_every_member(paths, most=2), lambda paths: paths],
+    "15.3": [lambda paths: cuts_that_need_every_member(paths, most=4), lambda paths: paths],
     "15.4": [lambda *given: by_parallel_reduction(*given, most=2)],
     "15.5": [lambda *given: by_chi_square(*given, guard=list), lambda n, t, _: by_chi_square(n, t, 0.95)],
 }
