@@ -37,6 +37,17 @@ def one_clock(faults, years, rng, shared=True):
     return result
 
 
+def on_own_clocks(faults, years, rng, waits=True, redraws=True):
+    counts, outage_h = np.zeros((2, years, len(faults[0][1])))
+    for rate, hours in faults:
+        clock, factor = waits * rng.exponential(1 / rate), rng.exponential()
+        while clock < years:
+            counts[int(clock)] += np.greater(hours, 0)
+            outage_h[int(clock)] += np.multiply(hours, rng.exponential() if redraws else factor)
+            clock += rng.exponential(1 / rate)
+    return counts, outage_h
+
+
 RIGHT = {"19.1": by_columns, "19.2": by_pandas, "19.3": who_waits, "19.4": from_the_far_end, "19.5": one_clock}
 WRONG = {
     "19.1": [lambda faults: by_columns(faults, least=1)],
@@ -45,6 +56,8 @@ WRONG = {
     "19.4": [lambda *given: from_the_far_end(*given, others_h=1), lambda *_: [(0.1, None)], lambda *_: [0.1, 0.2]],
     "19.5": [
         lambda *given: one_clock(*given, shared=False),
+        lambda *given: on_own_clocks(*given, waits=False),
+        lambda *given: on_own_clocks(*given, redraws=False),
         lambda *given: one_clock(*given).mean(axis=1),
         lambda faults, years, rng: one_clock([(1 / rate, hours) for rate, hours in faults], years, rng),
     ],

@@ -102,6 +102,12 @@ def _restoration() -> Function:
         hours = _main_fault_hours(faulted, sections, tie)
         return [0 if own < faulted else h for own, h in zip(sections, hours, strict=True)]
 
+    def by_position(faulted: int, sections: list[int], tie: bool) -> list[float]:
+        return _main_fault_hours(faulted, list(range(len(sections))), tie)
+
+    def in_turn(faulted: int, sections: list[int], tie: bool) -> list[float]:
+        return [h + SWITCHING_H if h == REPAIR_H else h for h in _main_fault_hours(faulted, sections, tie)]
+
     return Function(
         right=_main_fault_hours,
         cases=[
@@ -115,6 +121,8 @@ def _restoration() -> Function:
             (never_off, "The breaker opens for the whole feeder. Load points before the fault wait for the switching."),
             (lambda k, sections, _: _main_fault_hours(k, sections, False), "With a tie, the far side is switched too."),
             (lambda k, sections, _: _main_fault_hours(k, sections, True), "Without a tie, the far side has no source."),
+            (by_position, "Load point i is on the section sections[i], which need not be section i."),
+            (in_turn, "REPAIR_H is counted from the fault, so it includes the switching."),
         ],
     )
 
@@ -141,7 +149,10 @@ class _FaultTable(Function):
         for hours in [*observed, *right]:
             given, wanted = observed.get(hours, 0.0), right.get(hours, 0.0)
             if difference(given, wanted, self.tolerance):
-                raise Fault(f"faults with the hours {shown(hours)} come {given:.4g} times a year, and not {wanted:.4g}")
+                raise Fault(
+                    f"your rows with the hours {shown(hours)} have the total rate {given:.4g}, "
+                    f"and it should be {wanted:.4g}"
+                )
 
     @staticmethod
     def _merged(faults: Table, **_: Any) -> dict[tuple[float, ...], float]:
@@ -161,14 +172,22 @@ def _list_faults() -> Function:
         faults = _faults(main_km, points, transformer_h, tie)
         return [faults[point[0]] for point in points] + faults[len(main_km) :]
 
+    def shared_row(main_km: list[float], points: list[Point], transformer_h: float, tie: bool) -> Table:
+        faults = _faults(main_km, points, transformer_h, tie)
+        for i, (_, _, has_transformer, _, _) in enumerate(points):
+            if has_transformer:
+                faults[len(main_km) + i][1][i] = transformer_h
+        return faults
+
     two = [(0, 0.5, True, 0.2, 80), (1, 1.5, False, 0.9, 2)]
     three = [(0, 0.4, True, 0.3, 50), (0, 0.7, True, 0.1, 20), (2, 1.2, False, 0.5, 1)]
     return _FaultTable(
         right=_faults,
         cases=[
-            {"main_km": [3], "points": two[:1], "transformer_h": 20, "tie": False},
+            {"main_km": [3, 2], "points": two, "transformer_h": 20, "tie": False},
             {"main_km": [1, 3], "points": two, "transformer_h": 50, "tie": True},
             {"main_km": [1, 2.5, 0.6], "points": three, "transformer_h": 8, "tie": False},
+            {"main_km": [3], "points": two[:1], "transformer_h": 20, "tie": False},
         ],
         hint="One row for each section, each lateral and each transformer. A fused fault has 0 h for everyone else.",
         mistakes=[
@@ -176,6 +195,8 @@ def _list_faults() -> Function:
             (partial(with_transformers, False), "The transformers are missing. Each is a row of its own."),
             (by_point, "A section fails at its own rate, however many load points it has. List each one once."),
             (lambda km, points, hours, _: _faults(km, points, hours, False), "Pass tie on to main_fault_hours."),
+            (lambda km, points, _, tie: _faults(km, points, 10, tie), "A transformer is out for transformer_h hours."),
+            (shared_row, "A lateral and its transformer share one list of hours. Make a fresh list for each row."),
         ],
     )
 
@@ -186,12 +207,19 @@ def _simulate(faults: Table, years: int, rng: np.random.Generator, slip: str = "
     failures = rng.poisson(rates, (years, len(rates))).astype(float)
     if slip == "once a year":
         failures = failures.clip(max=1)
+    if slip == "no first wait":
+        failures[0] += 1
     factors = failures if slip == "fixed times" else rng.gamma(failures)
+    if slip == "one factor":
+        factors = failures * rng.exponential(size=len(rates))
     return failures @ (hours >= 0 if slip == "everyone" else hours > 0), factors @ hours
 
 
 @exercise("19.5")
 def _simulation() -> Draws:
+    at_first = "the number of interruptions at load point 0 in year 0"
+    doubled = "the share of the interruptions that last over twice as long as the one before"
+
     def named(counts: Floats, hours: Floats, both: Floats, squares: Floats) -> dict[str, float]:
         """From the means of each, of the products of two load points' counts, and of those of their hours."""
         points = range(len(counts))
@@ -206,18 +234,41 @@ def _simulation() -> Draws:
         counts, hours = (np.array(part, float) for part in result)
         if not counts.shape == hours.shape == (shape := (years, len(faults[0][1]))):
             raise Fault(f"the arrays have the shapes {counts.shape} and {hours.shape}, and both should have {shape}")
-        return named(counts.mean(axis=0), hours.mean(axis=0), counts.T @ counts / years, hours.T @ hours / years)
+        found = named(counts.mean(axis=0), hours.mean(axis=0), counts.T @ counts / years, hours.T @ hours / years)
+        found[at_first] = counts[0, 0]
+        if len(faults) == 1:
+            lengths = hours[counts == 1]  # A year with one interruption shows how long that was.
+            found[doubled] = np.sum(lengths[1:] > 2 * lengths[:-1]) / max(len(lengths) - 1, 1)
+        return found
 
     def expected(faults: Table, years: int) -> dict[str, float]:
         """A Poisson sum has the covariance Σ λ E[x y], and an exponential factor has the mean square 2."""
         (rates, hours), (counts, outage_h) = _columns(faults), _load_points(faults)
         both = np.outer(counts, counts) + (rates * (hours > 0).T) @ (hours > 0)
-        return named(counts, outage_h, both, np.outer(outage_h, outage_h) + 2 * (rates * hours.T) @ hours)
+        means = named(counts, outage_h, both, np.outer(outage_h, outage_h) + 2 * (rates * hours.T) @ hours)
+        means[at_first] = counts[0]
+        if len(faults) == 1:
+            means[doubled] = 1 / 3  # P(X > 2Y), for two independent exponential times with the same mean
+        return means
 
     def separately(faults: Table, years: int, rng: np.random.Generator) -> Floats:
         alone = [[(rate, [hours[i]]) for rate, hours in faults] for i in range(len(faults[0][1]))]
         return np.concatenate([_simulate(own, years, rng) for own in alone], axis=2)
 
+    def overwritten(faults: Table, years: int, rng: np.random.Generator) -> Floats:
+        result = np.zeros((2, years, len(faults[0][1])))
+        for fault in faults:
+            own = np.array(_simulate([fault], years, rng, "once a year"))
+            result = np.where(own > 0, own, result)
+        return result
+
+    def one_array(faults: Table, years: int, rng: np.random.Generator) -> list[Floats]:
+        return [np.add(*_simulate(faults, years, rng))] * 2
+
+    def inverted(faults: Table, years: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return _simulate([(1 / rate, hours) for rate, hours in faults], years, rng)
+
+    own_factor = "The means are right, but not the spread. Draw a new factor for every failure."
     return Draws(
         right=_simulate,
         cases=[
@@ -226,15 +277,18 @@ def _simulation() -> Draws:
         ],
         statistics=statistics,
         expected=expected,
-        hint="A time to failure has the mean 1 / rate. Draw one factor for each failure, for all its load points.",
+        hint="Start each row's clock afresh. For each failure, draw from rng a wait and one factor for the whole row.",
         mistakes=[
-            (
-                partial(_simulate, slip="fixed times"),
-                "The means are right, but not the spread. Draw each job's factor.",
-            ),
+            (partial(_simulate, slip="fixed times"), own_factor),
+            (partial(_simulate, slip="one factor"), own_factor),
+            (partial(_simulate, slip="no first wait"), "Nothing has failed at time 0. Draw the first wait too."),
             (partial(_simulate, slip="once a year"), "A component may fail more than once in a year."),
             (partial(_simulate, slip="everyone"), "A load point that is off for 0 hours is not interrupted."),
             (separately, "One failure strikes all its load points in the same year. Draw it once, for all of them."),
+            (overwritten, "A later failure overwrites an earlier one of the same year. Add to what is there."),
+            (one_array, "Your two arrays are one array with two names. Call np.zeros for each."),
+            (inverted, "rng.exponential takes the mean wait, which is 1 / rate."),
+            (lambda *given: _simulate(*given)[::-1], "Return the interruptions first, and then the hours."),
         ],
     )
 
@@ -264,6 +318,7 @@ def _tie_that_may_be_full() -> Key:
         [
             (0.4 * with_tie + 0.6 * without, "The two probabilities are swapped. The tie works six times in ten."),
             (with_tie, "That is with a tie that always works."),
+            (without, "That is with no tie."),
         ],
     )
 
@@ -272,12 +327,18 @@ def _tie_that_may_be_full() -> Key:
 def _long_interruptions() -> Key:
     at_b = [(rate, hours[1]) for rate, hours in _faults(_SMALL_MAIN_KM, _SMALL_POINTS, 10, False) if hours[1]]
     long_rate = sum(rate * math.exp(-8 / mean_h) for rate, mean_h in at_b)
+    rate_b, outage_b = sum(rate for rate, _ in at_b), sum(rate * mean_h for rate, mean_h in at_b)
     return Key(
         1 - math.exp(-long_rate),
         "Each fault outlasts 8 h with the probability exp(-8 / its mean). The long ones are a Poisson count.",
         [
             (long_rate, "That is their mean number a year. What is the probability of at least one?"),
             (1 - math.exp(-TRANSFORMER_RATE), "A repair of 5 h on average may take more than 8 h too."),
+            (math.exp(-long_rate), "That is the probability of none."),
+            (
+                1 - math.exp(-rate_b * math.exp(-8 * rate_b / outage_b)),
+                "A blend of exponential times is not exponential. Take each fault with its own mean.",
+            ),
         ],
         tolerance=0.01,
     )
