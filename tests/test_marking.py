@@ -25,6 +25,7 @@ def share(p, n, rng):
     return mean, math.sqrt(mean * (1 - mean) / n)
 
 
+GLOBAL_RNG = np.random.default_rng(1)
 SHARE = Estimator(
     right=share, exact=lambda p, n: p, cases=[{"p": 0.1, "n": 500}, {"p": 0.3, "n": 4000}], hint="Count.", mistakes=[]
 )
@@ -116,6 +117,7 @@ def test_results_are_compared_by_their_meaning(given, right, found):
         (lambda p, n, rng: (p, math.sqrt(p * (1 - p) / n)), "it does not sample"),
         (lambda p, n, rng: share(p, n // 10, rng), "but the method reaches 0.013"),
         (lambda p, n, rng: share(p, n, rng)[0], "it must return two numbers"),
+        (lambda p, n, rng: share(p, 100 * n, GLOBAL_RNG), "Draw from rng alone"),
         (lambda p, n, rng: ("a", "b"), "not of the form"),
     ],
 )
@@ -145,4 +147,5 @@ def test_draws_are_judged_by_their_statistics():
     assert task.verdict(lambda mean_h, rng: -mean_h * np.log(rng.random(50))) == CORRECT
     assert task.verdict(lambda mean_h, rng: -np.log(rng.random(50)) / mean_h).endswith("That is the rate.")
     assert "the share above it is off" in task.verdict(lambda mean_h, rng: rng.uniform(0, 2 * mean_h, 50))
+    assert "Draw from rng." in task.verdict(lambda mean_h, rng: np.random.default_rng(1).exponential(mean_h, 50))
     assert "a time is negative" in task.verdict(lambda mean_h, rng: rng.normal(mean_h, mean_h, 50))

@@ -6,6 +6,7 @@ The seeds are fixed, so a function gets the same verdict each time. One that is 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from reltoolkit.teaching.exercises.tasks import Answer, Case, Fault, Task, call,
 _STANDARD_ERRORS = 4.5
 _ROUNDING = 1e-9  # relative
 _RUNS_OF_THE_SOLUTION = 10  # for the error that can be reached
+_Measure = TypeVar("_Measure")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,24 +77,31 @@ class Draws(Task):
     runs: int = 150
 
     def observe(self, function: Answer, case: Case) -> dict[str, Floats]:
-        results = (call(function, case, rng=np.random.default_rng(seed)) for seed in range(self.runs))
-        measured = [read(self.statistics, result, case) for result in results]
+        measured = _measured(function, case, self.statistics, self.runs)
         return {name: np.array([run[name] for run in measured], float) for name in measured[0]}
 
     def judge(self, observed: dict[str, Floats], case: Case) -> None:
+        if all(np.ptp(values) == 0 for values in observed.values()):
+            raise Fault(f"it gave the same in all {self.runs} runs. Draw from rng")
         for name, expected in self.expected(**case).items():
             if _is_off(observed[name], expected):
                 raise Fault(f"{name} is off: {_averages(observed[name])}, and it should be {expected:.4g}")
-        if all(np.ptp(values) == 0 for values in observed.values()):
-            raise Fault(f"it gave the same in all {self.runs} runs. Draw from rng")
 
     def alike(self, observed: dict[str, Floats], other: dict[str, Floats]) -> bool:
         return all(_same_mean(values, other[name]) for name, values in observed.items())
 
 
 def _estimates(function: Answer, case: Case, runs: int) -> Floats:
-    results = (call(function, case, rng=np.random.default_rng(seed)) for seed in range(runs))
-    return np.array([read(_value_and_error, result, case) for result in results])
+    return np.array(_measured(function, case, _value_and_error, runs))
+
+
+def _measured(function: Answer, case: Case, measure: Callable[..., _Measure], runs: int) -> list[_Measure]:
+    """Each run has its own seed. The first is run again, to see that it repeats."""
+    results = (call(function, case, rng=np.random.default_rng(seed)) for seed in [*range(runs), 0])
+    *measured, again = (read(measure, result, case) for result in results)
+    if repr(again) != repr(measured[0]):
+        raise Fault("two runs with the same rng gave different results. Draw from rng alone")
+    return measured
 
 
 def _value_and_error(result: object, /, **_: object) -> tuple[float, float]:
