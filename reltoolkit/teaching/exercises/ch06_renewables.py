@@ -1,10 +1,16 @@
 """The keys of chapter 06."""
 
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 import reltoolkit as rt
+from reltoolkit.kernels import Floats
 from reltoolkit.teaching.exercises.marking import Key, exercise, index
+from reltoolkit.teaching.exercises.tasks import Function
 
 
 @exercise("6.1")
@@ -50,4 +56,157 @@ def _shuffled_wind() -> Key:
         rt.capacity_credit(system.replace(series=series.assign(wind=series["wind"].mean())), "W"),
         "Replace the column wind of the series table by its mean, then ask for the credit of 'W'.",
         [(rt.capacity_credit(system, "W"), "That is the credit with the wind as it blows.")],
+    )
+
+
+@exercise("6.5")
+def _power_curve() -> Function:
+    def curve(speeds: list[float], cut_in: float, rated: float, cut_out: float, power: int = 3) -> Floats:
+        v = np.array(speeds, float)
+        return np.where(v < cut_out, np.interp(v**power, [cut_in**power, rated**power], [0, 1]), 0)
+
+    def cube_of_share(speeds: list[float], cut_in: float, rated: float, cut_out: float) -> Floats:
+        return curve(speeds, cut_in, rated, cut_out, power=1) ** 3
+
+    return Function(
+        right=curve,
+        cases=[
+            {"speeds": [6.0, 8.0], "cut_in": 4, "rated": 10, "cut_out": 20},
+            {"speeds": [0.0, 2.5, 9.0, 15.0, 27.0], "cut_in": 3, "rated": 13, "cut_out": 25},
+            {"speeds": [3.5, 11.0, 21.9, 22.0, 5.0], "cut_in": 3.5, "rated": 11, "cut_out": 22},
+        ],
+        hint="The output is 0 below cut-in, cubic up to the rated speed, then 1, and 0 again from cut-out on.",
+        mistakes=[
+            (lambda v, cut_in, rated, _: curve(v, cut_in, rated, np.inf), "In a storm the turbine stops."),
+            (lambda v, cut_in, rated, out: curve(v, cut_in, rated, out + 1e-9), "It stops at cut-out itself, too."),
+            (partial(curve, power=1), "That is a straight line. The power grows as the cube of the speed."),
+            (cube_of_share, "Cube each speed first, and subtract afterward."),
+        ],
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class _Eens:
+    """A risk function for the student to call: the EENS of a capacity table."""
+
+    table: dict[int, float]
+
+    def __call__(self, loads: Floats) -> float:
+        return float(sum(p * np.maximum(np.asarray(loads) - mw, 0).sum() for mw, p in self.table.items()))
+
+    def __repr__(self) -> str:
+        return f"the EENS of the capacity table {self.table}"
+
+
+@exercise("6.6")
+def _elcc() -> Function:
+    def elcc(risk: _Eens, loads: Floats, output: Floats) -> float:
+        return float(brentq(lambda mw: risk(loads - output + mw) - risk(loads), -1, output.max() + 1))
+
+    def efc(risk: _Eens, loads: Floats, output: Floats) -> float:
+        return float(brentq(lambda mw: risk(loads - mw) - risk(loads - output), -1, output.max() + 1))
+
+    studies = [
+        ({0: 0.2, 50: 0.8}, [30, 60], [0, 15]),
+        ({0: 0.01, 40: 0.18, 80: 0.81}, [35, 70, 85], [12, 12, 12]),  # a perfect unit
+        ({0: 0.01, 900: 0.18, 1800: 0.81}, [800, 1700, 1950, 1400], [100, 650, 900, 0]),
+    ]
+    return Function(
+        right=elcc,
+        cases=[
+            {"risk": _Eens(table), "loads": np.array(loads, float), "output": np.array(output, float)}
+            for table, loads, output in studies
+        ],
+        hint="Find the MW at which risk(loads - output + MW) equals risk(loads). It is within the range of the output.",
+        mistakes=[
+            (efc, "That is the EFC. For the ELCC, keep the resource and add load."),
+            (lambda risk, loads, output: output.mean(), "That is the mean output. The risky hours count for more."),
+            (lambda risk, loads, output: output.max(), "Your search runs to its upper end. Is the test reversed?"),
+            (lambda risk, loads, output: output.min(), "Your search runs to its lower end. Is the test reversed?"),
+        ],
+    )
+
+
+def _shave(loads: list[float] | Floats, power_mw: float, energy_mwh: float) -> Floats:
+    """Without bisection: the energy is a straight line between the levels at which some hour meets a limit."""
+    mw = np.array(loads, float)
+    corners = np.unique([mw, mw - power_mw])[::-1]
+    energies = [np.clip(mw - corner, 0, power_mw).sum() for corner in corners]
+    return np.asarray(np.clip(mw - np.interp(energy_mwh, energies, corners), 0, power_mw))
+
+
+@exercise("6.7")
+def _peak_shaving() -> Function:
+    def highest_first(loads: list[float], power_mw: float, energy_mwh: float) -> Floats:
+        rank = np.argsort(np.argsort(loads)[::-1])
+        return np.asarray(np.clip(energy_mwh - power_mw * rank, 0, power_mw), float)
+
+    return Function(
+        right=_shave,
+        cases=[
+            {"loads": [60, 100, 90], "power_mw": 50, "energy_mwh": 30},
+            {"loads": [210, 340, 150, 260, 275], "power_mw": 60, "energy_mwh": 125},
+            {"loads": [70, 95, 40], "power_mw": 20, "energy_mwh": 100},
+        ],
+        hint="An hour gets its load above the level, up to the power. If that takes too much water, raise the level.",
+        mistakes=[
+            (
+                lambda loads, _, energy: _shave(loads, max(loads), energy),
+                "No hour may take more than the plant's power.",
+            ),
+            (highest_first, "Full power in the highest hours digs them below the others. Cut all to one level."),
+            (lambda loads, *plant: loads - _shave(loads, *plant), "That is the net load. Return the plant's output."),
+        ],
+    )
+
+
+@exercise("6.8")
+def _dispatch() -> Function:
+    def dispatch(margins: list[float], power_mw: float, energy_mwh: float, efficiency: float, slip: str = "") -> Floats:
+        """The state of charge is a running sum, held between empty and full."""
+        margin = np.array(margins, float)
+        wanted = margin.clip(-power_mw, np.inf if slip == "fast" else power_mw)
+        top = np.inf if slip == "overfull" else energy_mwh
+        charge = [0.0 if slip == "empty" else energy_mwh]
+        for mw in wanted:
+            charge.append(np.clip(charge[-1] + min(mw, efficiency * mw), 0, top))
+        return np.where(margin < 0, np.diff(charge) - margin, 0).round(9)
+
+    return Function(
+        right=dispatch,
+        cases=[
+            {"margins": [-10, -35, -20], "power_mw": 25, "energy_mwh": 50, "efficiency": 1.0},
+            {"margins": [-30, 10, -30, 0, -5], "power_mw": 30, "energy_mwh": 40, "efficiency": 0.5},
+            {
+                "margins": [15, -20, -20, -8, 70, -20, 70, 70, 70, -20, -20],
+                "power_mw": 20,
+                "energy_mwh": 32,
+                "efficiency": 0.75,
+            },
+        ],
+        hint="When short, give the least of the shortfall, the power and the charge. Else charge, within all limits.",
+        mistakes=[
+            (partial(dispatch, slip="empty"), "The store starts full."),
+            (partial(dispatch, slip="fast"), "The power limits charging too, before the efficiency is applied."),
+            (partial(dispatch, slip="overfull"), "The store cannot hold more than energy_mwh."),
+            (lambda margins, mw, mwh, _: dispatch(margins, mw, mwh, 1.0), "Only a share of what is drawn is stored."),
+        ],
+    )
+
+
+@exercise("6.9")
+def _hydro_beside_wind() -> Key:
+    rts79 = rt.load_system("rts79")
+    thermal = rts79.without(*rts79.units["name"][rts79.units["kind"] == "hydro"])
+    load = rts79.hourly_load_mw
+    net_load = load - 380 * rt.load_system("rts79-wind").tables["series"]["wind"].to_numpy()
+
+    def eens(shaved: Floats) -> float:
+        hydro_mw = np.concatenate([_shave(week, 300, 0.2 * 300 * 168) for week in shaved.reshape(52, 168)])
+        return index("EENS", thermal.replace(load=net_load - hydro_mw))
+
+    return Key(
+        eens(net_load),
+        "Take the wind off the load, and shave each week of what is left with 300 MW and weekly_mwh.",
+        [(eens(load), "That plant shaves the load itself, and so spends water in windy hours. Shave the net load.")],
     )

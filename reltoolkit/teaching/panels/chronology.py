@@ -85,20 +85,25 @@ def wind() -> Panel:
     >>> list(panel.controls)
     ['size', 'shift']
     """
+    base, series = bundled("rts79"), bundled("rts79-wind").tables["series"]
+    table = rt.capacity_table(base).iloc[::-1]
+    capacity = np.append(table["available_mw"], 2 * base.peak_load_mw)  # The last is beyond any load that is tried.
+    epns = np.append(0, np.cumsum(table["probability"].cumsum() * np.diff(capacity)))  # Its slope is LOLP.
+
+    def eens(loads: np.ndarray) -> float:
+        return float(np.interp(loads, capacity, epns).sum())
 
     def draw(figure: Figure, size: int, shift: int) -> str:
-        base, output = bundled("rts79"), bundled("rts79-wind").tables["series"]
-        system = base.replace(series=output.assign(wind=np.roll(output["wind"], 24 * shift)))
-        system = system.with_unit("W", bus=16, capacity_mw=0.95 * size, forced_outage_rate=0, series="wind")
-        credit, added = rt.capacity_credit(system, "W").value, np.linspace(0, 0.35 * size, 6)
-        risk = [rt.assess(system.replace(load=base.hourly_load_mw + mw), "exact")["EENS"].value for mw in added]
-        before = rt.assess(base, "exact")["EENS"].value
+        net_load = base.hourly_load_mw - 0.95 * size * np.roll(series["wind"], 24 * shift)
+        before, added = eens(base.hourly_load_mw), np.linspace(0, 250, 126)
+        risk = [eens(net_load + mw) for mw in added]
+        credit = np.interp(before, risk, added)
         ax = figure.subplots()
-        ax.semilogy(added, risk, label="with the farm")
+        ax.plot(added, risk, label="with the farm")
         ax.axhline(before, color=GREY, ls="--", label="without it, and no added load")
         ax.plot(credit, before, "o", color=RED, label="ELCC")
-        ax.set(xlabel="Constant load added (MW)", ylabel="EENS (MWh/8736 h)")
-        ax.legend()
+        ax.set(xlabel="Constant load added (MW)", ylabel="EENS (MWh/8736 h)", xlim=(0, 250), ylim=(0, 3000))
+        ax.legend(loc="upper left")
         return f"ELCC = {credit:.0f} MW, which is {credit / size:.0%} of the farm."
 
     return Panel(
@@ -125,7 +130,7 @@ def storage() -> Panel:
             table = rt.assess(studied, method, network="copperplate", samples=3000, rng=1).table("by_hour")
             ax.errorbar(table.index + 0.5, table["EENS"], 1.96 * table["EENS_std_error"], label=label)
         ax.set(xlabel="Hour of the day", ylabel="EENS (MWh/8736 h)", xticks=range(0, 25, 3))
-        ax.legend()
+        ax.legend(loc="upper left")
         credit = rt.capacity_credit(system, "B", "efc", samples=2000, rng=1)
         return f"Equivalent firm capacity: {credit}, which is {credit.value / power:.0%} of its power."
 
