@@ -6,12 +6,14 @@ from reltoolkit.teaching.panels.chronology import interruption, storage, wind, y
 from reltoolkit.teaching.panels.own_study import workbench
 from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
 from reltoolkit.teaching.panels.search import classifier, pruning, search
+from reltoolkit.teaching.panels.uncertain_load import fuzzy_load
 
 __all__ = [
     "adequacy",
     "classifier",
     "composite",
     "cross_entropy",
+    "fuzzy_load",
     "importance",
     "interruption",
     "next_hour",
