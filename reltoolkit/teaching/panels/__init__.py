@@ -9,6 +9,7 @@ from reltoolkit.teaching.panels.own_study import workbench
 from reltoolkit.teaching.panels.rare_events import cross_entropy, importance, next_hour, three_stages
 from reltoolkit.teaching.panels.search import classifier, pruning, search
 from reltoolkit.teaching.panels.storms import storms
+from reltoolkit.teaching.panels.uncertain_load import fuzzy_load
 from reltoolkit.teaching.panels.voltage import nose_curve
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "composite",
     "cross_entropy",
     "feeder",
+    "fuzzy_load",
     "importance",
     "interruption",
     "next_hour",
