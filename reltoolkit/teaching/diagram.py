@@ -15,8 +15,8 @@ from reltoolkit.reports.style import BLUE, GREY, ORANGE, RED, SKY, axes, plain
 from reltoolkit.results.state import StateResult, idle_one_way
 from reltoolkit.studies.single_state import evaluate
 
-_LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-4, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))
-_MARKS = {"lowest voltage": "▼", "highest voltage": "▲", "most reactive power": "Q+", "least reactive power": "Q−"}
+LOADINGS = ((0.8, BLUE, 1.4, "below 80%"), (1 - 1e-4, ORANGE, 2.4, "80% or more"), (np.inf, RED, 3.4, "at its rating"))
+MARKS = {"lowest voltage": "▼", "highest voltage": "▲", "most reactive power": "Q+", "least reactive power": "Q−"}
 MAX_BUSES = 300
 MAX_LABELLED_BUSES = 40
 
@@ -56,7 +56,7 @@ def one_line(system: System, state: StateResult | None = None, ax: Axes | None =
     _draw_branches(ax, place, grid.from_bus.tolist(), grid.to_bus.tolist(), state)
     _draw_buses(ax, place, state)
 
-    key = [Line2D([], [], color=colour, lw=width, label=text) for _, colour, width, text in _LOADINGS]
+    key = [Line2D([], [], color=colour, lw=width, label=text) for _, colour, width, text in LOADINGS]
     key.append(Line2D([], [], color=GREY, ls=":", label="out"))
     for colour, text in ((SKY, "has units"), (RED, "sheds load")):
         key.append(Line2D([], [], ls="", marker="o", ms=9, mfc=colour, mec="black", label=text))
@@ -110,9 +110,9 @@ def _draw_branches(ax: Axes, place: Floats, start: list[int], end: list[int], st
     idle = idle_one_way(state.flows)
     looks = []
     for row, (x, y) in zip(state.flows.itertuples(), label_places, strict=True):
-        colour, width = next(((c, w) for limit, c, w, _ in _LOADINGS if row.loading < limit), (GREY, 1.4))
+        colour, width = next(((c, w) for limit, c, w, _ in LOADINGS if row.loading < limit), (GREY, 1.4))
         looks.append((colour, width, "-") if row.in_service else (GREY, 1.4, ":"))
-        notable = not row.in_service or row.Index in idle or row.loading >= _LOADINGS[0][0]
+        notable = not row.in_service or row.Index in idle or row.loading >= LOADINGS[0][0]
         if notable or len(place) <= MAX_LABELLED_BUSES:
             loading = f" {row.loading:.0%}" if np.isfinite(row.loading) and (notable or small) else ""
             loading += " (one way)" * (row.Index in idle)
@@ -143,7 +143,7 @@ def _draw_buses(ax: Axes, place: Floats, state: StateResult) -> None:
             lines += [f"load {row.load_mw:.0f} MW"] * (row.load_mw > 0)
         limited = [text.partition(": ")[2] for text in state.limits if text.startswith(f"bus {row.Index}: ")]
         if labelled and np.isfinite(getattr(row, "voltage_pu", np.nan)):
-            marks = [mark for text, mark in _MARKS.items() if text in limited and state.curtailment_mw]
+            marks = [mark for text, mark in MARKS.items() if text in limited and state.curtailment_mw]
             lines.append(" ".join([f"{row.voltage_pu:.3f}", *marks]))
         lines += [f"sheds {row.curtailment_mw:.0f} MW"] * sheds
         if lines:

@@ -20,6 +20,7 @@ from reltoolkit.teaching.panels.still import HIDDEN_BESIDE_A_LIVE_PANEL, still
 bundled = cache(load_system)
 
 LOOK: dict[str, Any] = {"style": {"description_width": "130px"}, "layout": {"width": "380px"}}
+_CAPTION_LINES = ".reltoolkit-panel > .widget-html > .widget-html-content {line-height: 1.5; margin: 3px 0}"
 
 
 class Panel(widgets.VBox):
@@ -38,9 +39,8 @@ class Panel(widgets.VBox):
         self.picture = widgets.Image(format="png", layout={"max_width": "100%", "width": f"{size[0] * 90:.0f}px"})
         self.caption = widgets.HTML()
         self.button = widgets.Button(description=button, button_style="primary") if button else None
-        row = [*controls.values(), *([self.button] if self.button else [])]
-        style = widgets.HTML(HIDDEN_BESIDE_A_LIVE_PANEL, layout={"display": "none"})
-        super().__init__([widgets.Box(row, layout={"flex_flow": "row wrap"}), self.caption, self.picture, style])
+        super().__init__()
+        self._arrange([*controls.values(), *([self.button] if self.button else [])], self.caption, self.picture)
         self.add_class("reltoolkit-panel")
         self._said = ""  # the caption, as plain text
         self._stills: list[DisplayHandle] = []  # one wherever it is shown
@@ -51,6 +51,12 @@ class Panel(widgets.VBox):
             for control in controls.values():
                 control.observe(self.refresh, "value")
             self.refresh()
+
+    def _arrange(self, row: Sequence[Any], *below: Any) -> None:
+        style = widgets.HTML(
+            f"<style>{HIDDEN_BESIDE_A_LIVE_PANEL} {_CAPTION_LINES}</style>", layout={"display": "none"}
+        )
+        self.children = [widgets.Box(row, layout={"flex_flow": "row wrap"}), *below, style]
 
     def refresh(self, _: object = None) -> None:
         self.caption.value = "<i>Working...</i>"

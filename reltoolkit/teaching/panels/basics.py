@@ -1,14 +1,12 @@
 """The panels of chapters 01 to 03."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.figure import Figure
 
 import reltoolkit as rt
 from reltoolkit.reports.style import BLUE, RED
 from reltoolkit.teaching import plots
-from reltoolkit.teaching.panels.base import Panel, bundled, choice, several, slider, steps
+from reltoolkit.teaching.panels.base import Panel, bundled, choice, slider, steps
 
 
 def adequacy() -> Panel:
@@ -77,41 +75,6 @@ def sampling() -> Panel:
         load=slider("Load ×", 1.0, 0.6, 1.1, 0.05),
         samples=steps("Samples", 10_000, [1_000, 3_000, 10_000, 30_000, 100_000, 300_000]),
         seed=slider("Seed", 1, 1, 20, 1),
-    )
-
-
-def outages(system: rt.System | None = None, networks: Sequence[str] = ("dc", "transport", "copperplate")) -> Panel:
-    """Trip units and branches on a one-line diagram.
-
-    Parameters
-    ----------
-    system : System, optional
-        One with branches. The default is the RBTS.
-    networks : names, optional
-        The network models to offer. The first is chosen at the start.
-
-    Examples
-    --------
-    >>> from reltoolkit.teaching import panels
-    >>> panel = panels.outages()
-    >>> panel.controls["branches"].value = ["L9"]
-    """
-    base = bundled("rbts") if system is None else system
-    kinds = base.components["kind"]
-
-    def draw(figure: Figure, branches: tuple[str, ...], units: tuple[str, ...], load: float, network: str) -> str:
-        scaled = base.scaled(load=load)
-        state = rt.evaluate(scaled, [*units, *branches], network=network)
-        plots.one_line(scaled, state, figure.subplots())
-        return "Hold Ctrl or Cmd to pick several, or to unpick one."
-
-    return Panel(
-        draw,
-        (7.0, 4.8) if len(kinds) < 30 else (8.5, 8.0),
-        branches=several("Branches out", kinds.index[kinds == "branch"]),
-        units=several("Units out", kinds.index[kinds == "unit"]),
-        load=slider("Load ×", 1.0, 0.5, 1.3, 0.05),
-        network=choice("Network", networks),
     )
 
 

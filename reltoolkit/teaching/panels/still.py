@@ -16,8 +16,7 @@ _LINE_PX = 17
 _CHARACTER_PX = 7.2  # on average, with some to spare
 
 HIDDEN_BESIDE_A_LIVE_PANEL = (
-    "<style>.jp-OutputArea-child:has(.reltoolkit-panel) + .jp-OutputArea-child:has(> .jp-RenderedImage)"
-    " {display: none}</style>"
+    ".jp-OutputArea-child:has(.reltoolkit-panel) + .jp-OutputArea-child:has(> .jp-RenderedImage) {display: none}"
 )
 
 
