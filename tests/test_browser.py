@@ -85,6 +85,8 @@ def show(open_notebook):
 
 def test_clicks_and_keys_trip_lines_and_units(show):
     page = show("outages", height=720)
+    fetched = []
+    page.on("request", lambda request: fetched.append(request.url))
     caption = page.locator(".reltoolkit-panel .widget-html-content").first
     line = page.get_by_role("switch", name="L9, bus 5 to bus 6")
     line.hover()
@@ -104,6 +106,7 @@ def test_clicks_and_keys_trip_lines_and_units(show):
     expect(page.get_by_role("tooltip")).to_have_text("G2, a unit at bus 1: out.")
     page.get_by_role("button", name="Restore all").click()
     expect(caption).to_contain_text("Nothing out")
+    assert [url for url in fetched if not url.removeprefix("blob:").startswith(("http://127.0.0.1:", "data:"))] == []
 
 
 def test_the_stored_picture_shows_only_where_the_panel_cannot(show):
@@ -124,6 +127,13 @@ def test_the_stored_picture_shows_only_where_the_panel_cannot(show):
     expect(page.locator(".reltoolkit-panel")).to_have_count(0)
 
 
+def test_a_panel_with_a_button_stores_its_picture_once_it_is_pressed(show):
+    page = show("base.Panel", "lambda figure: 'It has run.', (4, 2), 'Go'")
+    page.get_by_role("button", name="Go", exact=True).click()
+    expect(page.locator(STILL)).to_be_attached()
+    expect(page.locator(STILL)).to_be_hidden()
+
+
 def test_a_chapter_shows_its_panel_before_it_is_run(open_notebook):
     cells = nbformat.read(chapters()[1], as_version=4).cells
     page = open_notebook([cell for cell in cells if cell.source == "panels.adequacy()"])
@@ -139,11 +149,10 @@ def test_every_panel_fits_the_window(open_notebook):
     page = open_notebook([nbformat.v4.new_code_cell(start + "\n".join(f"display(panels.{call})" for call in calls))])
     command(page, "notebook:run-all-cells")
     shown = page.locator(".reltoolkit-panel")
-    expect(shown).to_have_count(len(calls))
+    expect(shown).to_have_count(len(calls), timeout=600_000)  # Kernels may have to be compiled.
     expect(shown.last.get_by_role("switch").first).to_be_attached()
     page.wait_for_function("[...document.querySelectorAll('img.widget-image')].every(image => image.complete)")
     sizes = shown.evaluate_all("all => all.map(panel => [panel.scrollHeight, panel.scrollWidth - panel.clientWidth])")
-    print(dict(zip(calls, sizes, strict=True)))
     assert min(height for height, _ in sizes) > 200
     too_large = {call: size for call, size in zip(calls, sizes, strict=True) if size[0] >= TALLEST_PX or size[1] > 0}
     assert too_large == {}

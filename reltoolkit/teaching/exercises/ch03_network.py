@@ -207,7 +207,7 @@ def _risk_share() -> Function:
             {**pair, "sheds": [0, 0, 0, 40], "name": "Y"},
             {**pair, "sheds": [20, 0, 35, 5], "name": "X"},
         ],
-        hint="Find EPNS over the states with the component up, divided by their probability. Compare it with the whole.",
+        hint="Find EPNS over the states with the component up, divided by their probability. Compare it with before.",
         mistakes=[
             (while_down, "If it never failed, the states with it up would be likelier. Divide by their probability."),
             (lambda *case: 1 - share(*case), "That is the part of the risk that remains. Give the part that goes."),

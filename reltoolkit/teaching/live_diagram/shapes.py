@@ -5,9 +5,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib import patches, text
 from matplotlib.artist import Artist
+from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
@@ -115,11 +117,14 @@ def as_svg(parts: Sequence[Part], size: Floats, summary: str) -> str:
 
 def paint(parts: Sequence[Part], size: Floats, figure: Figure) -> None:
     """Fill a figure of the same proportions."""
-    figure.set_layout_engine("none")
+    with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)  # With any engine, even "none", saving draws the figure twice.
     to_figure = Affine2D().scale(1 / size[0], -1 / size[1]).translate(0, 1) + figure.transFigure
-    for shape in (shape for part in parts for shape in part.shapes):
-        artist = shape.artist(72 * figure.get_figwidth() / size[0])
-        artist.set(transform=to_figure, zorder=1)
+    artists = [shape.artist(72 * figure.get_figwidth() / size[0]) for part in parts for shape in part.shapes]
+    outlines = [artist for artist in artists if isinstance(artist, patches.Patch)]
+    texts = [artist for artist in artists if isinstance(artist, text.Text)]
+    for artist in [PatchCollection(outlines, match_original=True), *texts]:  # One collection draws much faster.
+        artist.set_transform(to_figure)
         figure.add_artist(artist)
 
 

@@ -91,7 +91,7 @@ def composite() -> Panel:
 
     def draw(figure: Figure, name: str, network: str, load: float, ratings: float) -> str:
         system = bundled(name).scaled(load=load, ratings=ratings)
-        result = rt.assess(system, "monte-carlo", network=network, load="peak", samples=300_000, rng=1)
+        result = rt.assess(system, "monte-carlo", network=network, load="peak", samples=100_000, rng=1)
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
         plots.by_bus(result, "EPNS", left)
         plots.ranking(result, 8, right)

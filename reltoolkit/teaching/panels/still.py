@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import image
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from reltoolkit.reports.style import BLUE, GREY
@@ -23,21 +24,23 @@ HIDDEN_BESIDE_A_LIVE_PANEL = (
 def still(controls: Iterable[Any], caption: str, picture: bytes) -> bytes:
     """A PNG of the controls' settings and the caption, above the `picture`."""
     pixels = image.imread(io.BytesIO(picture))
-    height_px, width_px, _ = pixels.shape
+    width_px = pixels.shape[1]
     settings = "   |   ".join(_setting(control) for control in controls)
     paragraphs = [("A picture of a panel. Run the cell to move its controls.", GREY), (settings, BLUE)]
     paragraphs += [(line, "black") for line in caption.splitlines()]
     columns = int(width_px / _CHARACTER_PX)
     lines = [(line, colour) for text, colour in paragraphs for line in textwrap.wrap(text, columns)]
 
-    total_px = height_px + _LINE_PX * (len(lines) + 1)
-    figure = Figure(figsize=(width_px / _DPI, total_px / _DPI), dpi=_DPI, facecolor="white")
-    figure.set_layout_engine("none")
-    figure.figimage(np.asarray(pixels))
+    # The heading alone is drawn, and stacked on the picture's pixels. That is quicker than drawing those again.
+    heading_px = _LINE_PX * (len(lines) + 1)
+    canvas = FigureCanvasAgg(Figure(((width_px + 1) / _DPI, heading_px / _DPI), _DPI, facecolor="white", layout="none"))
     for row, (line, colour) in enumerate(lines, start=1):
-        figure.text(8 / width_px, 1 - row * _LINE_PX / total_px, line, color=colour, fontsize=9.5, parse_math=False)
+        y = 1 - row * _LINE_PX / heading_px
+        canvas.figure.text(8 / width_px, y, line, color=colour, fontsize=9.5, parse_math=False)
+    canvas.draw()
+    heading = np.asarray(canvas.buffer_rgba())[:, :width_px]
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DPI)
+    image.imsave(png, np.vstack([heading, (255 * pixels).round().astype(np.uint8)]), format="png", origin="upper")
     return png.getvalue()
 
 
