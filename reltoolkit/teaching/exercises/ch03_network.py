@@ -132,7 +132,9 @@ def _least_curtailment() -> Function:
         n, incidence = len(loads), _incidence(len(loads), branches)
         loops = null_space(incidence.T).T * [x for _, _, x, _ in branches] * (slip != "pipes")
         rows = np.block([[np.eye(n), np.eye(n), -incidence.T], [np.zeros((len(loops), 2 * n)), loops]])
-        bounds = [(0, None if slip == "no ceiling" else mw) for mw in loads] + [(0, mw) for mw in capacities]
+        bounds: list[tuple[float, float | None]] = [(0, mw) for mw in [*loads, *capacities]]
+        if slip == "no ceiling":
+            bounds[:n] = [(0, None)] * n
         bounds += [(0 if slip == "one way" else -mw, mw) for _, _, _, mw in branches]
         cost = np.arange(len(bounds)) < n
         return round(linprog(cost, A_eq=rows, b_eq=np.r_[loads, np.zeros(len(loops))], bounds=bounds).fun, 6)

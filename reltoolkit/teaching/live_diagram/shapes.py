@@ -37,7 +37,7 @@ class Line:
 
     def artist(self, points_a_pixel: float) -> Artist:
         look = {"ec": self.colour, "fc": self.fill, "lw": self.width * points_a_pixel}
-        return patches.Polygon(self.points, closed=False, ls="--" if self.dashed else "-", **look)  # type: ignore[arg-type]
+        return patches.Polygon(self.points, closed=False, ls="--" if self.dashed else "-", **look)
 
 
 @dataclass(frozen=True)

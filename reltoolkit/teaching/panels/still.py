@@ -33,7 +33,8 @@ def still(controls: Iterable[Any], caption: str, picture: bytes) -> bytes:
 
     # The heading alone is drawn, and stacked on the picture's pixels. That is quicker than drawing those again.
     heading_px = _LINE_PX * (len(lines) + 1)
-    canvas = FigureCanvasAgg(Figure(((width_px + 1) / _DPI, heading_px / _DPI), _DPI, facecolor="white", layout="none"))
+    canvas = FigureCanvasAgg(Figure(((width_px + 1) / _DPI, heading_px / _DPI), _DPI, facecolor="white"))
+    canvas.figure.set_layout_engine("none")
     for row, (line, colour) in enumerate(lines, start=1):
         y = 1 - row * _LINE_PX / heading_px
         canvas.figure.text(8 / width_px, y, line, color=colour, fontsize=9.5, parse_math=False)
