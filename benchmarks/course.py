@@ -28,7 +28,7 @@ def main() -> None:
                 started = time.perf_counter()
                 panel.refresh()
                 slowest = max(slowest, (time.perf_counter() - started, f"{label} = {control.value}"))
-        print(f"panel {name}: {slowest[0]:.2f} s, at {slowest[1]} (target 1)", flush=True)
+        print(f"panel {name}: {slowest[0]:.2f} s, at {slowest[1]} (target 0.5)", flush=True)
     for chapter in chapters():
         started = time.perf_counter()
         NotebookClient(nbformat.read(chapter, as_version=4)).execute()
