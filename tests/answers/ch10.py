@@ -36,12 +36,20 @@ def flow_by_newton(matrix, injections, v_slack):
     return list(phasors(fsolve(mismatch, [1.0, 0.0] * (len(injections) - 1))))
 
 
+def flow_by_few_sweeps(matrix, injections, v_slack):
+    v = np.full(len(injections), v_slack, complex)
+    for i in list(range(1, len(v))) * 50:
+        v[i] += (np.conj(injections[i] / v[i]) - matrix[i] @ v) / matrix[i, i]
+    return v
+
+
 RIGHT = {"10.4": voltage_by_iteration, "10.5": load_by_bisection, "10.6": matrix_as_lists, "10.7": flow_by_newton}
 WRONG = {
     "10.4": [lambda v1, *rest: voltage_by_iteration(1, *rest), lambda *given: voltage_by_iteration(*given) or np.nan],
     "10.5": [lambda v1, v_min, r, x, k: load_by_bisection(v1, v_min, r, x, abs(k))],
     "10.6": [lambda *given: matrix_as_lists(*given, both_ways=False), lambda *_: [[1], [1, 2]], lambda *_: "Y"],
     "10.7": [
+        flow_by_few_sweeps,
         lambda y, s, v: flow_by_newton(y, s, 1.0),
         lambda *given: flow_by_newton(*given)[1:],
         lambda y, s, v: s * np.nan,

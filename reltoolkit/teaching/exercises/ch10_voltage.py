@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from scipy.optimize import brentq
 
 import reltoolkit as rt
 from reltoolkit.teaching.exercises.marking import Key, exercise
-from reltoolkit.teaching.exercises.tasks import Case, Fault, Function, call, read
+from reltoolkit.teaching.exercises.tasks import Function
 
 Phasors = NDArray[np.complex128]
 Line = tuple[int, int, float, float, float]
@@ -22,6 +21,7 @@ def _drop_by_hand() -> Key:
         100 * 0.1 * 0.95 / 0.05,
         "Solve (rP + xQ) / V₂ = 0.1 for P, with Q = 0 and V₂ = 0.95, and turn per unit into MW.",
         [
+            (1.9, "That is in per unit. One per unit is 100 MW."),
             (200.0, "The drop is divided by V₂, which is 0.95 at the limit."),
             (
                 100 * _most_load(1.05, 0.95, 0.05, 0.2, 0),
@@ -34,15 +34,20 @@ def _drop_by_hand() -> Key:
 @exercise("10.2")
 def _capacitor() -> Key:
     system = rt.load_system("rts79")
-    buses = system.tables["buses"]
-    buses.loc[buses["bus"] == 3, "shunt_mvar"] = 20
-    before, after = (
-        rt.evaluate(s, ["L27"], network="ac").curtailment_mw for s in (system, system.replace(buses=buses))
-    )
+
+    def shed(mvar: float) -> float:
+        buses = system.tables["buses"]
+        buses.loc[buses["bus"] == 3, "shunt_mvar"] = mvar
+        return rt.evaluate(system.replace(buses=buses), ["L27"], network="ac").curtailment_mw
+
     return Key(
-        after,
+        shed(20),
         "A capacitor is a positive shunt_mvar. Change a copy of rts79.buses, and pass it to rts79.replace().",
-        [(before, "Nothing has changed. rts79.buses is a copy, so pass it back with rts79.replace(buses=...).")],
+        [
+            (shed(0), "Nothing has changed. rts79.buses is a copy, so pass it back with rts79.replace(buses=...)."),
+            (shed(-20), "A negative shunt_mvar is a reactor. A capacitor is positive."),
+            (shed(0.2), "The column is in Mvar, and not in per unit."),
+        ],
     )
 
 
@@ -54,10 +59,15 @@ def _emergency_limits() -> Key:
         relaxed = system.replace(buses=system.tables["buses"].assign(vmin_pu=lowest))
         return frozenset(n for n in system.components.index if rt.evaluate(relaxed, [n], network="ac").curtailment_mw)
 
+    right = critical(0.9)
     return Key(
-        critical(0.9),
+        right,
         "Set the column vmin_pu of the buses, and evaluate each component's outage with network='ac'.",
-        [(critical(0.97), "Those are the outages under the normal limits.")],
+        [
+            (critical(0.97), "Those are the outages under the normal limits."),
+            (right - {"L9"}, "Count the outages that shed under DC too."),
+            (frozenset({"L9"}), "That is what DC finds. Under AC a line can also reach its rating sooner."),
+        ],
     )
 
 
@@ -72,6 +82,11 @@ def _receiving_voltage() -> Function:
     def by_rule(v1: float, r: float, x: float, p: float, q: float) -> float:
         return float(np.roots([1, -v1, r * p + x * q]).real.max())
 
+    def unguarded(v1: float, r: float, x: float, p: float, q: float) -> complex:
+        drop = complex(r, x) * complex(p, -q)
+        middle = v1**2 - 2 * drop.real
+        return complex(np.emath.sqrt((middle + np.emath.sqrt(middle**2 - 4 * abs(drop) ** 2)) / 2))
+
     return Function(
         right=_voltage,
         cases=[
@@ -85,6 +100,7 @@ def _receiving_voltage() -> Function:
         mistakes=[
             (partial(_voltage, pick=min), "That is the lower root. A network is run at the higher."),
             (lambda *given: _voltage(*given) ** 2, "That is V₂². Take its square root."),
+            (unguarded, "This load is too large for the line, so the roots are complex. Return 0.0 then."),
             (by_rule, "That leaves out w, the part of the drop across V₂."),
             (lambda v1, r, x, p, q: _voltage(v1, r, x, p, -q), "Q has the wrong sign: u = rP + xQ, and w = xP - rQ."),
         ],
@@ -95,15 +111,18 @@ def _sending_voltage(v2: float, r: float, x: float, p: float, q: float) -> float
     return abs(v2 + complex(r, x) * complex(p, -q) / v2)
 
 
-def _most_load(v1: float, v_min: float, r: float, x: float, k: float) -> float:
-    """By a search for the load that needs all of v1, with no quadratic."""
-    return float(brentq(lambda p: _sending_voltage(v_min, r, x, p, k * p) - v1, 0, 100))
+def _most_load(v1: float, v_min: float, r: float, x: float, k: float, far: float = 100) -> float:
+    """By a search from 0 to `far` for the load that needs all of v1, with no quadratic."""
+    return float(brentq(lambda p: _sending_voltage(v_min, r, x, p, k * p) - v1, 0, far))
 
 
 @exercise("10.5")
 def _load_within_a_limit() -> Function:
     def without_q(v1: float, v_min: float, r: float, x: float, k: float) -> float:
         return _most_load(v1, v_min, r, x, 0)
+
+    def without_factor(v1: float, v_min: float, r: float, x: float, k: float) -> float:
+        return float(np.roots([r**2 + x**2, 2 * (r + k * x) * v_min**2, v_min**4 - (v1 * v_min) ** 2]).max())
 
     def by_rule(v1: float, v_min: float, r: float, x: float, k: float) -> float:
         return (v1 - v_min) * v_min / (r + k * x)
@@ -115,38 +134,18 @@ def _load_within_a_limit() -> Function:
             {"v1": 1.05, "v_min": 0.97, "r": 0.03, "x": 0.18, "k": 0.5},
             {"v1": 1.02, "v_min": 0.94, "r": 0.04, "x": 0.35, "k": -0.25},
         ],
-        hint="Put v_min for V₂ in the quadratic in P, and take its positive root. Mind the factor 1 + k².",
+        hint="Put v_min for V₂ in the quadratic in P, and take its positive root. If you search, take finer steps.",
         mistakes=[
-            (
-                by_rule,
-                "That is the rule of thumb, which forgets the drop across V₂.",
-            ),
+            (by_rule, "That is the rule of thumb, which forgets the drop across V₂."),
+            (partial(_most_load, far=-100), "That is the negative root, at which bus 2 sends power. Take the other."),
+            (without_factor, "The coefficient of P² has the factor 1 + k²."),
             (lambda *given: 100 * _most_load(*given), "That is in MW. Return it in per unit."),
             (without_q, "The load also takes Q = kP."),
         ],
     )
 
 
-class _ComplexFunction(Function):
-    """Its result is an array of complex numbers. Here the tolerance is a distance, in per unit."""
-
-    def judge(self, observed: Any, case: Case) -> None:
-        given = read(lambda result, **_: np.array(result, complex), observed, case)
-        right = call(self.right, case)
-        if given.shape != right.shape:
-            raise Fault(f"the result has the shape {given.shape}, and should have {right.shape}")
-        for place in np.ndindex(right.shape):
-            if not abs(given[place] - right[place]) <= self.tolerance:
-                raise Fault(f"the result{list(place)} is {given[place]:.4f}, and should be {right[place]:.4f}")
-
-    def alike(self, observed: Any, other: Any) -> bool:
-        try:
-            return np.shape(observed) == np.shape(other) and np.allclose(observed, other, atol=self.tolerance)
-        except (TypeError, ValueError):
-            return False
-
-
-def _admittances(n_buses: int, lines: list[Line], charging: float = 0.5) -> Phasors:
+def _admittances(n_buses: int, lines: list[Line], charging: complex = 0.5) -> Phasors:
     """From the matrix that says which line meets which bus. Each end of a line has the share `charging` of its b."""
     first, second, r, x, b = np.array(lines).T
     meets = np.eye(n_buses)[first.astype(int)] - np.eye(n_buses)[second.astype(int)]
@@ -164,7 +163,7 @@ def _admittance_matrix() -> Function:
     def unsigned(n_buses: int, lines: list[Line]) -> Phasors:
         return _admittances(n_buses, lines) * (2 * np.eye(n_buses) - 1)
 
-    return _ComplexFunction(
+    return Function(
         right=_admittances,
         cases=[
             {"n_buses": 2, "lines": [(0, 1, 0.1, 0.2, 0.0)]},
@@ -176,6 +175,8 @@ def _admittance_matrix() -> Function:
         mistakes=[
             (partial(_admittances, charging=1.0), "Each end has only half of the charging b."),
             (partial(_admittances, charging=0.0), "The charging is missing: jb/2 at each end."),
+            (partial(_admittances, charging=-0.5j), "The charging is imaginary: jb/2, and not b/2."),
+            (lambda *given: _admittances(*given).real, "The imaginary parts are lost. Start from a complex array."),
             (overwriting, "Two lines between the same buses must add up. One has overwritten the other."),
             (unsigned, "Off the diagonal, a line's admittance is taken away."),
         ],
@@ -201,23 +202,24 @@ def _voltages() -> Function:
         return v
 
     chain: list[Line] = [(0, 1, 0.1, 0.2, 0.0), (1, 2, 0.05, 0.15, 0.04)]
-    ring: list[Line] = [*chain, (2, 3, 0.02, 0.06, 0.02), (3, 0, 0.1, 0.3, 0.06)]
+    ring: list[Line] = [*chain, (2, 3, 0.004, 0.012, 0.02), (3, 0, 0.1, 0.3, 0.06)]  # Its short line slows the sweeps.
     networks: list[tuple[list[Line], list[complex], float]] = [
         (chain[:1], [0, -0.5 - 0.1j], 1.0),
         (chain, [0, -0.2 - 0.1j, -0.3 - 0.05j], 1.05),
         (ring, [0, 0.4 + 0.1j, -0.9 - 0.3j, 0], 1.03),
     ]
-    return _ComplexFunction(
+    return Function(
         right=_power_flow,
         cases=[
             {"matrix": _admittances(len(s), lines).round(6), "injections": np.array(s), "v_slack": v_slack}
             for lines, s, v_slack in networks
         ],
-        tolerance=0.0005,
+        tolerance=0.0002,
         hint="Keep the voltages complex, leave bus 0 alone, and leave bus i out of the sum. If close, sweep more.",
         mistakes=[
             (partial(sweeps, count=1), "One sweep is only a better guess. Repeat it until nothing changes."),
-            (partial(sweeps, count=200, conjugate=False), "The current is the conjugate of S / V."),
+            (partial(sweeps, count=6), "Six sweeps did for one line. A network needs hundreds."),
+            (partial(sweeps, count=500, conjugate=False), "The current is the conjugate of S / V."),
             (lambda y, s, v: _power_flow(y, -s, v), "The injections have their signs already: a load is negative."),
             (lambda *given: abs(_power_flow(*given)), "Those are the sizes. Return the complex voltages."),
         ],
@@ -233,6 +235,9 @@ def _capacitor_by_hand() -> Key:
         "Find the Q at which the line delivers P = 1.36 at 0.95 pu. The capacitors make the rest of the 27.2 Mvar.",
         [
             (27.2 - rule_mvar, "That is by the rule of thumb, which forgets the drop across V₂."),
+            ((27.2 - line_mvar) / 100, "That is in per unit. One per unit is 100 Mvar."),
+            (line_mvar, "That is the Q that the line delivers. The capacitors make the rest of the 27.2 Mvar."),
+            (27.2 + line_mvar, "The line delivers a negative Q. So the capacitors make more than the customers take."),
             (-line_mvar, "That much goes into the line. The capacitors must supply the customers too."),
         ],
     )
