@@ -47,10 +47,15 @@ def commit(capacities, failure_rates, load_mw, lead_time_h, most_risk):
             return n, short
 
 
+def risk_by_a_dict_of_ratings(table_a, l_a, table_b, l_b, tie_mw, tie_u, share):
+    ratings = {tie_mw: 1 - tie_u, 0: tie_u}  # With a rating of 0, one entry overwrites the other.
+    return sum(p * np.array(risk(table_a, l_a, table_b, l_b, mw, 0, share)) for mw, p in ratings.items())
+
+
 RIGHT = {"16.1": shed, "16.2": risk, "16.3": lole, "16.4": firm_by_bisection, "16.5": commit}
 WRONG = {
     "16.1": [lambda *given: shed(*given[:5], False), lambda a, x, b, y, mw, _: max(0, x - a - min(b - y, mw))],
-    "16.2": [lambda *given: risk(*given[:5], 1 - given[5], given[6])],
+    "16.2": [lambda *given: risk(*given[:5], 1 - given[5], given[6]), risk_by_a_dict_of_ratings],
     "16.3": [lambda *given: lole(*given[:4], 100, given[5])],
     "16.4": [lambda p, loads, h: firm_by_bisection(p, [max(loads)], h)],
     "16.5": [lambda mw, *rest: commit(sorted(mw)[::-1], *rest)],

@@ -32,6 +32,15 @@ def _shed_in_a() -> Function:
     def never_exporting(c_a: float, l_a: float, c_b: float, l_b: float, tie_mw: float, share: bool) -> float:
         return min(_shed(c_a, l_a, c_b, l_b, tie_mw, share), max(l_a - c_a, 0))
 
+    def never_sharing(c_a: float, l_a: float, c_b: float, l_b: float, tie_mw: float, share: bool) -> float:
+        return _shed(c_a, l_a, c_b, l_b, tie_mw, False)
+
+    def negative_help(c_a: float, l_a: float, c_b: float, l_b: float, tie_mw: float, share: bool) -> float:
+        return _shed(c_a, l_a, c_b, l_b, tie_mw, True) if share else max(l_a - c_a - min(tie_mw, c_b - l_b), 0)
+
+    def any_export(c_a: float, l_a: float, c_b: float, l_b: float, tie_mw: float, share: bool) -> float:
+        return max(_shed(c_a, l_a, c_b, l_b, math.inf, share), l_a - c_a - tie_mw)
+
     names = ["capacity_a", "load_a", "capacity_b", "load_b", "tie_mw", "share"]
     states = [
         (70, 100, 60, 50, 25, False),  # B's surplus is the limit.
@@ -51,6 +60,9 @@ def _shed_in_a() -> Function:
         mistakes=[
             (lambda a, x, b, y, _, share: _shed(a, x, b, y, math.inf, share), "The tie's rating limits the flow."),
             (in_halves, "A shortfall is shared in proportion to the loads, and not in halves."),
+            (never_sharing, "When `share` is True, A's import follows from its fair part of the joint shortfall."),
+            (negative_help, "With its own load first, an area that is short gives nothing. Its help is not negative."),
+            (any_export, "The tie limits A's export too: the flow is never below -K."),
             (never_exporting, "When they share, A may have to export, and shed more than it would alone."),
         ],
     )
@@ -76,22 +88,24 @@ def _area_risk() -> Function:
     def perfect_tie(a: Table, x: float, b: Table, y: float, mw: float, u: float, share: bool) -> Floats:
         return _risk(a, x, b, y, mw, 0, share)
 
+    def smaller_tie(a: Table, x: float, b: Table, y: float, mw: float, u: float, share: bool) -> Floats:
+        return _risk(a, x, b, y, (1 - u) * mw, 0, share)
+
     names = ["table_a", "load_a", "table_b", "load_b", "tie_mw", "tie_u", "share"]
     a, b = {0: 0.02, 30: 0.26, 60: 0.72}, {0: 0.1, 25: 0.2, 50: 0.7}
     studies = [
         ({0: 0.2, 30: 0.8}, 20, {0: 0.1, 50: 0.9}, 10, 15, 0.0, False),
         (a, 45, b, 35, 20, 0.1, False),
         (a, 48, b, 32, 20, 0.25, True),
+        (a, 45, b, 35, 0, 0.1, True),  # With no tie, its two states are alike.
     ]
     return Function(
         right=_risk,
         cases=[dict(zip(names, study, strict=True)) for study in studies],
         hint="Go through every row of A, every row of B, and both states of the tie. Count a state if A sheds in it.",
         mistakes=[
-            (
-                perfect_tie,
-                "The tie fails too. Its rating is then 0.",
-            ),
+            (perfect_tie, "The tie fails too. Its rating is then 0."),
+            (smaller_tie, "A tie that can fail is not a smaller tie. Weigh the indices with it and without it."),
             (never_sharing, "Pass `share` on to shed_in_a."),
             (lambda *given: _risk(*given)[::-1], "Return LOLP first, and then EPNS."),
         ],
@@ -123,18 +137,13 @@ def _area_lole() -> Function:
             {name: np.array(x) if isinstance(x, list) else x for name, x in zip(names, study, strict=True)}
             for study in studies
         ],
-        hint="The band includes L - K, and stops short of L + E. Below it, A loses load whatever B has.",
+        hint="Add P(C < L - K) to the sum over the rows with L - K <= C < L + E. L - K may be negative, or a fraction.",
         mistakes=[
-            (
-                never_sharing,
-                "When they share, the band goes on up to a margin of K.",
-            ),
+            (never_sharing, "When they share, the band goes on up to a margin of K."),
+            (lambda a, x, b, *rest: _lole(a, x, a, *rest), "B has a table of its own."),
             (lambda *given: _lole(*given) / len(given[1]), "That is LOLP. Sum over the hours."),
             (lambda a, x, b, y, *tie: _lole(a, x, b, x, *tie), "B has loads of its own."),
-            (
-                lambda a, x, *rest: _lole(a, x + 1e-6, *rest),
-                "A margin of just enough is a success.",
-            ),
+            (lambda a, x, *rest: _lole(a, x + 1e-6, *rest), "A margin of just enough is a success."),
         ],
     )
 
@@ -147,6 +156,9 @@ def _firm(p: Floats, loads: Floats, target_h: float) -> int:
 
 @exercise("16.4")
 def _firm_equivalent() -> Function:
+    def strictly_below(p: Floats, loads: Floats, h: float) -> int:
+        return _firm(p, loads, h - 1e-9)
+
     def by_lolp(p: Floats, loads: Floats, h: float) -> int:
         return _firm(p, loads, h * len(loads))
 
@@ -158,10 +170,12 @@ def _firm_equivalent() -> Function:
             {"p": p, "loads": np.array([7, 5, 6.5, 9]), "target_h": 0.25},
             {"p": p, "loads": np.array([3, 4]), "target_h": 0.5},
             {"p": p, "loads": np.array([12, 6, 30.5]), "target_h": 0.03},
+            {"p": np.array([0.25, 0.25, 0.5]), "loads": np.array([2, 1]), "target_h": 0.25},  # It is met exactly.
         ],
         hint="Take 0, 1, 2, ... MW off every load, and return the first with which LOLE is no more than the target.",
         mistakes=[
             (lambda *given: _firm(*given) - 1, "That is the last that fails. Return the first that meets the target."),
+            (strictly_below, "An LOLE that equals the target meets it."),
             (by_lolp, "The target is an LOLE: sum over the hours."),
             (lambda *given: max(_firm(*given), 1), "An area that meets the target already needs 0 MW."),
         ],
@@ -197,6 +211,7 @@ def _unit_commitment() -> Function:
         (sizes, rates, 90, 4, 0.005),
         (sizes, rates, 25, 0.5, 0.001),  # One is enough.
         (sizes, rates, 150, 3, 0.0001),  # All are too few.
+        ([50, 50], [2**-10] * 2, 40, 1, 2**-10),  # The limit is met exactly.
     ]
     return Function(
         right=_commit,
@@ -209,6 +224,8 @@ def _unit_commitment() -> Function:
                 partial(_commit, risk=lambda mw, orr, load: _commitment_risk(mw, orr, load + 1e-6)),
                 "Capacity that equals the load is a success.",
             ),
+            (lambda mw, lam, load, t, risk: _commit(mw, lam, load, t, risk - 1e-12), "A risk at the limit will do."),
+            (lambda *given: _commit(*given)[::-1], "Return the number of units first, and then the risk."),
             (lambda *given: (_commit(*given)[0] - 1, _commit(*given)[1]), "Return how many units, not the last index."),
         ],
     )
@@ -223,6 +240,8 @@ def _small_tie_by_hand() -> Key:
         [
             (float(_risk(b, 80, a, 120, 20, 0, False)[1]), "The tie is out 5% of the time."),
             (float(_risk(a, 120, b, 80, 20, 0.05, False)[1]), "That is the EPNS of A."),
+            (float(_risk(b, 80, a, 120, 20, 0.05, False)[0]), "That is B's LOLP. Weigh each state by the MW shed."),
+            (float(_risk(b, 80, a, 120, 0, 0, False)[1]), "That is B alone. Most of the time A sends it 20 MW."),
         ],
     )
 
@@ -238,12 +257,16 @@ def _load_at_a_risk() -> Key:
             p = np.convolve(p, [u, *[0] * (int(mw) - 1), 1 - u])
         return float(np.argmax(p.cumsum() > 1e-5))
 
+    right = highest_load(list(2 * rates))
     return Key(
-        highest_load(list(2 * rates)),
+        right,
         "Build one table with each unit's λT, and find the highest load with P(C < load) of 0.00001 or less.",
         [
             (highest_load(list(system.units["forced_outage_rate"])), "That uses the long-run U. Use the ORR, λT."),
             (highest_load(list(rates)), "The lead time is 2 h, so the ORR is twice the hourly rate."),
+            (right + 1, "That is the first load that breaks the limit. Give the last that keeps it."),
+            (right - 1, "One more MW will do. Capacity that equals the load is a success."),
+            (system.units["capacity_mw"].sum() - right, "That is the reserve. Give the load."),
         ],
         tolerance=0.0002,
     )
