@@ -56,9 +56,14 @@ WRONG = {
         lambda *given: history_in_one_draw(*given, clip=False),
         lambda *given: history_in_one_draw(*given, draw=lambda means: given[-1].uniform(0, 2 * means)),
         lambda *given: history_in_one_draw(*given).round(),
+        lambda *given: history_in_one_draw(*given, draw=lambda means: given[-1].exponential(1 / means)),
     ],
     "4.6": [lambda *given: stretches_by_arrays(*given, hourly=True)],
     "4.7": [lambda stretches: totals_by_groups(stretches, wrap=True)],
-    "4.8": [lambda *given: step_by_search(*given, reuse=True), lambda *given: step_by_search(*given)[::-1]],
+    "4.8": [
+        lambda *given: step_by_search(*given, reuse=True),
+        lambda *given: step_by_search(*given)[::-1],
+        lambda *given: (step_by_search(*given)[0], np.array([0])),
+    ],
     "4.9": [lambda *given: count_by_labels(*given, wrap=True)],
 }

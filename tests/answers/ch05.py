@@ -11,17 +11,17 @@ def damage_by_hand(duration_h, durations, costs, slope=False):
     return duration_h * costs[-1] / durations[-1]
 
 
-def blocks_of_one_mw(hours, mw):
+def thin_blocks(hours, mw, thickness=0.25):
     blocks = []
-    for top in range(max(mw), 0, -1):
+    for top in np.arange(max(mw) // thickness, 0, -1) * thickness:
         off = np.array(mw) >= top
-        blocks += [[top - 1, top, x] for x in np.bincount(np.cumsum(~off), off * np.array(hours)) if x]
+        blocks += [[top - thickness, top, x] for x in np.bincount(np.cumsum(~off), off * np.array(hours)) if x]
     return np.array(blocks)
 
 
-def cost_mw_by_mw(blocks, bands, per_kwh=False):
-    slices = [(mw, hours) for bottom, top, hours in blocks for mw in range(bottom, top)]
-    return sum(1000 * f(h) * (h if per_kwh else 1) for mw, h in slices for low, high, f in bands if low <= mw < high)
+def cost_by_slices(blocks, bands, per_kwh=False):
+    slices = [(mw, hours) for bottom, top, hours in blocks for mw in np.arange(bottom, top, 0.25)]
+    return sum(250 * f(h) * (h if per_kwh else 1) for mw, h in slices for low, high, f in bands if low <= mw < high)
 
 
 def least_total(lolc, plans, interest, life=None):
@@ -33,13 +33,15 @@ def least_total(lolc, plans, interest, life=None):
     return [best, lolc - totals[best]]
 
 
-RIGHT = {"5.4": damage_by_hand, "5.5": blocks_of_one_mw, "5.6": cost_mw_by_mw, "5.7": least_total}
+RIGHT = {"5.4": damage_by_hand, "5.5": thin_blocks, "5.6": cost_by_slices, "5.7": least_total}
 WRONG = {
     "5.4": [lambda *given: damage_by_hand(*given, slope=True)],
     "5.5": [
-        lambda hours, mw: blocks_of_one_mw([1] * len(hours), mw),
-        lambda *given: blocks_of_one_mw(*given) * [0, 1, 1],
+        lambda hours, mw: thin_blocks([1] * len(hours), mw),
+        lambda *given: thin_blocks(*given) * [0, 1, 1],
+        lambda *given: thin_blocks(*given, thickness=1),
+        lambda *given: set(map(tuple, thin_blocks(*given))),
     ],
-    "5.6": [lambda *given: cost_mw_by_mw(*given, per_kwh=True)],
+    "5.6": [lambda *given: cost_by_slices(*given, per_kwh=True)],
     "5.7": [lambda *given: least_total(*given, life=20)],
 }

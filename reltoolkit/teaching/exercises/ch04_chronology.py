@@ -25,8 +25,12 @@ Stretch = tuple[float, float, float]
 def _timeline_by_hand() -> Key:
     return Key(
         20 * 2.5 + 70 * 1.0 + 20 * 0.5,
-        "Draw the capacity from 0 to 10 h. It is short by 20 MW at first, by 70 MW for an hour, then by 20 MW again.",
-        [(20 * 4.0, "From 5.5 h to 6.5 h unit A is down as well, and the shortfall is 70 MW.")],
+        "Cut the time at each failure and repair. In each stretch, multiply the load less the capacity by the hours.",
+        [
+            (20 * 4.0, "From 5.5 h to 6.5 h unit A is down as well. What is the shortfall then?"),
+            (20 * 4.0 + 70 * 1.0, "The hour with both units down is counted twice."),
+            (100 * 4.0 + 50 * 1.0, "That is the capacity that is out. Only the load beyond what is left is lost."),
+        ],
     )
 
 
@@ -59,10 +63,15 @@ def _faster_repairs() -> Key:
 def _december() -> Key:
     result = rt.assess(rt.load_system("rts79"), "exact")
     months = result.table("by_month")
+    shares = months["EENS"] / result["EENS"].value
     return Key(
-        months.loc[12, "EENS"] / result["EENS"].value,
-        "Divide row 12 of table('by_month') by the year's EENS. Answer with a fraction, not a percentage.",
-        [(months.loc[12, "LOLE"] / result["LOLE"].value, "That is December's share of LOLE, not of EENS.")],
+        shares[12],
+        "The rows of table('by_month') add up to the year's indices. Answer with a fraction between 0 and 1.",
+        [
+            (months.loc[12, "LOLE"] / result["LOLE"].value, "That is December's share of LOLE, not of EENS."),
+            (100 * shares[12], "That is a percentage. Answer with a fraction."),
+            (shares[11], "That is November. The months are numbered from 1."),
+        ],
     )
 
 
@@ -95,6 +104,12 @@ def _unit_history() -> Draws:
 
     def statistics(result: Outages, failure_rate: float, repair_rate: float, hours: float) -> dict[str, float]:
         starts, ends = np.array(result, float).reshape(len(result), 2).T
+        usual = hours / (1 / failure_rate + 1 / repair_rate)
+        if len(starts) > 10 * (usual + 2):  # Stop at once, for the other runs of such a function would take minutes.
+            raise Fault(
+                f"it gave {len(starts)} outages, where about {usual:.0f} are usual. The stays are far too brief: "
+                "their mean is 1 / rate, and rng.exponential takes that mean"
+            )
         if (starts < 0).any() or (ends > hours).any():
             raise Fault(f"an outage lies outside the period from 0 to {hours} h. Cut the last one off at its end")
         if (ends < starts).any() or (starts[1:] < ends[:-1]).any():
@@ -117,6 +132,9 @@ def _unit_history() -> Draws:
         values = u, u, frequency * hours, short_stays(repair_rate), short_stays(failure_rate)
         return dict(zip(names, values, strict=True))
 
+    def unfinished(lam: float, mu: float, hours: float, rng: np.random.Generator) -> Outages:
+        return [(start, end) for start, end in _history(lam, mu, hours, rng) if end < hours]
+
     return Draws(
         right=_history,
         cases=[
@@ -128,11 +146,12 @@ def _unit_history() -> Draws:
         statistics=statistics,
         expected=expected,
         runs=600,
-        hint="Begin down with the probability U. A stay is -ln(r) / rate, with λ while up and μ while down.",
+        hint="Print one history, and hold it against the exercise: its first state, each stay's draw, and its end.",
         mistakes=[
             (partial(_history, steady=False), "Your unit always begins up. Begin down with the probability U."),
             (lambda lam, mu, hours, rng: _history(mu, lam, hours, rng), "λ and μ are swapped. λ ends a stay up."),
             (partial(_history, random_stays=False), "Every stay lasts exactly its mean. Draw each one afresh."),
+            (unfinished, "An outage that is under way at the end is missing. Keep it, and let it stop at `hours`."),
         ],
     )
 
@@ -150,15 +169,33 @@ def _stretches(capacities: list[float], outages: list[Outages], loads: list[floa
 
 @exercise("4.6")
 def _cut_into_stretches() -> Function:
+    def ends(stretches: list[Stretch]) -> Floats:
+        return np.cumsum([hours for hours, _, _ in stretches]).round(9)
+
     def late_load(capacities: list[float], outages: list[Outages], loads: list[float]) -> list[Stretch]:
         right = _stretches(capacities, outages, loads)
-        ends = np.cumsum([hours for hours, _, _ in right]).round(9)
-        return [(h, mw, loads[min(int(end), len(loads) - 1)]) for (h, mw, _), end in zip(right, ends, strict=True)]
+        return [(h, mw, loads[min(int(t), len(loads) - 1)]) for (h, mw, _), t in zip(right, ends(right), strict=True)]
 
     def early_capacity(capacities: list[float], outages: list[Outages], loads: list[float]) -> list[Stretch]:
         right = _stretches(capacities, outages, loads)
         before = [sum(capacities), *(mw for _, mw, _ in right)]
         return [(hours, mw, load) for (hours, _, load), mw in zip(right, before, strict=False)]
+
+    def no_whole_hours(capacities: list[float], outages: list[Outages], loads: list[float]) -> list[Stretch]:
+        cuts = sorted({0, len(loads), *(time for unit in outages for outage in unit for time in outage)})
+        right = _stretches(capacities, outages, loads)
+        at_start = {
+            round(end - hours, 9): (mw, load) for end, (hours, mw, load) in zip(ends(right), right, strict=True)
+        }
+        return [(end - start, *at_start[start]) for start, end in itertools.pairwise(cuts)]
+
+    def no_last_stretch(capacities: list[float], outages: list[Outages], loads: list[float]) -> list[Stretch]:
+        is_cut_at_end = any(end == len(loads) for unit in outages for _, end in unit)
+        return _stretches(capacities, outages, loads)[: None if is_cut_at_end else -1]
+
+    def end_times(capacities: list[float], outages: list[Outages], loads: list[float]) -> list[Stretch]:
+        right = _stretches(capacities, outages, loads)
+        return [(end, mw, load) for end, (_, mw, load) in zip(ends(right), right, strict=True)]
 
     return Function(
         right=_stretches,
@@ -177,6 +214,13 @@ def _cut_into_stretches() -> Function:
             (
                 early_capacity,
                 "The capacity lags by one stretch. Apply the change at a stretch's start before you note it.",
+            ),
+            (no_whole_hours, "Cut at every whole hour too, since the load may change there."),
+            (no_last_stretch, "The last stretch is missing. The end of the period, len(loads), is a cut too."),
+            (end_times, "A stretch's first number is how long it lasts, and not when it ends."),
+            (
+                lambda *given: [(hours, load, mw) for hours, mw, load in _stretches(*given)],
+                "The order is (hours, capacity_mw, load_mw).",
             ),
         ],
     )
@@ -223,6 +267,8 @@ def _next_change(
 def _state_transition() -> Draws:
     def statistics(result: tuple[float, int], down: list[bool], **rates: list[float]) -> dict[str, float]:
         stay_h, unit = result
+        if np.ndim(unit) or np.ndim(stay_h):
+            raise Fault(f"it gave {shown(result)}. Return two plain numbers: draw them without a size")
         if unit not in range(len(down)):
             raise Fault(f"it gave {shown(result)}. Return the stay first, and then the unit's position, from 0")
         mean_h = 1 / np.where(down, rates["repair_rates"], rates["failure_rates"]).sum()
@@ -269,6 +315,10 @@ def _state_transition() -> Draws:
                 lambda down, lam, mu, rng: _next_change(down, lam, lam, rng),
                 "A unit that is down can only be repaired, so its rate is μ.",
             ),
+            (
+                lambda down, lam, mu, rng: _next_change(down, mu, lam, rng),
+                "λ and μ are swapped. A unit that is up fails, at the rate λ.",
+            ),
         ],
     )
 
@@ -276,7 +326,11 @@ def _state_transition() -> Draws:
 @exercise("4.9")
 def _pseudo_sequential() -> Estimator:
     def estimate(
-        short: list[bool], n: int, rng: np.random.Generator, score: Callable[[int, int], float]
+        short: list[bool],
+        n: int,
+        rng: np.random.Generator,
+        score: Callable[[int, int], float] = lambda before, after: 1 / (before + 1 + after),
+        with_misses: bool = True,
     ) -> tuple[float, float]:
         """`score(before, after)` is that of a hit, from the short hours that adjoin it on each side."""
         scores: list[float] = []
@@ -284,26 +338,37 @@ def _pseudo_sequential() -> Estimator:
             hours = len(list(run))
             scores += [score(k, hours - 1 - k) if is_short else 0.0 for k in range(hours)]
         sampled = len(short) * rng.choice(scores, n)
+        sampled = sampled if with_misses else sampled[sampled > 0]
         return sampled.mean(), sampled.std(ddof=1) / math.sqrt(n)
+
+    def spread_as_error(short: list[bool], n: int, rng: np.random.Generator) -> tuple[float, float]:
+        value, error = estimate(short, n, rng)
+        return value, error * math.sqrt(n)
+
+    def for_an_hour(short: list[bool], n: int, rng: np.random.Generator) -> Floats:
+        return np.divide(estimate(short, n, rng), len(short))
 
     def record(text: str) -> list[bool]:
         return [mark == "x" for mark in text]
 
     return Estimator(
-        right=partial(estimate, score=lambda before, after: 1 / (before + 1 + after)),
+        right=estimate,
         cases=[
-            {"short": record("..xxx..."), "n": 600},
-            {"short": record(".x..xxxxx..."), "n": 200},
+            {"short": record(".x..xxx."), "n": 600},
+            {"short": record("....xxxxx..."), "n": 200},
             {"short": record("xx......x...xxxxxx.......xxx"), "n": 250},
         ],
         exact=lambda short, n: sum(is_short for is_short, _ in itertools.groupby(short)),
-        hint="A hit scores len(short) / D, and a miss 0. Stop a walk at hour 0, for short[-1] is the last hour.",
+        hint="Count both ends in D, and stop a walk at hour 0, for short[-1] is the last hour. The error is over √n.",
         mistakes=[
             (partial(estimate, score=lambda before, after: 1.0), "That estimates the hours. Divide each hit by its D."),
             (
                 partial(estimate, score=lambda before, after: 1 / (1 + after)),
                 "Walk both ways. D is the whole interruption, and not what is left of it.",
             ),
+            (partial(estimate, with_misses=False), "The misses count too. Each scores 0, and the mean is over all n."),
+            (for_an_hour, "That estimates the interruptions an hour. The record has len(short) hours."),
+            (spread_as_error, "That is the standard deviation of one score. The mean of n is √n times as precise."),
         ],
     )
 
@@ -312,8 +377,10 @@ def _pseudo_sequential() -> Estimator:
 def _week_without_outage() -> Key:
     return Key(
         0.9 * math.exp(-168 / 450),
-        "The unit must be up at the start, and its time to failure must exceed 168 h. Multiply the two probabilities.",
+        "How likely is the unit to be up when the week begins? And what does S(t) say? Give a fraction, to two digits.",
         [
+            (0.9, "That is for one moment. The unit must also last for the week."),
+            (0.9 * (1 - 168 / 450), "λ Δt is the chance of a failure only in a very brief time. For a week, use S(t)."),
             (math.exp(-168 / 450), "That holds if the unit is up at the start. It may be down."),
             (0.9**168, "The hours are not independent: a unit that is up now is very likely up in an hour."),
         ],

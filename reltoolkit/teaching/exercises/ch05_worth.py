@@ -25,8 +25,14 @@ Plans = dict[str, tuple[float, int, float]]
 def _blocks_by_hand() -> Key:
     return Key(
         1000 * (100 * 4.914 + 200 * 0.482),
-        "Cut it horizontally: 100 MW for 4 h, and 200 MW more for 1 h. Mind that the table is per kW.",
-        [(1000 * 600 * 4.914 / 4, "That prices all 600 MWh at the rate for 4 h. The upper block lasts only 1 h.")],
+        "Cut it horizontally, and multiply each block's kW by the damage at that block's own duration.",
+        [
+            (1000 * 600 * 4.914 / 4, "That prices all 600 MWh at the rate for 4 h. The upper block lasts only 1 h."),
+            (1000 * 600 * 0.482, "That prices each hour alone. Some customers are off for all four."),
+            (1000 * (100 * 4.914 + 300 * 0.482), "The 300 MW include the first 100. How thick is the upper block?"),
+            (1000 * (400 * 4.914 + 200 * 0.482), "The survey is per kW, not per kWh. It has the duration in it."),
+            (100 * 4.914 + 200 * 0.482, "The blocks are in MW, and the survey is per kW."),
+        ],
     )
 
 
@@ -51,7 +57,7 @@ def _best_reserve() -> Key:
 
     return Key(
         best(10),
-        "For each number of turbines, add their yearly cost to 10,000 dollars times the exact EENS. Take the least.",
+        "Tabulate the turbines' cost and the value of the EENS, and go on until their sum rises again.",
         [(best(0.01), "Are your units right? 10 dollars a kWh is 10,000 a MWh.")],
     )
 
@@ -66,6 +72,13 @@ def _damage_function() -> Function:
     def by_unit_cost(duration_h: float, durations: list[float], costs: list[float]) -> float:
         return float(duration_h * np.interp(duration_h, durations, np.divide(costs, durations)))
 
+    def held_at_first(duration_h: float, durations: list[float], costs: list[float]) -> float:
+        return damage(max(duration_h, durations[0]), durations, costs)
+
+    def last_slope(duration_h: float, durations: list[float], costs: list[float]) -> float:
+        slope = (costs[-1] - costs[-2]) / (durations[-1] - durations[-2])
+        return damage(min(duration_h, durations[-1]), durations, costs) + slope * max(0, duration_h - durations[-1])
+
     survey = {"durations": [0.5, 2, 6], "costs": [3, 4, 18]}
     return Function(
         right=damage,
@@ -75,6 +88,8 @@ def _damage_function() -> Function:
             (np.interp, "np.interp holds the cost per kW outside its points. It is the cost per kWh that must hold."),
             (by_unit_cost, "Interpolate the cost per kW, and not the cost per kWh."),
             (lambda hours, *survey: damage(hours, *survey) / hours, "That is the cost per kWh. Return that per kW."),
+            (held_at_first, "Before the first point, too, the cost is proportional to the duration."),
+            (last_slope, "That continues the last straight line. Keep the last point's cost per kWh instead."),
         ],
     )
 
@@ -124,6 +139,7 @@ def _energy_blocks() -> Function:
             {"hours": [2], "mw": [15]},
             {"hours": [1, 0.5, 2], "mw": [10, 40, 25]},
             {"hours": [0.5, 1, 2, 0.25, 1.5, 3], "mw": [30, 5, 30, 30, 12, 45]},
+            {"hours": [1, 2, 1], "mw": [7.5, 2.25, 7.5]},  # Two of its blocks are the same, and both count.
         ],
         inspect=inspect,
         hint="For each layer, add up the hours while the curve reaches its top. A shallower stretch ends a block.",
@@ -165,11 +181,16 @@ def _price_of_the_blocks() -> Function:
             {"blocks": [(0, 10, 3)], "bands": [(0, 100, two_dollars_a_kwh)]},
             {"blocks": [(0, 30, 3)], "bands": bands[:2]},
             {"blocks": [(0, 8, 6), (8, 65, 1.5), (8, 20, 0.5), (65, 70, 0.25)], "bands": bands},
+            {"blocks": [(18.5, 20.25, 3)], "bands": bands},
         ],
         hint="For each block and band, multiply the kW that they share by the band's damage at the block's duration.",
         mistakes=[
             (lambda blocks, bands: cost(blocks, bands) / 1000, "The depths are in MW, and the damage is for a kW."),
             (by_bottom, "A block may reach into several bands. Each band prices its own part."),
+            (
+                lambda blocks, bands: sum(cost([block], bands) * block[2] for block in blocks),
+                "The damage is for a kW, not for a kWh. Do not multiply by the duration again.",
+            ),
             (partial(cost, least_mw=-np.inf), "A block and a band that do not meet share 0 MW, and not less."),
         ],
     )
@@ -222,9 +243,11 @@ def _break_even_price() -> Key:
     yearly = 5_500_000 * _annuity(0.07, 40)
     return Key(
         yearly / (1000 * (before - after)),
-        "Divide the circuit's annuity by the kWh that it saves a year, from enumeration on the DC network.",
+        "At that price, the energy that the circuit saves in a year is worth just what the circuit costs in a year.",
         [
             (yearly / (before - after), "That is for a MWh. Give the price of a kWh."),
             (yearly / (1000 * before), "The circuit does not remove all of the EENS."),
+            (5_500_000 / (1000 * (before - after)), "That repays the whole investment in one year. Use the annuity."),
+            (5_500_000 / 40 / (1000 * (before - after)), "Investment over life leaves out the interest."),
         ],
     )

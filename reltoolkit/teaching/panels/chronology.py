@@ -88,7 +88,8 @@ def interruption() -> Panel:
         cost = table["cost_dollar"].sum()
         right.plot(hours, cost / energy / 1000, "o", color=RED)
         right.set(xlabel="Length of the interruption (h)", ylabel=r"Cost (\$/kWh)", ylim=(0, None))
-        return f"{energy} MWh in {len(table)} blocks cost {cost:,.0f} dollars, or {cost / energy / 1000:.2f} a kWh."
+        blocks = "one block" if len(table) == 1 else f"{len(table)} blocks"
+        return f"{energy} MWh in {blocks} cost {cost:,.0f} dollars, or {cost / energy / 1000:.2f} a kWh."
 
     return Panel(
         draw,
