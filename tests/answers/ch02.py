@@ -28,13 +28,13 @@ def saving(capacities, before, after, load, n, rng, apart=False):
     return old.mean() - new.mean(), np.hypot(sem(old), sem(new)) if apart else sem(old - new)
 
 
-def lolf_by_exits(capacities, failure_rates, repair_rates, loads, n, rng, step=1):
+def lolf_by_exits(capacities, failure_rates, repair_rates, loads, n, rng, step=1, floor=-np.inf):
     """A failure ends as often as it begins, so the hour after serves as well as the hour before."""
     lam, mu, loads = np.array(failure_rates), np.array(repair_rates), np.array(loads)
     up = rng.random((n, len(lam))) < mu / (lam + mu)
     hour = rng.integers(len(loads), size=n)
     exits = np.where(up, -lam, mu).sum(axis=1) + (up @ capacities >= loads[(hour + step) % len(loads)])
-    scores = np.where(up @ capacities < loads[hour], exits, 0) * len(loads)
+    scores = np.where(up @ capacities < loads[hour], exits.clip(floor), 0) * len(loads)
     return scores.mean(), sem(scores)
 
 
@@ -54,5 +54,5 @@ WRONG = {
         lambda next_batch, _, fewest, __: until(next_batch, 0, fewest, np.inf),
     ],
     "2.8": [lambda *given: saving(*given, apart=True)],
-    "2.9": [lambda *given: lolf_by_exits(*given, step=0)],
+    "2.9": [lambda *given: lolf_by_exits(*given, step=0), lambda *given: lolf_by_exits(*given, floor=0)],
 }

@@ -57,6 +57,7 @@ WRONG = {
     "7.4": [
         lambda m, k, rng: rng.permutation(np.sort(hypercube_by_scipy(m, k, rng), axis=0)),
         lambda m, k, rng: hypercube_by_scipy(k, m, rng),
+        lambda m, k, rng: (rng.random((m, k)).argsort(axis=0) + rng.random((m, 1))) / m,
     ],
     "7.5": [lambda *given: strata_by_the_rest(*given, power=1)],
     "7.6": [lambda scores, controls, mean: by_regression(controls, scores, mean)],

@@ -12,20 +12,25 @@ from numpy.random import Generator
 
 import reltoolkit as rt
 from reltoolkit.kernels import Bools, Floats
+from reltoolkit.teaching.exercises.comparing import difference
 from reltoolkit.teaching.exercises.marking import Key, exercise, index
 from reltoolkit.teaching.exercises.random_tasks import Draws, Estimator
-from reltoolkit.teaching.exercises.tasks import Fault, Function
+from reltoolkit.teaching.exercises.tasks import Fault, Function, call
 
 Pair = tuple[float, float]
 
 
 @exercise("2.1")
 def _sample_size() -> Key:
-    p = index("LOLP", rt.load_system("rts96"))
+    system = rt.load_system("rts96")
+    p, at_peak = index("LOLP", system), index("LOLP", system, load="peak")
     return Key(
         (1 - p) / (p * 0.05**2),
         "Use N = (1 - p) / (p β²), with the exact hourly LOLP as p and β = 0.05.",
-        [((1 - p) / (p * 0.05), "β is squared: halving the error takes four times the samples.")],
+        [
+            ((1 - p) / (p * 0.05), "β is squared: halving the error takes four times the samples."),
+            ((1 - at_peak) / (at_peak * 0.05**2), "That is for the peak load. Use the LOLP of the hourly load."),
+        ],
         tolerance=0.01,
     )
 
@@ -108,7 +113,7 @@ def _state_sampler() -> Draws:
         ],
         statistics=statistics,
         expected=expected,
-        hint="Each unit in each state needs a fresh number from rng, and is down if that is below its own U.",
+        hint="Each unit in each state needs a fresh number from the given rng, and is down if it is below its own U.",
         mistakes=[
             (lambda u, n, rng: ~_states(u, n, rng), "True means down. That is a number below U, not above it."),
             (
@@ -169,6 +174,18 @@ def _epns() -> Estimator:
                 lambda mw, u, loads, n, rng: estimate(mw, u, [sum(loads) / len(loads)], n, rng),
                 "The risk at the mean load is not the mean risk. Draw an hour for each sample.",
             ),
+            (
+                lambda mw, u, loads, n, rng: estimate(mw, u, [rng.choice(loads)], n, rng),
+                "All your samples share one hour, so they are not independent. Draw an hour for each.",
+            ),
+            (
+                lambda mw, u, loads, n, rng: _mean_and_error(rng.choice(loads, n) - ~_states(u, n, rng) @ mw),
+                "Spare capacity is no negative shortfall. A success scores 0.",
+            ),
+            (
+                partial(estimate, summary=lambda scores: (scores.mean(), 1.96 * _mean_and_error(scores)[1])),
+                "That is the reach of the 95% interval. Return one standard error, without the 1.96.",
+            ),
         ],
     )
 
@@ -206,11 +223,22 @@ def _stopping_rule() -> Function:
                 break
         return mean, error, len(scores)
 
+    def inspect(result: Any, **case: Any) -> None:
+        """N comes first, since a stop at the wrong batch makes the other two wrong as well."""
+        mean, error, n = result
+        right = call(run, case)
+        if n != right[2]:
+            raise Fault(f"it stops at N = {n:g}, and should stop at N = {right[2]}")
+        for what, given, wanted in (("the mean", mean, right[0]), ("the standard error", error, right[1])):
+            if found := difference(given, wanted, Function.tolerance, what):
+                raise Fault(found)
+
     studies: list[tuple[list[list[float]], float, int, int]] = [
         ([[0, 2, 0, 4], [3, 0, 0, 7], [0, 5, 1, 0]], 0.38, 1, 40),
         ([[0, 0, 0], [20, 30, 0], [0, 0, 25]], 0.9, 3, 30),  # It begins with 0 ± 0.
         ([[6, 6], [0, 9], [0, 0]], 0.5, 5, 30),  # It begins with 6 ± 0.
         ([[0, 0.5, 0, 0, 0], [0, 0, 0.1, 0, 0.2]], 0.25, 2, 20),  # The samples run out.
+        ([[0, 4, 0, 0, 0], [0, 0, 1, 0, 2]], 0.25, 2, 12),  # They do so in the middle of a batch.
     ]
     return Function(
         right=run,
@@ -218,7 +246,8 @@ def _stopping_rule() -> Function:
             {"next_batch": _Batches(batches), "target": target, "min_failures": fewest, "max_samples": most}
             for batches, target, fewest, most in studies
         ],
-        hint="Return the mean, its error and N, for all scores so far. Beware of dividing by a mean of 0.",
+        inspect=inspect,
+        hint="Return the mean, its error and N. These, β and the count of failures all come from every batch so far.",
         mistakes=[
             (
                 lambda batch, target, _, most: run(batch, target, 0, most),
@@ -235,6 +264,16 @@ def _stopping_rule() -> Function:
             (
                 lambda batch, target, fewest, _: run(batch, target, fewest, 200),
                 "Stop when N reaches max_samples, whatever the error is.",
+            ),
+            (
+                lambda batch, target, fewest, most: run(batch, target, fewest, most + 1),
+                "Exactly max_samples samples are enough.",
+            ),
+            (
+                lambda batch, target, fewest, most: run(
+                    batch, target, fewest, 200 if most % len(batch.batches[0]) else most
+                ),
+                "A batch can carry N past max_samples. Compare them with >=, not with ==.",
             ),
             (
                 partial(run, summary=lambda scores: (scores.mean(), scores.std() / np.sqrt(len(scores)))),
@@ -264,6 +303,10 @@ def _paired_difference() -> Estimator:
         value, error = paired(*given)
         return -value, error
 
+    def gains_only(*given: Any) -> Pair:
+        old, new = scores(*given)
+        return _mean_and_error((old - new).clip(0))
+
     def exact(capacities: list[int], before: list[float], after: list[float], load: float, n: int) -> float:
         old, new = (_exact("EPNS", capacities, [load], forced_outage_rate=u) for u in (before, after))
         return old - new
@@ -285,6 +328,7 @@ def _paired_difference() -> Estimator:
                 "error from the spread of the differences.",
             ),
             (backward, "The saving is EPNS before, less EPNS after."),
+            (gains_only, "A plan can make some samples worse. Their differences are negative, and count too."),
         ],
     )
 
@@ -300,13 +344,14 @@ def _frequency() -> Estimator:
         rng: Generator,
         failures: int = 1,
         steps: int = 1,
+        floor: float = -np.inf,
     ) -> Pair:
-        """A slip sets `failures` or `steps` to 0, which leaves out that part of the score."""
+        """A slip sets `failures` or `steps` to 0, which leaves out that part of the score, or raises its `floor`."""
         lam, mu = np.array(failure_rates), np.array(repair_rates)
         down = _states(list(lam / (lam + mu)), n, rng)
         available, hour = ~down @ capacities, rng.integers(len(loads), size=n)
         entries = down @ mu - failures * (~down @ lam) + steps * (available >= np.roll(loads, 1)[hour])
-        return _mean_and_error(len(loads) * entries * (available < np.array(loads)[hour]))
+        return _mean_and_error(len(loads) * entries.clip(floor) * (available < np.array(loads)[hour]))
 
     def exact(
         capacities: list[int], failure_rates: list[float], repair_rates: list[float], loads: list[float], n: int
@@ -324,12 +369,15 @@ def _frequency() -> Estimator:
             {"capacities": [30], "failure_rates": [0.02], "repair_rates": [0.03], "loads": [20], "n": 60},
             {**fleet, "loads": [50, 50, 50], "n": 200},
             {**fleet, "loads": [40, 55, 20, 30], "n": 200},
+            # With the small unit alone down, the net rate is negative.
+            {**fleet, "failure_rates": [0.02, 0.08], "repair_rates": [0.02, 0.09], "loads": [50, 50], "n": 200},
         ],
         exact=exact,
         hint="A failure scores its net rate, and 1 more if it could serve the hour before. Multiply by the hours.",
         mistakes=[
             (partial(estimate, failures=0), "The net rate takes away λ for each unit that is up."),
             (partial(estimate, steps=0), "The entries by a rise of the load are missing."),
+            (partial(estimate, floor=0), "Keep the negative scores. They cancel the crossings between two failures."),
             (an_hour, "That is the frequency in one hour. LOLF is for all the hours of loads."),
         ],
     )

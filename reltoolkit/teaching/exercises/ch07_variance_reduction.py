@@ -26,7 +26,11 @@ def _antithetic_by_hand() -> Key:
     return Key(
         (1 - u) / (1 - 2 * u),
         "A pair's mean is 1/2 with probability 2U, and 0 otherwise. Compare its variance with U(1 - U)/2.",
-        [(2 * (1 - u) / (1 - 2 * u), "A pair costs two samples, so compare it with two independent ones.")],
+        [
+            (2 * (1 - u) / (1 - 2 * u), "A pair costs two samples, so compare it with two independent ones."),
+            (1.0, "The gain is small, but there is one. Give four digits."),
+            ((1 - 2 * u) / (1 - u), "That is upside down. Divide the plain variance by that of a pair."),
+        ],
         tolerance=0.002,
     )
 
@@ -36,7 +40,10 @@ def _likelihood_ratio() -> Key:
     return Key(
         (0.1 / 0.5) ** 2 * (0.9 / 0.5),
         "Multiply, over all three units, the true probability of the unit's state over the distorted one.",
-        [((0.1 / 0.5) ** 2, "The unit that is up has a ratio too.")],
+        [
+            ((0.1 / 0.5) ** 2, "The unit that is up has a ratio too."),
+            ((0.5 / 0.1) ** 2 * (0.5 / 0.9), "That is upside down. Divide the true probability by the distorted one."),
+        ],
     )
 
 
@@ -67,6 +74,7 @@ def _latin_hypercube() -> Draws:
     filled = "the share of the slices that hold a number"
     early = "the share of the numbers that lie in the first quarter of their slice"
     together = "the share of the rows whose first and last numbers are both below 0.5"
+    twins = "the share of the rows whose first and last numbers lie equally far into their slices"
 
     def block(m: int, n_units: int, rng: Generator) -> Floats:
         return (rng.random((m, n_units)).argsort(axis=0) + rng.random((m, n_units))) / m
@@ -81,13 +89,14 @@ def _latin_hypercube() -> Draws:
             filled: sum(len(set(column)) for column in slices.T) / numbers.size,
             early: np.mean(within < 0.25),
             together: np.mean((numbers[:, 0] < 0.5) & (numbers[:, -1] < 0.5)),
+            twins: np.mean(np.abs(within[:, 0] - within[:, -1]) < 1e-9),
         }
 
     return Draws(
         right=block,
         cases=[{"m": 4, "n_units": 2}, {"m": 10, "n_units": 3}, {"m": 25, "n_units": 5}],
         statistics=statistics,
-        expected=lambda m, n_units: {filled: 1.0, early: 0.25, together: 0.25},
+        expected=lambda m, n_units: {filled: 1.0, early: 0.25, together: 0.25, twins: 0.0},
         hint="Each column takes one random point from each of the m slices, in a random order of its own.",
         mistakes=[
             (lambda m, k, rng: rng.random((m, k)), "That is plain sampling. Each slice must get exactly one number."),
@@ -98,6 +107,10 @@ def _latin_hypercube() -> Draws:
             (
                 lambda m, k, rng: (np.floor(m * block(m, k, rng)) + 0.5) / m,
                 "With the middles of the slices, a unit whose U is below 1 / 2m never fails. Draw a point in each.",
+            ),
+            (
+                lambda m, k, rng: rng.permuted(block(m, 1, rng).repeat(k, axis=1), axis=0),
+                "Your columns share their points, so rare outages coincide too often. Draw fresh points for each.",
             ),
         ],
     )
@@ -125,6 +138,14 @@ def _stratified() -> Estimator:
             )
         return combine(*np.array(rows).T)
 
+    def pooled(
+        capacities: list[int], unavailabilities: list[float], load: float, counts: Counts, rng: Generator
+    ) -> Pair:
+        shares = np.array(list(counts.values())) / sum(counts.values())
+        return estimate(
+            capacities, unavailabilities, load, counts, rng, lambda _, means, errors: combined(shares, means, errors)
+        )
+
     def exact(capacities: list[int], unavailabilities: list[float], load: float, counts: Counts) -> float:
         names = [f"G{k}" for k in range(len(capacities))]
         units = pd.DataFrame({"name": names, "capacity_mw": capacities, "forced_outage_rate": unavailabilities})
@@ -150,12 +171,13 @@ def _stratified() -> Estimator:
             ),
             (
                 partial(estimate, combine=lambda p, means, errors: (float(p @ means), float(p @ errors))),
-                "Standard errors do not add. Add their squares, and take the root.",
+                "A stratum's part of the error is P s / √N. Square each part, P too, add them up, and take the root.",
             ),
             (
                 partial(estimate, combine=lambda p, means, errors: (float(p @ means), math.hypot(*errors))),
                 "A stratum's mean is multiplied by P, so its variance is multiplied by P².",
             ),
+            (pooled, "A stratum counts by its probability P, not by its share of the samples."),
         ],
     )
 
@@ -172,6 +194,10 @@ def _control_variate() -> Function:
     def mixed_divisors(scores: Floats, controls: Floats, control_mean: float) -> Pair:
         slope = np.cov(scores, controls)[0, 1] / controls.var() if np.ptp(controls) else 0.0
         return estimate(scores, controls, control_mean, slope)
+
+    def wrong_divisor(scores: Floats, controls: Floats, control_mean: float) -> Pair:
+        value, error = estimate(scores, controls, control_mean)
+        return value, error * np.sqrt(1 - 1 / len(scores))
 
     samples = [
         ([0, 25, 0, 10, 40], [0, 10, 0, 0, 20], 4.0),
@@ -196,6 +222,7 @@ def _control_variate() -> Function:
                 lambda b, a, mean: (estimate(b, a, mean)[0], estimate(b, a, mean, 0.0)[1]),
                 "The error is that of the corrected scores, not of the raw ones.",
             ),
+            (wrong_divisor, "s² has N - 1 below the line: say ddof=1. With so few scores it shows."),
             (mixed_divisors, "np.cov divides by N - 1, and np.var by N unless you say ddof=1. Use the same for both."),
         ],
     )

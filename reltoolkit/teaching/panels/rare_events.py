@@ -69,7 +69,7 @@ def importance() -> Panel:
     return Panel(
         draw,
         name=choice("System", ["rts79", "rbts"]),
-        distortion=steps("Distortion ×", 3, [1, 2, 3, 4, 6, 8, 12, 16, 24]),
+        distortion=steps("Distortion ×", 1, [1, 2, 3, 4, 6, 8, 12, 16, 24]),
         load=slider("Load ×", 0.85, 0.7, 1.0, 0.05),
     )
 
