@@ -98,6 +98,7 @@ def test_a_function_may_print_and_change_its_input(capsys):
         ({1: 0.501, 2: 0}, {2: 0.0, 1: 0.5}, None),
         (np.array([1.001 + 2j, 0]), [1 + 2j, 0j], None),
         (1 - 2j, 1 + 2j, "the result is 1-2j, and should be 1+2j"),
+        ({(True,): 1}, {(False,): 1}, "the result lacks the key (False,)"),
         ({1: 0.5}, {1: 0.5, 2: 0.5}, "the result lacks the key 2"),
         ({1: 0.5, 3: 0.1}, {1: 0.5}, "the result should not have the key 3"),
         ([["B", "A"], ("C",)], {frozenset("AB"), frozenset("C")}, None),

@@ -38,6 +38,8 @@ def difference(given: Any, right: Any, tolerance: float, where: str = "the resul
 
 def shown(value: Any) -> str:
     """As one would type it, and cut short if it is long."""
+    if isinstance(value, tuple):
+        return "(" + _listed([shown(entry) for entry in value]) + ("," if len(value) == 1 else "") + ")"
     value = _plain(value)
     if isinstance(value, float | complex):
         return f"{value:.6g}"
