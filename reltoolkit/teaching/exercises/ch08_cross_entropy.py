@@ -90,12 +90,16 @@ def _train(
     for _ in range(1 if slip == "one round" else 20):
         down = rng.random((n, len(u))) < v
         available = ~down @ capacities
-        quantile = np.sort(available)[int(rho * n)]
+        quantile = np.sort(available)[int((1 - rho if slip == "upper quantile" else rho) * n)]
+        if slip == "early stop" and quantile <= load_mw:
+            break
         level = max(quantile, load_mw)
         is_elite = available <= level if slip == "ties" and level == load_mw else available < level
         weights = np.exp(down @ np.log(u / v) + ~down @ np.log((1 - u) / (1 - v)))
         if slip == "no weights":
             weights = np.ones(n)
+        if slip == "upside down":
+            weights = 1 / weights
         v = _update(down, weights * is_elite).clip(u, _HIGHEST)
         if quantile <= load_mw:
             break
@@ -106,8 +110,11 @@ def _train(
 def _the_training() -> Draws:
     def statistics(v: Floats, capacities: Floats, u: Floats, **_: float) -> dict[str, float]:
         v = np.array(v, float).reshape(len(u))
-        if not np.all((v >= u - 1e-12) & (v <= _HIGHEST + 1e-12)):
-            raise Fault(f"it gave {v.round(4).tolist()}, but each v must lie between its u and {_HIGHEST}")
+        if np.isnan(v).any():
+            raise Fault("it gave nan, as a round with no elite state does")
+        for j, value in enumerate(v):
+            if not u[j] - 1e-12 <= value <= _HIGHEST + 1e-12:
+                raise Fault(f"v[{j}] is {value:.4g}. Clip it to lie between its u, {u[j]:g}, and {_HIGHEST}")
         return {f"v[{j}]": value for j, value in enumerate(v)}
 
     def expected(capacities: Floats, u: Floats, load_mw: float, **_: float) -> dict[str, float]:
@@ -129,11 +136,21 @@ def _the_training() -> Draws:
         statistics=statistics,
         expected=expected,
         runs=40,
-        hint="In each round: draw with v, set the level, weigh the states below it, update, clip. Stop at the load.",
+        hint=(
+            "In each round: draw with v, take the larger of the quantile and the load as the level, weigh the states "
+            "below it, update, clip. Stop after the round whose level is the load."
+        ),
         mistakes=[
             (
                 partial(_train, slip="no weights"),
-                "After the first round the states come from v. Weigh each by its likelihood ratio, of u against v.",
+                "After the first round the states come from v. Weigh each by its likelihood ratio, of u against v. "
+                "If you do, see that changing v does not change u too.",
+            ),
+            (partial(_train, slip="upside down"), "The weights are upside down. The probability under u goes on top."),
+            (partial(_train, slip="early stop"), "The round at the load needs its update too. Stop only after that."),
+            (
+                partial(_train, slip="upper quantile"),
+                "The elite are the share rho with the least capacity. Take the quantile at rho, not at 1 - rho.",
             ),
             (
                 partial(_train, slip="one round"),
@@ -174,6 +191,11 @@ def _pooling() -> Function:
     def pooled(v: Floats, capacities: Floats, u: Floats, how: str = "mean") -> Floats:
         return np.asarray(pd.Series(v).groupby([capacities, u]).transform(how))
 
+    def overwritten(v: Floats, capacities: Floats, u: Floats) -> Floats:
+        for j in range(len(v)):
+            v[j] = pooled(v, capacities, u)[j]
+        return v
+
     fleets = [
         ([0.2, 0.4, 0.9], [20, 20, 60], [0.05, 0.05, 0.1]),
         ([0.1, 0.7, 0.0, 0.5, 0.2], [10, 80, 10, 80, 10], [0.02, 0.04, 0.02, 0.04, 0.02]),
@@ -187,6 +209,7 @@ def _pooling() -> Function:
             (lambda v, mw, u: pooled(v, mw, 0 * u), "Units of one size differ if their unavailabilities do."),
             (lambda v, mw, u: pooled(v, 0 * mw, u), "Units with one unavailability differ if their sizes do."),
             (partial(pooled, how="sum"), "That is the number of a group's units that are down. Divide by its size."),
+            (overwritten, "A later mean has used an entry that you had already replaced. Write to a new array."),
         ],
     )
 

@@ -53,7 +53,11 @@ def _path_weight() -> Key:
     return Key(
         0.001 / 2 * math.exp(-(0.001 - 2) * 0.3),
         "The path's density is λ exp(-0.3 λ), times a factor for not being repaired that is the same on both sides.",
-        [(0.001 / 2, "Surviving the first 0.3 h is less likely at the distorted rate. That has a ratio too.")],
+        [
+            (0.001 / 2, "Surviving the first 0.3 h is less likely at the distorted rate. That has a ratio too."),
+            (0.001 / 2 * math.exp(2 - 0.001), "The unit is up for only a part of the hour. Use that part for d."),
+            (2 / 0.001 * math.exp((0.001 - 2) * 0.3), "That is upside down. The natural density goes on top."),
+        ],
     )
 
 
@@ -63,9 +67,8 @@ def _draw_path(
     """Each unit's own history, merged. That gives the same paths as drawing the whole system's next transition."""
     if slip == "rate for mean":
         failure_rates, repair_rates = 1 / failure_rates, 1 / repair_rates
-    if slip == "any unit":
-        failure_rates = np.full(len(failure_rates), failure_rates.mean())
-        repair_rates = np.full(len(repair_rates), repair_rates.mean())
+    if slip == "swapped":
+        failure_rates, repair_rates = repair_rates, failure_rates
     if slip == "one rate":
         repair_rates = failure_rates
     path = []
@@ -78,6 +81,22 @@ def _draw_path(
     return sorted(path)
 
 
+def _step_by_step(
+    failure_rates: Floats, repair_rates: Floats, hours: float, rng: np.random.Generator, slip: str
+) -> Path:
+    """The chapter's way, from one transition of the system to the next, with a `slip`."""
+    path: Path = []
+    time, is_down = 0.0, np.zeros(len(failure_rates), bool)
+    while True:
+        present = np.where(is_down, repair_rates, failure_rates)
+        time += rng.exponential(present.sum() if slip == "rate for mean" else 1 / present.sum())
+        if time >= hours:
+            return path
+        unit = int(rng.choice(len(present), p=None if slip == "any unit" else present / present.sum()))
+        path.append((time, unit))
+        is_down[unit] = slip == "stays down" or not is_down[unit]
+
+
 def _tally(path: Path, n_units: int, hours: float, slip: str = "") -> tuple[Floats, Floats]:
     """A unit's own transitions cut the lead time into stays, of which the first, the third and so on are up."""
     failures, hours_up = np.zeros(n_units), np.zeros(n_units)
@@ -86,17 +105,20 @@ def _tally(path: Path, n_units: int, hours: float, slip: str = "") -> tuple[Floa
         stays = np.diff([0, *times] if slip == "no last stay" else [0, *times, hours])
         failures[unit] = len(times if slip == "repairs count" else times[::2])
         hours_up[unit] = stays[0] if slip == "first stay only" else stays[::2].sum()
-    return failures, hours_up
+    return failures, (hours - hours_up if slip == "hours down" else hours_up)
 
 
 @exercise("9.5")
 def _a_path() -> Draws:
     def statistics(path: Path, failure_rates: Floats, repair_rates: Floats, hours: float) -> dict[str, float]:
-        times = [time for time, _ in path]
-        if times != sorted(times) or not all(0 < time <= hours for time in times):
-            raise Fault(f"a path has the times {np.round(times, 3).tolist()}. They must rise, and lie in the lead time")
         if not all(unit in range(len(failure_rates)) for _, unit in path):
-            raise Fault("each transition must be (time, unit), with the units counted from 0")
+            raise Fault("each transition must be (time, unit), in that order, with the units counted from 0")
+        times = [time for time, _ in path]
+        found = f"a path has the times {np.round(times, 3).tolist()}"
+        if times != sorted(times):
+            raise Fault(f"{found}. They must rise, and each counts from the start, not from the transition before")
+        if not all(0 < time <= hours for time in times):
+            raise Fault(f"{found}. Leave out a transition that falls outside the lead time")
         return named(*_tally(path, len(failure_rates), hours))
 
     def expected(failure_rates: Floats, repair_rates: Floats, hours: float) -> dict[str, float]:
@@ -110,6 +132,7 @@ def _a_path() -> Draws:
         return counts | {f"the time that unit {unit} is up": time for unit, time in enumerate(hours_up)}
 
     fleets = [([2.0], [0.5], 1.0), ([0.3, 1.5], [2.0, 0.4], 3.0), ([0.1, 0.8, 0.4], [0.5, 3.0, 0.1], 4.0)]
+    takes_the_mean = "rng.exponential takes the mean, which is 1 over the rate."
     return Draws(
         right=_draw_path,
         cases=[{"failure_rates": np.array(lam), "repair_rates": np.array(mu), "hours": t} for lam, mu, t in fleets],
@@ -118,9 +141,18 @@ def _a_path() -> Draws:
         runs=400,
         hint="Wait with the sum of the present rates. Stop if that passes the end. If not, pick a unit by its rate.",
         mistakes=[
-            (partial(_draw_path, slip="rate for mean"), "rng.exponential takes the mean, which is 1 over the rate."),
+            (partial(_draw_path, slip="rate for mean"), takes_the_mean),
+            (partial(_step_by_step, slip="rate for mean"), takes_the_mean),
+            (partial(_draw_path, slip="swapped"), "The rates are swapped. A unit that is up has its failure rate."),
+            (
+                partial(_step_by_step, slip="stays down"),
+                "After its repair a unit is up, and has its failure rate again.",
+            ),
             (partial(_draw_path, slip="one rate"), "A unit that is down changes at its repair rate."),
-            (partial(_draw_path, slip="any unit"), "The units are not equally likely. Pick each by its present rate."),
+            (
+                partial(_step_by_step, slip="any unit"),
+                "The units are not equally likely. Pick each by its present rate.",
+            ),
         ],
     )
 
@@ -143,6 +175,8 @@ def _the_tally() -> Function:
         hint="result[0] is the failures, and result[1] the hours up. A unit's transitions are by turns down and up.",
         mistakes=[
             (partial(_tally, slip="no last stay"), "The last stay is missing. It lasts to the end of the lead time."),
+            (partial(_tally, slip="hours down"), "Those are the hours down. Count the hours up."),
+            (lambda *given: _tally(*given)[::-1], "Return the failures first, and then the hours up."),
             (partial(_tally, slip="repairs count"), "A transition of a unit that is down is a repair, not a failure."),
             (
                 partial(_tally, slip="first stay only"),
@@ -155,7 +189,7 @@ def _the_tally() -> Function:
 def _ratio(path: Path, rates: Floats, distorted: Floats, hours: float, slip: str = "") -> float:
     failures, hours_up = _tally(path, len(rates), hours)
     slips = {"no survival": 0 * hours_up, "whole lead time": np.full(len(rates), hours), "sign": -hours_up}
-    exposure = slips.get(slip, hours_up)
+    exposure = hours_up * (failures > 0) if slip == "failed units only" else slips.get(slip, hours_up)
     return math.exp(np.sum(failures * np.log(rates / distorted) + (distorted - rates) * exposure))
 
 
@@ -179,6 +213,7 @@ def _the_ratio() -> Function:
                 "Staying up is less likely at the distorted rate. That has a ratio too.",
             ),
             (partial(_ratio, slip="whole lead time"), "A unit can fail only while it is up. Use its hours up."),
+            (partial(_ratio, slip="failed units only"), "A unit that never fails still has a factor for its hours up."),
             (partial(_ratio, slip="sign"), "Check the exponent's sign. A path with no failure weighs more than 1."),
             (lambda *given: 1 / _ratio(*given), "That is upside down. The natural density goes on top."),
         ],
@@ -212,6 +247,7 @@ def _the_fit() -> Function:
             (partial(_fit, slip="no ratio"), "The paths came from the distorted rates. Weigh each by its ratio too."),
             (partial(_fit, slip="no score"), "A path counts in proportion to its score, and not just as one."),
             (partial(_fit, slip="whole lead time"), "Divide by the hours that the unit was up, not by the lead time."),
+            (lambda *given: np.maximum(_fit(*given), given[2]), "Put no floor under the rates here. A rate may be 0."),
         ],
     )
 

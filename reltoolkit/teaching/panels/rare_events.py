@@ -58,6 +58,7 @@ def cross_entropy() -> Panel:
         result = rt.assess(system, method, network="copperplate", samples=30_000, rng=1)
         left, right = figure.subplots(1, 2, width_ratios=[4, 3])
         plots.distortion(result, 5, left)
+        left.set_xlabel("Round")
         plots.weights(result, right)
         return _verdict(result, "LOLE", rt.assess(system, "exact")["LOLE"].value)
 
@@ -95,7 +96,10 @@ def three_stages() -> Panel:
         left, right = figure.subplots(1, 2, width_ratios=[4, 3])
         plots.distortion(result, 5, left)
         left.tick_params(axis="x", labelrotation=30)
+        left.set_xlabel("Stage and round")
         plots.convergence(result, "EENS", exact, right)
+        right.set_xscale("linear")  # The samples span less than a decade.
+        right.locator_params(axis="x", nbins=4)
         return _verdict(result, "EENS", exact)
 
     return Panel(
@@ -103,7 +107,7 @@ def three_stages() -> Panel:
         (9.0, 3.8),
         "Run the stages",
         form=choice("Algorithm", ["as printed", "defensive"]),
-        iterations=slider("Iterations n", 3, 1, 5, 1),
+        iterations=slider("Rounds n", 3, 1, 5, 1),
         n1=steps("Stage one, N₁", 3780, [300, 1000, 3780, 10_000, 20_000]),
         n2=steps("Stage two, N₂", 420, [20, 50, 150, 420, 1000]),
         seed=slider("Seed", 1, 1, 10, 1),
