@@ -9,7 +9,7 @@ def table_by_convolution(capacities, unavailabilities):
     p = np.ones(1)
     for mw, u in zip(capacities, unavailabilities, strict=True):
         p = np.convolve(p, [u, *np.zeros(mw - 1), 1 - u])
-    return {float(mw): x for mw, x in enumerate(p) if x}
+    return {float(mw): x for mw, x in enumerate(p)}  # with rows of zero
 
 
 def indices_by_pandas(table, loads):
@@ -45,7 +45,10 @@ RIGHT = {
     "1.9": removed,
 }
 WRONG = {
-    "1.5": [lambda mw, u: table_by_convolution(mw, [u[0]] * len(u))],
+    "1.5": [
+        lambda mw, u: table_by_convolution(mw, [u[0]] * len(u)),
+        lambda mw, u: {**table_by_convolution(mw, u), 1: 0.01},
+    ],
     "1.6": [lambda table, loads: indices_by_pandas(table, [np.mean(loads)] * len(loads))],
     "1.7": [lambda *fleet: frequencies_backward(*fleet, stale=True)],
     "1.8": [lambda p, f, loads: entries(p, f, np.add(loads, 1e-6))],

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+from scipy.optimize import linprog
 
 import reltoolkit as rt
 
@@ -21,6 +22,18 @@ def shed_by_the_library(capacities, loads, branches, network="dc"):
     return rt.evaluate(system, network=network).curtailment_mw + 1e-10
 
 
+def shed_with_narrow_angles(capacities, loads, branches):
+    """The angles lie within ±π, although they are in hundredths of a radian."""
+    bus = np.eye(len(loads))
+    incidence = np.array([bus[i] - bus[j] for i, j, _, _ in branches])
+    _, _, x, ratings = np.array(branches).T
+    flows = np.hstack([np.zeros((len(x), 2 * len(bus))), incidence / x[:, None]])
+    balance = np.hstack([bus, bus, 0 * bus]) - incidence.T @ flows
+    bounds = [(0, mw) for mw in [*loads, *capacities]] + [(-np.pi, np.pi)] * len(bus)
+    cost = np.arange(len(bounds)) < len(bus)
+    return linprog(cost, np.vstack([flows, -flows]), np.tile(ratings, 2), balance, loads, bounds).fun
+
+
 def load_points(probabilities, sheds):
     table = pd.DataFrame(sheds)
     return (table > 1e-6).mul(probabilities, axis=0).sum(), table.mul(probabilities, axis=0).sum()
@@ -35,7 +48,12 @@ def share_by_pairs(downs, probabilities, sheds, name):
 RIGHT = {"3.5": flows_by_pseudo_inverse, "3.6": shed_by_the_library, "3.7": load_points, "3.8": share_by_pairs}
 WRONG = {
     "3.5": [lambda *case: np.abs(flows_by_pseudo_inverse(*case))],
-    "3.6": [lambda *case: shed_by_the_library(*case, network="transport"), lambda c, mw, _: max(sum(mw) - sum(c), 0)],
+    "3.6": [
+        lambda *case: shed_by_the_library(*case, network="transport"),
+        lambda c, mw, _: max(sum(mw) - sum(c), 0),
+        shed_with_narrow_angles,
+        lambda *_: linprog([1]),
+    ],
     "3.7": [lambda *case: load_points(*case)[::-1]],
     "3.8": [lambda *case: 100 * share_by_pairs(*case)],
 }

@@ -21,10 +21,16 @@ def _larger_system() -> Key:
 def _growth() -> Key:
     system = rt.load_system("rbts")
     grown = index("LOLE", system.scaled(load=1.1))
+    factor = grown / index("LOLE", system)
     return Key(
-        grown / index("LOLE", system),
+        factor,
         "Assess rbts.scaled(load=1.1), and divide its LOLE by that of rbts.",
-        [(1.1, "Risk does not grow in step with the load."), (grown, "That is the new LOLE. Divide it by the old.")],
+        [
+            (1.1, "Risk does not grow in step with the load."),
+            (grown, "That is the new LOLE. Divide it by the old."),
+            (1 / factor, "Divide the new LOLE by the old, not the old by the new."),
+            (factor - 1, "That is the increase. The factor is the new LOLE over the old."),
+        ],
     )
 
 
@@ -42,7 +48,7 @@ def _dark_hours() -> Function:
     return Function(
         right=lambda n, u: 8760 * math.prod([u] * n),
         cases=[{"n": n, "unavailability": u} for n, u in [(1, 0.05), (3, 0.2), (4, 0.5)]],
-        hint="All units must be down at once. Multiply their probabilities, and then the hours of a year.",
+        hint="All units must be down at once. Multiply their probabilities (a power is **), and then a year's hours.",
         mistakes=[
             (lambda n, u: u**n, "That is the share of the time. Turn it into hours."),
             (lambda n, u: 8760 * n * u, "Probabilities multiply when all units must be down at once. They do not add."),

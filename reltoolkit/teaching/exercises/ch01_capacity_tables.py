@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -28,7 +28,10 @@ def _lolp_by_hand() -> Key:
     return Key(
         index("LOLP", _four_units(75)),
         "Load is lost when two or more of the four units are out. Use the binomial distribution.",
-        [(index("LOLP", _four_units(76)), "With one unit out, 75 MW meets 75 MW. That is a success.")],
+        [
+            (index("LOLP", _four_units(76)), "With one unit out, 75 MW meets 75 MW. That is a success."),
+            (1 - index("LOLP", _four_units(75)), "That is the probability of success. LOLP is the rest."),
+        ],
     )
 
 
@@ -36,8 +39,12 @@ def _lolp_by_hand() -> Key:
 def _duration_by_hand() -> Key:
     return Key(
         index("LOLD", _four_units(75)),
-        "LOLD is LOLP over the entries an hour. The way back to success is a repair from exactly two units out.",
-        [(50.0, "That is one unit's repair time. With two units out, whichever returns first ends the shortage.")],
+        "LOLD is LOLP over the entries per hour. The way back to success is a repair from exactly two units out.",
+        [
+            (50.0, "That is one unit's repair time. With two units out, whichever returns first ends the shortage."),
+            (25.0, "That holds if no third unit ever fails. Divide all of LOLP by the frequency of the way back."),
+            (2 * index("LOLD", _four_units(75)), "Two units are under repair, so the way back has the rate 2μ."),
+        ],
     )
 
 
@@ -52,10 +59,18 @@ def _load_growth() -> Key:
             low, high = (middle, high) if index(name, system.scaled(load=middle)) <= target else (low, middle)
         return low * system.peak_load_mw
 
+    peak_mw = highest_peak("LOLE", 2.4)
     return Key(
-        highest_peak("LOLE", 2.4),
+        peak_mw,
         "LOLE rises with the load, so bisect on the factor in rts79.scaled(load=factor), and answer in MW.",
-        [(highest_peak("LOLE_DAILY", 0.1), "That meets 0.1 days on daily peaks, which is a stricter rule than 2.4 h.")],
+        [
+            (
+                highest_peak("LOLE_DAILY", 0.1),
+                "That meets 0.1 days on daily peaks, which is a stricter rule than 2.4 h.",
+            ),
+            (peak_mw / system.peak_load_mw, "That is the factor. Multiply it by the peak load."),
+            (round(peak_mw, -2), "That load breaks the standard. Close in to the nearest MW."),
+        ],
         tolerance=0.002,
     )
 
@@ -98,8 +113,17 @@ def _capacity_table() -> Function:
             table = {mw + more: p * chance for mw, p in table.items() for more, chance in ways}
         return table
 
+    def inspect(result: Table, capacities: list[int], unavailabilities: list[float]) -> None:
+        """A capacity that cannot occur may have a row, with the probability 0."""
+        right = _table(capacities, unavailabilities)
+        if isinstance(result, Mapping):
+            result = {mw: p for mw, p in result.items() if mw in right or abs(p) > 1e-12}
+        if found := difference(result, right, 0.005):
+            raise Fault(found)
+
     return Function(
         right=_table,
+        inspect=inspect,
         cases=[
             {"capacities": [30], "unavailabilities": [0.2]},
             {"capacities": [10, 10], "unavailabilities": [0.1, 0.3]},
@@ -169,6 +193,7 @@ def _frequencies() -> Function:
                 "The failures are missing. It is they that cancel the inner repairs.",
             ),
             (lambda mw, lam, mu: _frequency_table(mw, mu, lam), "λ and μ are swapped: U is λ / (λ + μ)."),
+            (lambda *fleet: _frequency_table(*fleet)[::-1], "Return p first, and then f."),
         ],
     )
 
@@ -185,14 +210,16 @@ def _entries() -> Function:
 
     p, f = _frequency_table([10, 10], [0.01, 0.03], [0.09, 0.07])
     p, f = ({mw: round(float(x), 6) for mw, x in column.items()} for column in (p, f))
+    right = partial(entries, count=lambda change: change.clip(0))
     return Function(
-        right=partial(entries, count=lambda change: change.clip(0)),
+        right=right,
         cases=[{"p": p, "f": f, "loads": loads} for loads in ([5, 15], [15, 15, 5], [25, 10, 20, 4, 10, 12, 3])],
         hint="The first part sums f below each hour's load. The second sums p over the rows that the load has passed.",
         mistakes=[
             (partial(entries, count=np.abs), "A step down begins no loss of load."),
             (partial(entries, count=lambda change: change[1:].clip(0)), "The hour before the first is the last."),
             (partial(entries, count=lambda change: change), "A step down counts as nothing, not as a negative entry."),
+            (lambda *case: right(*case)[::-1], "Return the failures first, and then the steps of the load."),
         ],
     )
 
@@ -205,7 +232,7 @@ def _remove_unit() -> Function:
 
     def divided(p: Floats, size_mw: int, unavailability: float) -> Floats:
         """A table is a polynomial, of which each unit is a factor."""
-        return np.polydiv(p[::-1], as_array([size_mw], [unavailability])[::-1])[0][::-1]
+        return np.asarray(np.polydiv(p[::-1], as_array([size_mw], [unavailability])[::-1])[0][::-1], float)
 
     def inspect(result: Floats, p: Floats, size_mw: int, unavailability: float) -> None:
         """Probabilities below the rounding of the largest are noise, by any method."""
@@ -222,9 +249,10 @@ def _remove_unit() -> Function:
         right=divided,
         cases=[{"p": as_array(sizes, u), "size_mw": sizes[0], "unavailability": u[0]} for sizes, u in fleets],
         inspect=inspect,
-        hint="Go down from the top. If only long tables fail, you are going up, which makes rounding errors grow.",
+        hint="Go down from the top, and use the rows that you have already found. Going up makes rounding errors grow.",
         mistakes=[
             (lambda p, mw, u: p[mw:] / (1 - u), "Each row also holds the states in which the unit is down."),
+            (lambda p, mw, u: p[mw:], "The rows must change, and not only move: the unit was not always up."),
             (lambda p, mw, u: np.append(divided(p, mw, u), [0] * mw), "Cut the zeros off the top of the new table."),
         ],
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import linprog
+from scipy.optimize import OptimizeResult, linprog
 
 import reltoolkit as rt
 from reltoolkit.kernels import Floats
@@ -49,13 +49,14 @@ def _single_outages() -> Key:
 
 @exercise("3.3")
 def _second_circuit() -> Key:
-    def at_bus_6(name: str, load: str) -> float:
-        return float(rt.assess(rt.load_system(name), "enumeration", load=load).by_bus.loc[6, "EENS"])
-
+    before, after = (rt.assess(rt.load_system(name), "enumeration") for name in ("rbts", "rbts-reinforced"))
     return Key(
-        at_bus_6("rbts-reinforced", "hourly"),
+        float(after.by_bus.loc[6, "EENS"]),
         "Add the branch with with_branch(), run 'enumeration' with the hourly load, and read by_bus.loc[6, 'EENS'].",
-        [(at_bus_6("rbts", "hourly"), "That is bus 6 without the second circuit.")],
+        [
+            (float(before.by_bus.loc[6, "EENS"]), "That is bus 6 without the second circuit."),
+            (after["EENS"].value, "That is the whole system. Look for bus 6 in by_bus."),
+        ],
         tolerance=0.01,
     )
 
@@ -86,6 +87,8 @@ def _to_a_watt(right: Callable[..., Any]) -> Callable[..., None]:
     """A solver's zero is seldom exactly 0, so both results are rounded before they are compared."""
 
     def inspect(result: Any, **case: Any) -> None:
+        if isinstance(result, OptimizeResult):
+            raise Fault("the result is all that linprog gives, and should be only its `fun`")
         if found := difference(np.round(np.asarray(result, dtype=float), 6), np.round(right(**case), 6), 0.005):
             raise Fault(found)
 
@@ -119,6 +122,7 @@ def _dc_flows() -> Function:
         hint="Each branch adds 1/x to two diagonal entries of B, and takes it from two others. Solve without bus 0.",
         mistakes=[
             (lambda *case: -flows(*case), "The signs are reversed. Power flows from the higher angle to the lower."),
+            (lambda *case: abs(flows(*case)), "Keep the signs. A flow toward a branch's first bus is negative."),
             (partial(flows, power=1), "You have used x where 1/x belongs. A long line should carry less, not more."),
             (overwriting, "Two branches may join the same buses. Use -= off the diagonal, so that both count."),
         ],
@@ -152,6 +156,7 @@ def _least_curtailment() -> Function:
             {"capacities": [300, 0, 0], "loads": [0, 5, 150], "branches": tight},
             {"capacities": [90, 0, 20, 0, 0], "loads": [5, 60, 0, 35, 8], "branches": islands},
             {"capacities": [150, 30, 10], "loads": [10, 20, 30], "branches": triangle},
+            {"capacities": [200, 0], "loads": [0, 150], "branches": [(0, 1, 0.6, 140)]},  # wide angles
         ],
         hint="One row for each bus, and one for each branch. Every variable needs its bounds: angles have none.",
         mistakes=[
@@ -213,5 +218,7 @@ def _risk_share() -> Function:
         mistakes=[
             (while_down, "If it never failed, the states with it up would be likelier. Divide by their probability."),
             (lambda *case: 1 - share(*case), "That is the part of the risk that remains. Give the part that goes."),
+            (lambda *case: 100 * share(*case), "That is a percentage. Return a fraction."),
+            (lambda *case: max(share(*case), 0), "A share can be negative. Think of branch C in the weak triangle."),
         ],
     )

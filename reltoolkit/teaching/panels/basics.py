@@ -107,6 +107,7 @@ def composite() -> Panel:
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
         plots.by_bus(result, "EPNS", left)
         plots.ranking(result, 8, right)
+        right.set_xlabel("EPNS that would go if it never failed (%)")  # At one load, its shares are those of EENS.
         return f"LOLP = {result['LOLP']},  EPNS = {result['EPNS']},  from {result.samples:,} states"
 
     return Panel(
