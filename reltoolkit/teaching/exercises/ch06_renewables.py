@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,16 +19,24 @@ def _battery_by_hand() -> Key:
     return Key(
         (30 + 80 + 60 + 20) - 100,
         "Go hour by hour. The battery gives the least of the shortfall, its power and the energy that it has left.",
-        [(30 + 10, "That respects its power, but it also runs out of energy.")],
+        [
+            (30 + 10, "That respects its power, but it also runs out of energy."),
+            (100, "That is what the battery gives. How much is still missing?"),
+            (30 + 80 + 60 + 20, "That is the shortfall without the battery."),
+        ],
     )
 
 
 @exercise("6.2")
 def _credit_of_a_large_unit() -> Key:
+    system = rt.load_system("rts79")
     return Key(
-        rt.capacity_credit(rt.load_system("rts79"), "G23"),
+        rt.capacity_credit(system, "G23"),
         "Call rt.capacity_credit with the unit's name. The default is the ELCC at equal EENS.",
-        [(400 * 0.88, "That is its mean capacity. But a large unit is out exactly when the system is short.")],
+        [
+            (400 * 0.88, "That is its mean capacity. But when the system is short, a large unit is often out."),
+            (rt.capacity_credit(system, "G23", "efc"), "That is its EFC. The ELCC is the default."),
+        ],
     )
 
 
@@ -107,9 +116,9 @@ def _elcc() -> Function:
         return float(brentq(lambda mw: risk(loads - mw) - risk(loads - output), -1, output.max() + 1))
 
     studies = [
-        ({0: 0.2, 50: 0.8}, [30, 60], [0, 15]),
+        ({0: 0.2, 50: 0.8}, [30, 60], [5, 15]),
         ({0: 0.01, 40: 0.18, 80: 0.81}, [35, 70, 85], [12, 12, 12]),  # a perfect unit
-        ({0: 0.01, 900: 0.18, 1800: 0.81}, [800, 1700, 1950, 1400], [100, 650, 900, 0]),
+        ({0: 0.01, 900: 0.18, 1800: 0.81}, [800, 1700, 1950, 1400], [100, 650, 900, 40]),
     ]
     return Function(
         right=elcc,
@@ -141,6 +150,9 @@ def _peak_shaving() -> Function:
         rank = np.argsort(np.argsort(loads)[::-1])
         return np.asarray(np.clip(energy_mwh - power_mw * rank, 0, power_mw), float)
 
+    def from_lowest_load(loads: list[float], power_mw: float, energy_mwh: float) -> Floats:
+        return np.asarray(np.minimum(_shave(loads, power_mw, energy_mwh), np.array(loads) - min(loads)))
+
     return Function(
         right=_shave,
         cases=[
@@ -156,6 +168,7 @@ def _peak_shaving() -> Function:
             ),
             (highest_first, "Full power in the highest hours digs them below the others. Cut all to one level."),
             (lambda loads, *plant: loads - _shave(loads, *plant), "That is the net load. Return the plant's output."),
+            (from_lowest_load, "With much water, the level lies below the lowest load. Let your search go down to 0."),
         ],
     )
 
@@ -169,8 +182,16 @@ def _dispatch() -> Function:
         top = np.inf if slip == "overfull" else energy_mwh
         charge = [0.0 if slip == "empty" else energy_mwh]
         for mw in wanted:
+            if slip == "room":
+                mw = min(mw, energy_mwh - charge[-1])
             charge.append(np.clip(charge[-1] + min(mw, efficiency * mw), 0, top))
         return np.where(margin < 0, np.diff(charge) - margin, 0).round(9)
+
+    def given(margins: list[float], *store: Any) -> Floats:
+        return np.asarray(np.maximum(-np.array(margins), 0) - dispatch(margins, *store))
+
+    def short_hours(margins: list[float], *store: Any) -> Floats:
+        return dispatch(margins, *store)[np.array(margins) < 0]
 
     return Function(
         right=dispatch,
@@ -190,6 +211,10 @@ def _dispatch() -> Function:
             (partial(dispatch, slip="fast"), "The power limits charging too, before the efficiency is applied."),
             (partial(dispatch, slip="overfull"), "The store cannot hold more than energy_mwh."),
             (lambda margins, mw, mwh, _: dispatch(margins, mw, mwh, 1.0), "Only a share of what is drawn is stored."),
+            (partial(dispatch, slip="room"), "The room limits what is stored, after the efficiency is applied."),
+            (given, "That is what the store gives. Return what is still missing."),
+            (short_hours, "An hour with capacity to spare needs an entry too, which is 0."),
+            (lambda *study: -dispatch(*study), "The MW not supplied are positive: the shortfall is -margin."),
         ],
     )
 
@@ -201,12 +226,16 @@ def _hydro_beside_wind() -> Key:
     load = rts79.hourly_load_mw
     net_load = load - 380 * rt.load_system("rts79-wind").tables["series"]["wind"].to_numpy()
 
-    def eens(shaved: Floats) -> float:
-        hydro_mw = np.concatenate([_shave(week, 300, 0.2 * 300 * 168) for week in shaved.reshape(52, 168)])
-        return index("EENS", thermal.replace(load=net_load - hydro_mw))
+    def eens(shaved: Floats, hours: int = 168, system: rt.System = thermal) -> float:
+        hydro_mw = np.concatenate([_shave(part, 300, 0.2 * 300 * hours) for part in shaved.reshape(-1, hours)])
+        return index("EENS", system.replace(load=net_load - hydro_mw))
 
     return Key(
         eens(net_load),
         "Take the wind off the load, and shave each week of what is left with 300 MW and weekly_mwh.",
-        [(eens(load), "That plant shaves the load itself, and so spends water in windy hours. Shave the net load.")],
+        [
+            (eens(load), "That plant shaves the load itself, and so spends water in windy hours. Shave the net load."),
+            (eens(net_load, system=rts79), "That counts the hydro units twice. Use thermal_eens, and not eens."),
+            (eens(net_load, hours=len(load)), "That moves water between weeks. Each week has its own budget."),
+        ],
     )
