@@ -56,10 +56,15 @@ def _count_losses() -> Function:
         hours, _, energy = count(deficits, hours_a_day)
         return hours, hours / hours_a_day, energy
 
+    def by_hour_of_day(deficits: list[float], hours_a_day: int) -> tuple[int, int, float]:
+        hours, _, energy = count(deficits, hours_a_day)
+        return hours, len({h % hours_a_day for h, mw in enumerate(deficits) if mw > 0}), energy
+
     return Function(
         right=count,
         cases=[
             {"deficits": [-20, 15, 30, -5, -10, -40], "hours_a_day": 3},
+            {"deficits": [5, -3, -4, -1, -2, 8], "hours_a_day": 3},
             {"deficits": [-8, -3, 12, 7, -1, -6, -9, 0, -2], "hours_a_day": 3},
             {"deficits": [4.5, -2, 6, -1, -7, -7, -3, -5, 1, -4, 2, 9], "hours_a_day": 4},
         ],
@@ -67,6 +72,8 @@ def _count_losses() -> Function:
         mistakes=[
             (partial(count, above_mw=-1e-9), "A deficit of zero is a success."),
             (by_events, "That counts interruptions. One across midnight is two days, and two on one day are one."),
+            (lambda mw, _: count(mw, len(mw)), "All hours fell into one day. A day has hours_a_day hours, and not 24."),
+            (by_hour_of_day, "h % hours_a_day is the hour of the day. The day is h // hours_a_day."),
             (by_division, "A day counts in full, however few of its hours are short."),
             (lambda mw, day: (*count(mw, day)[:2], sum(mw)), "Spare capacity in one hour makes up for no other."),
         ],
@@ -92,6 +99,7 @@ def _firm_capacity() -> Function:
             (partial(least, more_days=-1), "That is more than is needed. The standard may be met with equality."),
             (partial(least, more_days=1), "That loses one day too many."),
             (lambda mw, years, target: least(mw, 1, math.ceil(target * years)), "Round the days allowed down."),
+            (lambda mw, years, target: sorted(mw)[int(target * years)], "Sort with the largest deficit first."),
             (lambda *given: max(least(*given), 0), "With capacity to spare, the answer is negative."),
         ],
     )
@@ -209,6 +217,7 @@ def _possibility() -> Key:
         "Find the highest peak that meets the standard. Membership falls from 1 at 2850 MW to 0 at 3050 MW.",
         [
             (1 - membership, "That is measured from the wrong end. Membership is 0 at 3050 MW."),
+            (3050 - 200 * membership, "That is the highest peak that it carries. What is that peak's membership?"),
             (membership**2 * 2 / 3, "That is a share of the triangle's area. A possibility is a height."),
         ],
         tolerance=0.01,

@@ -49,8 +49,8 @@ def fuzzy_load() -> Panel:
 
     return Panel(
         draw,
-        below=slider("Left foot (MW)", 100, 0, 300, 25),
-        above=slider("Right foot (MW)", 200, 0, 300, 25),
+        below=slider("Left width (MW)", 100, 0, 300, 25),
+        above=slider("Right width (MW)", 200, 0, 300, 25),
         added=slider("Added (MW)", 350, 200, 600, 10),
         alpha=slider("α", 0.5, 0.0, 1.0, 0.05),
     )
