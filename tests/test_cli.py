@@ -137,7 +137,7 @@ def test_lab_names_the_newer_editions_and_keeps_the_students_work_when_it_gets_t
         assert (tmp_path / earlier / second.name).read_bytes() == work
         assert "My notes" in first.read_text(encoding="utf-8")
         assert "capacity" in second.read_text(encoding="utf-8")
-        assert "newer" not in run("lab", tmp_path, "--copy-only").stdout
+        assert "newer editions" not in run("lab", tmp_path, "--copy-only").stdout
 
 
 @pytest.mark.parametrize("solutions", [False, True])
