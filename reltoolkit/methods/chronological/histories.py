@@ -29,6 +29,10 @@ class Histories(NamedTuple):
     end: Floats
 
 
+def without_outages(n_years: int) -> Histories:
+    return Histories(np.zeros(n_years + 1, np.int64), np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
+
+
 class Horizon(NamedTuple):
     """A simulated stretch of time, in hours. Only the part from `opens` to `closes` is scored.
 

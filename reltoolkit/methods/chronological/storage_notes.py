@@ -6,7 +6,13 @@ import numpy as np
 
 from reltoolkit.kernels import Bools, Floats
 from reltoolkit.methods.base import Problem, some
-from reltoolkit.methods.chronological.histories import DAY, MAX_WARM_UP_H, Histories, filling_h, horizon_of
+from reltoolkit.methods.chronological.histories import (
+    DAY,
+    MAX_WARM_UP_H,
+    filling_h,
+    horizon_of,
+    without_outages,
+)
 from reltoolkit.methods.chronological.segments import Years, cut
 from reltoolkit.methods.chronological.storage import run_storage
 from reltoolkit.model.grid import Grid
@@ -39,7 +45,7 @@ def _on_the_start(problem: Problem) -> list[str]:
     if slow := names[cannot_fill].tolist():
         notes.append(f"{some(slow)} started empty, and cannot fill in a year. Give initial_mwh to start with more.")
     if (is_warmed_up & ~cannot_fill).any():
-        from_empty, from_full = (_after_the_warm_up(problem, is_warmed_up, share) for share in (0.0, 1.0))
+        from_empty, from_full = _after_the_warm_up(problem, is_warmed_up)
         remembers = (from_full - from_empty > _FORGOTTEN * storage.energy_mwh).any(axis=0)
         if starved := names[remembers & ~cannot_fill].tolist():
             notes.append(
@@ -49,16 +55,18 @@ def _on_the_start(problem: Problem) -> list[str]:
     return notes
 
 
-def _after_the_warm_up(problem: Problem, is_warmed_up: Bools, share: float) -> Floats:
-    """The energy [scenario, store] when the period opens, if nothing is out and the stores begin with this `share`."""
+def _after_the_warm_up(problem: Problem, is_warmed_up: Bools) -> tuple[Floats, Floats]:
+    """The energy [scenario, store] when the period opens, if nothing is out: from an empty start, and a full one."""
     timeline, storage = problem.timeline, problem.grid.storage
     horizon = horizon_of(problem)
     n_scenarios = len(timeline.chance)
-    nothing_out = Histories(np.zeros(n_scenarios + 1, np.int64), np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
-    years = Years(nothing_out, timeline.span * np.arange(n_scenarios), horizon)
+    years = Years(without_outages(n_scenarios), timeline.span * np.arange(n_scenarios), horizon)
     warm_up = np.ones((n_scenarios, horizon.opens // DAY), bool)
     segments = cut(problem, years, warm_up, range(n_scenarios))
 
-    stores = storage._replace(connected=is_warmed_up, initial_mwh=share * storage.energy_mwh)
-    states = replace(segments.states, grid=replace(problem.grid, storage=stores))
-    return run_storage(problem.evaluator, segments._replace(states=states), horizon._replace(opens=0)).energy
+    def energy_from(initial_mwh: Floats) -> Floats:
+        stores = storage._replace(connected=is_warmed_up, initial_mwh=initial_mwh)
+        states = replace(segments.states, grid=replace(problem.grid, storage=stores))
+        return run_storage(problem.evaluator, segments._replace(states=states), horizon._replace(opens=0)).energy
+
+    return energy_from(np.zeros(len(storage.bus))), energy_from(storage.energy_mwh)

@@ -25,7 +25,7 @@ import numpy as np
 from reltoolkit.interrupts import doing
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.methods.base import Findings, Problem, Sampler, SamplingMethod
-from reltoolkit.methods.chronological.histories import DAY, Histories, Horizon, filling_h, horizon_of
+from reltoolkit.methods.chronological.histories import DAY, Horizon, filling_h, horizon_of, without_outages
 from reltoolkit.methods.chronological.ledger import Ledger, Losses, Stretches, days_of
 from reltoolkit.methods.chronological.markov import natural_rates
 from reltoolkit.methods.chronological.outward import Known, widened
@@ -232,8 +232,7 @@ def stores_fill_quickly(problem: Problem) -> bool:
     scenario, hour = divmod(int(problem.spare_mw().argmin()), span)
     end = np.array([horizon.opens + DAY * (hour // DAY + 1.0)])
     begin = np.maximum(end - _FILLS_WITHIN_DAYS * DAY, 0.0)
-    nothing_out = Histories(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
-    years = Years(nothing_out, np.array([scenario * span]), horizon)
+    years = Years(without_outages(1), np.array([scenario * span]), horizon)
     segments = cut(problem, years, _days_between(begin, end, horizon), range(1))
     return bool(run_storage(problem.evaluator, segments, horizon).forgot_at[0] < np.inf)
 
