@@ -12,7 +12,7 @@ from reltoolkit.errors import unknown
 from reltoolkit.kernels import Bools, Floats, Ints
 from reltoolkit.model.ac_data import AcData
 from reltoolkit.model.damage import Damage
-from reltoolkit.model.labels import label, members, natural_key
+from reltoolkit.model.labels import copied_rows, label, members, natural_key
 from reltoolkit.model.timeline import Timeline
 
 LOSS_OF_LOAD_MW = 1e-6
@@ -248,8 +248,7 @@ def find_components(grid: Grid, argument: str, names: str | Iterable[str]) -> li
     for name in names:
         found = members(label(name), grid.names) if np.isscalar(name) else []
         if not found:
-            copied_rows = [first.removesuffix("-1") for first in grid.names if first.endswith("-1")]
-            raise unknown(argument, name, [*(row for row in copied_rows if row not in grid.names), *grid.names])
+            raise unknown(argument, name, [*copied_rows(grid.names), *grid.names])
         components += found
     return list(dict.fromkeys(components))
 

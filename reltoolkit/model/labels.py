@@ -28,6 +28,12 @@ def natural_key(text: str) -> list[tuple[int, int, str]]:
     return [(0, int(part), part) if part.isdecimal() else (1, 0, part) for part in re.split(r"(\d+)", text) if part]
 
 
+def copied_rows(names: Sequence[str]) -> list[str]:
+    """The names that stand for several of these, since `count` made the copies ``name-1``, ``name-2``, ..."""
+    rows = [name.removesuffix("-1") for name in names if name.endswith("-1")]
+    return [row for row in rows if row not in names]
+
+
 def members(name: str, names: Sequence[str]) -> list[int]:
     """The position of `name` among `names`, or else those of its copies ``name-1``, ``name-2``, ..."""
     if name in names:

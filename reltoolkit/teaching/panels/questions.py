@@ -9,7 +9,7 @@ import ipywidgets as widgets
 
 import reltoolkit as rt
 from reltoolkit.errors import InputError
-from reltoolkit.model.labels import members
+from reltoolkit.model.labels import copied_rows
 from reltoolkit.model.system import grid_of
 from reltoolkit.reports import charts
 from reltoolkit.reports.page import picture
@@ -68,8 +68,7 @@ class Questions(widgets.Box):
         if system is not None:
             grid = grid_of(system)
             names = (*grid.names[len(grid.names) - len(grid.storage.bus) :], *grid.names[: grid.n_units])
-            firsts = [name.removesuffix("-1") for name in names if name.endswith("-1")]
-            names = (*(row for row in firsts if row not in names and members(row, grid.names)), *names)
+            names = (*copied_rows(names), *names)
         if names != self.controls["resources"].options:
             self.controls["resources"].options = names
 
