@@ -9,7 +9,7 @@ import numpy as np
 from reltoolkit.files.pras.contents import Asset
 from reltoolkit.files.pras.failures import outage_data
 from reltoolkit.files.pras.parts import NEVER_FAILS, Parts, Row
-from reltoolkit.kernels import Floats
+from reltoolkit.kernels import Bools, Floats
 
 Ends = tuple[str, str]
 
@@ -59,12 +59,8 @@ def _add_branch(parts: Parts, wanted: str, ends: Ends, limits: Floats, outages: 
     if (limits == limits[0]).all():
         parts.branches.append(_branch(name, ends, limits[0]) | outages)
         return
-    parts_of_it = [limits]
-    if len(np.unique(limits, axis=0)) > _MOST_LEVELS:  # Each direction by itself may have fewer.
-        parts_of_it = [limits * [1, 0], limits * [0, 1]]
-    if any(len(np.unique(part, axis=0)) > _MOST_LEVELS for part in parts_of_it) or _change_within_an_hour(
-        parts, limits
-    ):
+    levels = _levels(limits)
+    if not levels or _change_within_an_hour(parts, limits):
         parts.note(
             f"limits take over {_MOST_LEVELS} values or change within an hour, so their means were used, which may "
             "understate the risk",
@@ -75,13 +71,24 @@ def _add_branch(parts: Parts, wanted: str, ends: Ends, limits: Floats, outages: 
 
     bus = parts.add_bus(f"{name} limit")
     parts.branches.append(_branch(name, (ends[0], bus), limits.max(axis=0)) | outages)
-    levels = [(level, (part == level).all(axis=1)) for part in parts_of_it for level in np.unique(part, axis=0)]
     for number, (level, holds) in enumerate(levels, start=1):
         if level.any():
             own_name = parts.name(f"{name} limit {number}")
             in_its_hours = {"in_service_series": parts.add_series(own_name, holds.astype(float))}
             parts.branches.append(_branch(own_name, (bus, ends[1]), level) | NEVER_FAILS | in_its_hours)
     parts.mention("a limit that varies has a branch for each of its values, in service while that holds", name)
+
+
+def _levels(limits: Floats) -> list[tuple[Floats, Bools]]:
+    """Each pair of limits, with the steps in which it holds; or none, if they are too many.
+
+    Where the two directions vary apart, each by itself has fewer. A pair then has 0 for the other direction.
+    """
+    for directions in ([limits], [limits * [1, 0], limits * [0, 1]]):
+        found = [(way, np.unique(way, axis=0)) for way in directions]
+        if all(len(levels) <= _MOST_LEVELS for _, levels in found):
+            return [(level, (way == level).all(axis=1)) for way, levels in found for level in levels]
+    return []
 
 
 def _branch(name: str, ends: Ends, limits: Floats) -> Row:
