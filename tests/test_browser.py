@@ -127,10 +127,11 @@ def test_the_stored_picture_shows_only_where_the_panel_cannot(show):
     expect(page.locator(".reltoolkit-panel")).to_have_count(0)
 
 
-def test_a_panel_with_a_button_stores_its_picture_once_it_is_pressed(show):
+def test_a_panel_with_a_button_renews_its_picture_once_it_is_pressed(show):
     page = show("base.Panel", "lambda figure: 'It has run.', (4, 2), 'Go'")
+    before = page.locator(STILL).get_attribute("src")
     page.get_by_role("button", name="Go", exact=True).click()
-    expect(page.locator(STILL)).to_be_attached()
+    expect(page.locator(STILL)).not_to_have_attribute("src", before)
     expect(page.locator(STILL)).to_be_hidden()
 
 
@@ -177,8 +178,11 @@ def test_a_workbook_goes_from_upload_to_report(show, tmp_path):
         page.locator("button.widget-upload").click()
     chooser.value.set_files(tmp_path / "mine.xlsx")
     expect(page.get_by_text("mine: no problems found")).to_be_visible()
+    assert page.locator(".reltoolkit-panel").evaluate("panel => panel.scrollHeight") < TALLEST_PX
     page.locator("button.widget-button", has_text="Run").click()
     expect(page.get_by_text("the report")).to_be_visible()
+    expect(page.locator(STILL)).to_be_attached()
+    expect(page.locator(STILL)).to_be_hidden()
     with page.expect_download() as download:
         page.get_by_text("the report").click()
     assert f"{rt.assess(mesh())['EENS'].value:.7g}" in download.value.path().read_text(encoding="utf-8")

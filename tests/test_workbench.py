@@ -47,6 +47,15 @@ def test_an_upload_is_studied_and_its_result_can_be_downloaded(tmp_path, name, m
     assert rt.load_result(tmp_path / "study.json")["EENS"] == bench.result["EENS"]
 
 
+def test_the_stored_picture_follows_the_system_and_the_result():
+    bench = panels.workbench()
+    result = run(bench, method="exact")
+    assert f"LOLE: {result['LOLE']}" in bench._still()["text/plain"]
+    bench.controls["system"].value = "rts79"
+    assert "LOLE" not in bench._still()["text/plain"]
+    assert "2,850 MW" in bench._still()["text/plain"]
+
+
 def test_each_control_reaches_the_study():
     bench = panels.workbench()
     result = run(bench, system="rts79", method="tssis", network="transport", load="next hour", cv=0.1, peak=3000)

@@ -50,7 +50,8 @@ def pictures(indices: pd.DataFrame, tables: Tables) -> str:
 
 def picture(title: str, chart: Chart, size: tuple[float, float] | None = None) -> str:
     """One chart under its title, as HTML."""
-    return f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{_as_png(chart, size)}">'
+    encoded = base64.b64encode(as_png(chart, size)).decode()
+    return f'<h3>{title}</h3><img alt="{title}" src="data:image/png;base64,{encoded}">'
 
 
 def _charts(units: pd.Series, tables: Tables) -> Iterator[tuple[str, Chart]]:
@@ -72,12 +73,11 @@ def _charts(units: pd.Series, tables: Tables) -> Iterator[tuple[str, Chart]]:
         yield "The distribution of the years", years
 
 
-def _as_png(chart: Chart, size: tuple[float, float] | None) -> str:
-    """In base 64."""
+def as_png(chart: Chart, size: tuple[float, float] | None) -> bytes:
     png = io.BytesIO()
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # A name may have letters that the font lacks.
         figure = Figure(figsize=size)
         chart(figure.subplots())
         figure.savefig(png, format="png")
-    return base64.b64encode(png.getvalue()).decode()
+    return png.getvalue()

@@ -1,6 +1,5 @@
 """Panel: controls above a figure that follows them."""
 
-import base64
 import html
 import io
 from collections.abc import Callable, Sequence
@@ -9,21 +8,19 @@ from typing import Any
 
 import ipywidgets as widgets
 import matplotlib as mpl
-from IPython.display import DisplayHandle, display
 from matplotlib.figure import Figure
 
 from reltoolkit.errors import InputError
 from reltoolkit.files.sources import load_system
 from reltoolkit.reports.style import STYLE
-from reltoolkit.teaching.panels.still import HIDDEN_BESIDE_A_LIVE_PANEL, still
+from reltoolkit.teaching.panels.still import Pictured
 
 bundled = cache(load_system)
 
 LOOK: dict[str, Any] = {"style": {"description_width": "130px"}, "layout": {"width": "380px"}}
-_CAPTION_LINES = ".reltoolkit-panel > .widget-html > .widget-html-content {line-height: 1.5; margin: 3px 0}"
 
 
-class Panel(widgets.VBox):
+class Panel(Pictured):
     """`draw(figure, **values)` fills a new figure from the controls' values, and returns a caption.
 
     With a `button`, nothing runs until it is pressed: that is for work that takes more than half a second.
@@ -40,10 +37,7 @@ class Panel(widgets.VBox):
         self.caption = widgets.HTML()
         self.button = widgets.Button(description=button, button_style="primary") if button else None
         super().__init__()
-        self._arrange([*controls.values(), *([self.button] if self.button else [])], self.caption, self.picture)
-        self.add_class("reltoolkit-panel")
-        self._said = ""  # the caption, as plain text
-        self._stills: list[DisplayHandle] = []  # one wherever it is shown
+        self._arrange(row([*controls.values(), *([self.button] if self.button else [])]), self.caption, self.picture)
         if self.button:
             self.button.on_click(self.refresh)
             self.picture.layout.display = "none"
@@ -51,12 +45,6 @@ class Panel(widgets.VBox):
             for control in controls.values():
                 control.observe(self.refresh, "value")
             self.refresh()
-
-    def _arrange(self, row: Sequence[Any], *below: Any) -> None:
-        style = widgets.HTML(
-            f"<style>{HIDDEN_BESIDE_A_LIVE_PANEL} {_CAPTION_LINES}</style>", layout={"display": "none"}
-        )
-        self.children = [widgets.Box(row, layout={"flex_flow": "row wrap"}), *below, style]
 
     def refresh(self, _: object = None) -> None:
         self.caption.value = "<i>Working...</i>"
@@ -71,24 +59,17 @@ class Panel(widgets.VBox):
             return
         self.picture.value, self.picture.layout.display = picture.getvalue(), None
         self.caption.value = html.escape(caption).replace("\n", "<br>")
-        self._said = caption
-        for handle in self._stills:
-            handle.update(self._still(), raw=True)
+        self._renew_picture(caption, picture.getvalue())
 
     def _ipython_display_(self) -> None:
-        """The widgets, and then a picture of them, which shows only where they cannot."""
         if self.button and self.presses_its_button:
             self.refresh()
-        display({**self._repr_mimebundle_(), "text/plain": "Run this cell to see the panel."}, raw=True)
-        handle = DisplayHandle()
-        handle.display(self._still(), raw=True)
-        self._stills.append(handle)
+        super()._ipython_display_()
 
-    def _still(self) -> dict[str, Any]:
-        if not self.picture.value:
-            return {"text/plain": ""}
-        png = still(self.controls.values(), self._said, bytes(self.picture.value))
-        return {"image/png": base64.b64encode(png).decode(), "text/plain": self._said}
+
+def row(controls: Sequence[Any]) -> Any:
+    """Side by side, on as many lines as they need."""
+    return widgets.Box(controls, layout={"flex_flow": "row wrap"})
 
 
 def slider(text: str, value: float, low: float, high: float, step: float) -> Any:

@@ -18,20 +18,23 @@ from reltoolkit.interrupts import MESSAGE, Watch, watched
 from reltoolkit.methods.catalogue import METHODS
 from reltoolkit.model.summary import summary
 from reltoolkit.model.system import grid_of
-from reltoolkit.reports.page import picture, pictures
+from reltoolkit.reports import charts
+from reltoolkit.reports.page import as_png, picture, pictures
 from reltoolkit.results.planning import Solution
 from reltoolkit.teaching.diagram import MAX_BUSES, figure_size
 from reltoolkit.teaching.mode_diagram import failure_mode
-from reltoolkit.teaching.panels.base import LOOK, bundled, choice, steps
+from reltoolkit.teaching.panels.base import LOOK, Panel, bundled, choice, row, steps
 from reltoolkit.teaching.panels.questions import Questions, as_html
 from reltoolkit.teaching.panels.reading import Reading, sheet_titles
+from reltoolkit.teaching.panels.still import Pictured
 
 _UPLOADED = "(your files)"
 _ACCEPTED = ".xlsx,.csv,.tsv,.txt,.m,.mat,.pras,.json,.nc"
 _DOWNLOADS = {"html": "the report", "xlsx": "a workbook", "json": "JSON"}
+_CHART_SIZE = (9.0, 2.6)
 
 
-class Workbench(widgets.VBox):
+class Workbench(Pictured):
     """The study runs in a thread, so that the kernel is free to hear Stop.
 
     `status` shows the system as it was read. `result` holds the last study of that system, and goes when it changes.
@@ -68,11 +71,17 @@ class Workbench(widgets.VBox):
         self.questions.controls["question"].observe(self._question_changed, "value")
         self.start.on_click(self._start)
         self.stop.on_click(lambda _: self._watch.stop())
-        what_if = [self.uncertainty, self.weather_years]
-        settings = widgets.Box([*self.controls.values(), *what_if], layout={"flex_flow": "row wrap"})
+        settings = row([*self.controls.values(), self.uncertainty, self.weather_years])
         buttons = widgets.HBox([self.upload, self.start, self.stop, self.bar])
-        super().__init__([settings, self.questions, buttons, self.reading, self.status, self.outcome])
+        super().__init__()
+        self._arrange(settings, self.questions, buttons, self.reading, self.status, self.outcome)
         self._system_changed(None)
+
+    def _ipython_display_(self) -> None:
+        if Panel.presses_its_button:
+            self._start(None)
+            self.worker.join()
+        super()._ipython_display_()
 
     def _uploaded(self, _: object) -> None:
         files = self.upload.value
@@ -140,6 +149,7 @@ class Workbench(widgets.VBox):
 
     def _say(self, text: str) -> None:
         self.status.value = f'<pre style="white-space:pre-wrap;line-height:1.3">{html.escape(text)}</pre>'
+        self._renew_picture(text)
 
     def _start(self, _: object) -> None:
         if self.worker.is_alive():
@@ -188,6 +198,9 @@ class Workbench(widgets.VBox):
             show(self, "result", result)
             show(self.outcome, "value", _report(system, result) if isinstance(result, rt.Result) else answer)
             show(self.bar, "value", 1)
+            with self._showing:
+                if watch is self._watch:
+                    self._renew_picture(*_for_the_picture(result))
         except KeyboardInterrupt:
             show(self.outcome, "value", f"<b>{MESSAGE}</b>")
         except Exception as error:  # In a thread, nobody would see it.
@@ -200,9 +213,19 @@ def _message(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else repr(error)
 
 
+def _for_the_picture(result: rt.Result | Solution) -> tuple[str, bytes]:
+    """Its summary, and one chart if there is one."""
+    if isinstance(result, Solution):
+        return result.summary(), as_png(partial(charts.risk_curve, result.curve, result.value), _CHART_SIZE)
+    said = "\n".join(f"{name}: {result[name]}" for name in result.to_frame().index)
+    if "by_bus" not in result.tables:
+        return said, b""
+    return said, as_png(partial(charts.by_bus, result.by_bus, "EENS"), _CHART_SIZE)
+
+
 def _report(system: rt.System, result: rt.Result) -> str:
-    charts = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
-    return result._repr_html_() + _links(result) + _diagram(system, result) + charts
+    drawn = pictures(result.to_frame(), {name: result.table(name) for name in result.tables})
+    return result._repr_html_() + _links(result) + _diagram(system, result) + drawn
 
 
 def _diagram(system: rt.System, result: rt.Result) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from reltoolkit.errors import InputError
-from reltoolkit.teaching.panels.base import LOOK, choice
+from reltoolkit.teaching.panels.base import LOOK, choice, row
 
 _BY_NAME = ("(by its name)", None)
 _DETECTED = ("(as detected)", None)
@@ -37,8 +37,8 @@ class Reading(widgets.VBox):
             "encoding": _text("Encoding", "such as cp1252"),
         }
         usual = [*self.sheets.values(), self.columns, self.typical]
-        folded = widgets.Accordion([_row(list(self.seldom.values()))], titles=["More ways to read the files"])
-        super().__init__([_row(usual), folded])
+        folded = widgets.Accordion([row(list(self.seldom.values()))], titles=["More ways to read the files"])
+        super().__init__([row(usual), folded])
         self.offer_sheets([])
         for control in [*usual, *self.seldom.values()]:
             control.observe(changed, "value")
@@ -85,7 +85,3 @@ def _mapping(text: str) -> dict[str, str]:
 
 def _text(description: str, placeholder: str) -> Any:
     return widgets.Text(description=description, placeholder=placeholder, continuous_update=False, **LOOK)
-
-
-def _row(controls: list[Any]) -> Any:
-    return widgets.Box(controls, layout={"flex_flow": "row wrap"})

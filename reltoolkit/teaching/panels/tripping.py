@@ -9,7 +9,7 @@ import reltoolkit as rt
 from reltoolkit.teaching.live_diagram import drawing, shapes
 from reltoolkit.teaching.live_diagram.layout import WINDOW, Layout
 from reltoolkit.teaching.live_diagram.widget import LiveDiagram
-from reltoolkit.teaching.panels.base import Panel, bundled, choice, several, slider
+from reltoolkit.teaching.panels.base import Panel, bundled, choice, row, several, slider
 
 
 def outages(system: rt.System | None = None, networks: Sequence[str] = ("dc", "transport", "copperplate")) -> Panel:
@@ -57,7 +57,7 @@ class _Outages(Panel):
             load=load,
             network=network,
         )
-        self._arrange([load, network, self.restore], self.diagram, self.caption)
+        self._arrange(row([load, network, self.restore]), self.diagram, self.caption)
 
     def _show(self, figure: Figure, branches: Sequence[str], units: Sequence[str], load: float, network: str) -> str:
         self._places = layout = self._places or Layout(self._system, note_lines=1 + self._has_voltages)
