@@ -47,18 +47,19 @@ def _flat_price() -> Key:
     )
 
 
+def _totals_with_turbines(dollars_a_kwh: float) -> list[float]:
+    """The yearly cost of the turbines and the lost load, for 0, 1, 2 and more turbines."""
+    system = rt.load_system("rts79")
+    plans = [system.with_unit("T", bus=16, capacity_mw=50, count=n, forced_outage_rate=0.08) for n in range(1, 12)]
+    return [n * 1e6 + 1000 * dollars_a_kwh * index("EENS", plan) for n, plan in enumerate([system, *plans])]
+
+
 @exercise("5.3")
 def _best_reserve() -> Key:
-    system = rt.load_system("rts79")
-
-    def best(price: float) -> float:
-        plans = [system.with_unit("T", bus=16, capacity_mw=50, count=n, forced_outage_rate=0.08) for n in range(1, 12)]
-        return float(np.argmin([n * 1e6 + 1000 * price * index("EENS", s) for n, s in enumerate([system, *plans])]))
-
     return Key(
-        best(10),
+        float(np.argmin(_totals_with_turbines(10))),
         "Tabulate the turbines' cost and the value of the EENS, and go on until their sum rises again.",
-        [(best(0.01), "Are your units right? 10 dollars a kWh is 10,000 a MWh.")],
+        [(np.argmin(_totals_with_turbines(0.01)), "Are your units right? 10 dollars a kWh is 10,000 a MWh.")],
     )
 
 
@@ -250,4 +251,21 @@ def _break_even_price() -> Key:
             (5_500_000 / (1000 * (before - after)), "That repays the whole investment in one year. Use the annuity."),
             (5_500_000 / 40 / (1000 * (before - after)), "Investment over life leaves out the interest."),
         ],
+    )
+
+
+@exercise("5.9")
+def _least_total_cost() -> Key:
+    totals = _totals_with_turbines(10)
+    turbines = int(np.argmin(totals))
+    return Key(
+        totals[turbines],
+        "Tabulate the turbines' cost and the value of the EENS, and go on until their sum rises again.",
+        [
+            (min(_totals_with_turbines(0.01)), "Are your units right? 10 dollars a kWh is 10,000 a MWh."),
+            (totals[turbines] - turbines * 1e6, "That is the lost load alone. Add the turbines."),
+            (totals[turbines - 1], "One more turbine lowers the total further."),
+            (turbines, "That is their number. What is the total cost?"),
+        ],
+        tolerance=0.001,
     )

@@ -239,3 +239,16 @@ def _hydro_beside_wind() -> Key:
             (eens(net_load, hours=len(load)), "That moves water between weeks. Each week has its own budget."),
         ],
     )
+
+
+@exercise("6.10")
+def _third_hour_by_hand() -> Key:
+    return Key(
+        64 - (100 - 33 - 50),
+        "Go hour by hour. The battery gives the least of the shortfall, its power and the energy that it has left.",
+        [
+            (64 - 50, "That respects its power, but it also runs out of energy."),
+            (64, "It is not empty yet. In the second hour its power held it to 50 MW."),
+            (100 - 33 - 50, "That is what the battery gives. How much is still missing?"),
+        ],
+    )
