@@ -55,21 +55,26 @@ def pruning() -> Panel:
     ['kind', 'size', 'cv']
     """
     kinds = {"improved EDA": rt.IsspEda, "PBIL": rt.IsspPbil, "genetic": rt.IsspGa, "swarm": rt.IsspPso}
+    lolp = 0.084646  # with the DC network, from a long run of the control variate
 
     def draw(figure: Figure, kind: str, size: int, cv: float) -> str:
-        result = rt.assess(
-            bundled("rts79"), kinds[kind](population=size, generations=150), load="peak", samples=5000, rng=1
-        )
-        table, lolp = result.table("generations"), result["LOLP"].value
-        sampling = np.maximum((1 - table["probability"]) / lolp - 1, 0) / (cv / 100) ** 2
+        method = kinds[kind](population=size, generations=150)
+        result = rt.assess(bundled("rts79"), method, load="peak", samples=200, rng=1)  # Only its search is used.
+        table = result.table("generations")
+        sampling = (1 - table["probability"] - lolp) / (lolp * (cv / 100) ** 2)
         total = table["evaluations"] + sampling
         left, right = figure.subplots(1, 2)
-        plots.population(result, left)
-        right.stackplot(table.index, table["evaluations"], sampling, labels=["pruning", "sampling"], alpha=0.7)
-        right.set(xlabel="Generations of pruning", ylabel="Evaluations")
-        right.legend()
-        plain = (1 / lolp - 1) / (cv / 100) ** 2
-        return f"Least: {total.min():,.0f} evaluations, at generation {total.idxmin()}. Plain sampling: {plain:,.0f}."
+        left.axhline(1 - lolp, color=RED, ls="--", label="all successes")
+        plots.population(result, left, kind)
+        right.stackplot(table.index, table["evaluations"], sampling, labels=["search", "sampling"], alpha=0.7)
+        right.plot(total.idxmin(), total.min(), "ko", label="least")
+        right.set(xlabel="Generations of search", ylabel="Evaluations", ylim=(0, 1.2 * total.max()))
+        right.legend(loc="upper center", ncols=3)
+        plain = (1 - lolp) / (lolp * (cv / 100) ** 2)
+        return (
+            f"Least: {total.min():,.0f} evaluations, at generation {total.idxmin()}. "
+            f"At generation 80: {total[80]:,.0f}. Plain sampling: {plain:,.0f}."
+        )
 
     return Panel(
         draw,
