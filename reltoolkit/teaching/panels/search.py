@@ -104,6 +104,7 @@ def classifier() -> Panel:
     return Panel(
         draw,
         (9.0, 3.8),
+        "Train",
         training=steps("Training states", 100, [12, 30, 100, 300]),
         audit=steps("Audited share", 0.1, [0.01, 0.03, 0.1, 0.2]),
         ratings=slider("Ratings ×", 1.0, 0.6, 1.0, 0.1),
