@@ -28,12 +28,20 @@ def search() -> Panel:
         )
         exact, table = rt.assess(system, "exact", load="peak")["LOLP"].value, result.table("generations")
         left, right = figure.subplots(1, 2)
-        left.axhline(exact, color=RED, ls="--", label="exact")
-        plots.population(result, left)
-        right.plot(table[["efficiency", "new_efficiency"]], label=["failures", "new failures"])
-        right.set(xlabel="Generation", ylabel="Share of the population", ylim=(0, 1))
+        evaluations = np.geomspace(1, result.evaluations, 200)
+        beta = np.sqrt((1 - exact) / (exact * evaluations))
+        left.plot(table["evaluations"], 100 * table["probability"] / exact, label="lower bound")
+        left.axhline(100, color=RED, ls="--", label="exact")
+        left.fill_between(evaluations, 100 * (1 - beta), 100 * (1 + beta), color="0.9", label="Monte Carlo, ± β")
+        left.set(xlabel="Evaluations", ylabel="LOLP (% of the exact value)", ylim=(0, 130))
+        left.legend(loc="lower right")
+        right.plot(100 * table[["efficiency", "new_efficiency"]], label=["failures", "new failures"])
+        right.set(xlabel="Generation", ylabel="Share of the population (%)", ylim=(0, 100))
         right.legend()
-        return f"{result['LOLP'].value / exact:.2%} of the exact LOLP, from {result.evaluations:,} evaluations."
+        return (
+            f"{result['LOLP'].value / exact:.1%} of the exact LOLP, {exact:.3g}, from {result.evaluations:,} "
+            f"evaluations. With as many, Monte Carlo has β = {beta[-1]:,.0%}."
+        )
 
     return Panel(
         draw,
