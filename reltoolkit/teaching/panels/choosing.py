@@ -5,7 +5,16 @@ from matplotlib.figure import Figure
 from reltoolkit.teaching import plots, racing
 from reltoolkit.teaching.panels.base import Panel, bundled, choice
 
-_FIELD = ("monte-carlo", "stratified", "cross-entropy", "issp-eda", "sequential", "state-transition", "tssis")
+_FIELD = (
+    "monte-carlo",
+    "stratified",
+    "cross-entropy",
+    "failure-modes",
+    "issp-eda",
+    "sequential",
+    "state-transition",
+    "tssis",
+)
 
 
 def race() -> Panel:
