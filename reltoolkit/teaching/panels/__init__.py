@@ -1,5 +1,6 @@
 """Widget panels. Each function returns a new one, which a notebook shows."""
 
+from reltoolkit.teaching.panels.aiming import mode_mixture
 from reltoolkit.teaching.panels.basics import adequacy, composite, sampling
 from reltoolkit.teaching.panels.choosing import race
 from reltoolkit.teaching.panels.chronology import interruption, storage, wind, years
@@ -22,6 +23,7 @@ __all__ = [
     "fuzzy_load",
     "importance",
     "interruption",
+    "mode_mixture",
     "next_hour",
     "nose_curve",
     "outages",
