@@ -11,6 +11,7 @@ import pytest
 from answers import RIGHT, WRONG
 
 from reltoolkit.teaching.course import chapters, edition, student_version
+from reltoolkit.teaching.exercises import asks_for_a_function
 from reltoolkit.teaching.exercises.marking import KEYS, Key
 from reltoolkit.teaching.exercises.random_tasks import Estimator
 from reltoolkit.teaching.exercises.tasks import CORRECT, UNANSWERED, Function, call
@@ -18,7 +19,7 @@ from reltoolkit.teaching.exercises.tasks import CORRECT, UNANSWERED, Function, c
 RELEASED = json.loads((Path(__file__).parent / "stored/release-1/interface.json").read_text("utf-8"))["exercises"]
 NOTEBOOKS = {path.stem: nbformat.read(path, as_version=4) for path in chapters()}
 REWRITTEN = [name for name, notebook in NOTEBOOKS.items() if edition(notebook) > 1 or name >= "15"]
-FUNCTIONS = [number for number, make in KEYS.items() if make.__annotations__["return"] is not Key]
+FUNCTIONS = [number for number in KEYS if asks_for_a_function(number)]
 
 
 @cache

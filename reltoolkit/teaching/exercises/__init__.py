@@ -43,7 +43,7 @@ def check(number: str, answer: Any) -> None:
     """
     _require_known(number)
     _verdicts.pop(number, None)
-    said = UNANSWERED if answer is None else _key(number).verdict(answer)
+    said = verdict(number, answer)
     _verdicts[number] = said
     print(printable(f"Exercise {number}: {said}"))
 
@@ -72,6 +72,15 @@ def solved(number: str) -> bool:
     if not is_solved:
         print(f"This cell uses your answer to exercise {number}. Run it again when that passes its check.")
     return is_solved
+
+
+def verdict(number: str, answer: Any) -> str:
+    return UNANSWERED if answer is None else _key(number).verdict(answer)
+
+
+def asks_for_a_function(number: str) -> bool:
+    """Told from the annotation, since a key may take seconds to work out."""
+    return KEYS[number].__annotations__["return"] is not Key
 
 
 def _key(number: str) -> Key | Task:
