@@ -2,7 +2,7 @@
 
 import click
 
-from reltoolkit.cli.course import lab, reproduce
+from reltoolkit.cli.course import coursework, lab, reproduce
 from reltoolkit.cli.planning import credit, target
 from reltoolkit.cli.shell import Commands
 from reltoolkit.cli.studies import assess, check, export
@@ -11,7 +11,7 @@ from reltoolkit.version import __version__
 
 @click.group(
     cls=Commands,
-    commands=[assess, target, credit, check, export, reproduce, lab],
+    commands=[assess, target, credit, check, export, reproduce, lab, coursework],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="reltoolkit")

@@ -56,3 +56,32 @@ def lab(arguments: tuple[str, ...], solutions: bool, update: bool, copy_only: bo
                 except KeyboardInterrupt:
                     continue  # JupyterLab got the same Ctrl-C, and asks whether to shut down.
         sys.exit(server.returncode)
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path))
+@click.option("--students", required=True, type=click.Path(path_type=Path), help="A CSV file with the column 'id'.")
+@click.option("--secret", help="What the students' systems are drawn from. By default a new one is kept in FOLDER.")
+def coursework(folder: Path, students: Path, secret: str | None) -> None:
+    """Make an nbgrader course in FOLDER: every chapter as an assignment, and four projects that differ by student.
+
+    No file that is there is changed. Run it again to add students, or to finish a run that was stopped.
+    """
+    with watched() as watch:
+        from reltoolkit.teaching.coursework.folder import make_course
+        from reltoolkit.teaching.coursework.projects import PROJECTS
+        from reltoolkit.teaching.coursework.roster import read_roster
+
+        roster = read_roster(students.expanduser())
+        folder = folder.expanduser()
+        label = "Drawing and solving each student's systems"
+        with click.progressbar(length=len(roster) * len(PROJECTS), label=label, file=sys.stderr) as bar:
+            written, kept, is_enrolled, close_pairs = make_course(folder, roster, secret, lambda: bar.update(1))
+        watch.answered = True
+    say(f"{folder}: wrote {written} files" + (f", and kept your {kept}." if kept else "."))
+    say(f"Students on the roster: {len(roster)}. {folder / 'README.md'} says how to hand out and mark.")
+    for project, pairs in close_pairs.items():
+        if pairs:
+            say(f"Note: in project-{project}, pairs of students with one answer close enough to swap: {pairs}.")
+    if not is_enrolled:
+        say("Note: nbgrader is not installed. Run 'pip install nbgrader', and then this again to enrol the students.")

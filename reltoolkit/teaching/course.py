@@ -51,7 +51,7 @@ def copy_course(folder: Path, *, solutions: bool = False, update: bool = False) 
     try:
         (folder / "figures").mkdir(parents=True, exist_ok=True)
         for figure in (source / "figures").glob("*.svg"):
-            _write_new(folder / "figures" / figure.name, figure.read_text(encoding="utf-8"))
+            write_new(folder / "figures" / figure.name, figure.read_text(encoding="utf-8"))
         files = [*chapters(), source / "glossary.md"]
         outdated = [file.name for file in chapters() if _is_outdated(folder / file.name, file)]
         if update and outdated:
@@ -62,14 +62,14 @@ def copy_course(folder: Path, *, solutions: bool = False, update: bool = False) 
             text = file.read_text(encoding="utf-8")
             if file.suffix == ".ipynb" and not solutions:
                 text = nbformat.writes(student_version(nbformat.reads(text, as_version=4))) + "\n"
-            is_new = _write_new(folder / file.name, text)
+            is_new = write_new(folder / file.name, text)
             (handout.copied if is_new else handout.kept).append(file.name)
     except OSError as error:
         raise InputError(f"{folder}: the course cannot be copied there ({error.strerror}).") from None
     return handout
 
 
-def _write_new(path: Path, text: str) -> bool:
+def write_new(path: Path, text: str) -> bool:
     """False if the file is there already."""
     try:
         with path.open("x", encoding="utf-8") as file:
