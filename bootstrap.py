@@ -3,6 +3,8 @@
 python3 bootstrap.py study       a composite study of RTS-79
 python3 bootstrap.py lab         the course, in JupyterLab
 python3 bootstrap.py test        all tests and notebooks
+python3 bootstrap.py quick       the tests for daily use
+python3 bootstrap.py site        the website, into the folder site
 python3 bootstrap.py lint        ruff and mypy
 python3 bootstrap.py benchmark   the speed benchmarks, beside their peers
 
@@ -23,6 +25,8 @@ TASKS = {  # the extra to install, and the modules to run
     "study": ("", ["reltoolkit assess rts79 --network dc --load peak --cv 0.002"]),
     "lab": ("", ["reltoolkit lab"]),
     "test": ("test", ["pytest -n auto --maxprocesses 4"]),
+    "quick": ("test", ["pytest -n auto --maxprocesses 4 --quick"]),
+    "site": ("site", ["website.build"]),
     "lint": ("dev", ["ruff check", "ruff format --check", "mypy"]),
     "benchmark": ("benchmark", ["benchmarks"]),
 }
