@@ -60,6 +60,7 @@ WRONG = {
         lambda parts, shares, n, rng: draw_mixture(parts, shares[::-1], n, rng),
         lambda parts, shares, n, rng: draw_mixture(parts, shares, n + 1, rng),
         lambda parts, shares, n, rng: rng.random((n, 1)) < parts[rng.choice(len(parts), n, p=shares)],
+        lambda parts, shares, n, rng: rng.random(parts.shape[1]) < parts[rng.choice(len(parts), n, p=shares)],
     ],
     "18.4": [
         lambda down, u, parts, shares: mixture_ratio(down, parts[0], parts, shares),
@@ -69,5 +70,6 @@ WRONG = {
     "18.5": [
         lambda *given: mode_probability(*given, only_failures=True),
         lambda u, terms, s0, theta, n, rng: mode_probability(u, terms, s0, 0, n, rng),
+        lambda u, terms, s0, theta, n, rng: mode_probability(u, terms, s0, aim(u, terms, s0)[0], n, rng),
     ],
 }

@@ -24,10 +24,13 @@ def _bound(
     prices: Floats, rating_prices: Floats, ratings: Floats, capacities: Floats, loads: Floats, slip: str = ""
 ) -> float:
     """S, or that with one `slip`."""
+    if slip in ("as they are", "0 to 1"):
+        prices = prices.clip(0, 1) if slip == "0 to 1" else prices
+        return float(prices @ (loads - capacities) - rating_prices @ ratings)
     a = prices if slip == "no cap" else prices.clip(0 if slip == "floor on loads" else None, 1)
     b = prices if slip == "no floor" else prices.clip(0, 1 if slip == "cap on units" else None)
     k = ratings @ (rating_prices > 0 if slip == "plain ratings" else rating_prices)
-    s = float(a @ loads - b @ capacities - k)
+    s = float(a @ loads - b @ capacities - (0 if slip == "no K" else k))
     return max(s, 0) if slip == "never negative" else s
 
 
@@ -46,6 +49,18 @@ def _the_bound() -> Function:
         cases=[_with_arrays(**dict(zip(names, dual, strict=True))) for dual in duals],
         hint="Each bus adds min(price, 1) × its load, less max(price, 0) × its capacity. Then take away K.",
         mistakes=[
+            (
+                partial(_bound, slip="no K"),
+                "The full branches do bring some power. Take away K, the sum of μ × rating.",
+            ),
+            (
+                partial(_bound, slip="as they are"),
+                "That holds for prices from 0 to 1. Others need the min and the max.",
+            ),
+            (
+                partial(_bound, slip="0 to 1"),
+                "Only a load's price is capped at 1, and only a unit's is kept from below 0.",
+            ),
             (partial(_bound, slip="no cap"), "A MW of load can always be shed, at the cost 1. Cap its price at 1."),
             (partial(_bound, slip="no floor"), "A unit that does harm is switched off. Its price is 0 at the least."),
             (partial(_bound, slip="cap on units"), "A MW of capacity can save more than a MW. Do not cap its price."),
@@ -66,13 +81,19 @@ def _aim(u: Floats, terms: Floats, s0: float, slip: str = "") -> tuple[float, Fl
     def v(theta: float) -> Floats:
         if slip == "no odds":
             return np.asarray(u * np.exp(theta * terms))
+        if slip == "u as odds":
+            return np.asarray(expit(np.log(u) + theta * terms))
+        if slip == "odds as v":
+            return np.asarray(u / (1 - u) * np.exp(theta * terms))
         return _tilted(u, terms, theta)
 
     def mean(theta: float) -> float:
         return float(s0 + terms @ v(theta))
 
     is_common = mean(0) >= 0 and (slip != "negative" or s0 >= 0)
-    theta = 0.0 if is_common else brentq(mean, -1, 1)
+    if is_common:
+        return 0.0, (u / (1 - u) if slip == "odds" else u)
+    theta = brentq(mean, -1, 1)
     return theta, (v(theta) / (1 - v(theta)) if slip == "odds" else v(theta))
 
 
@@ -106,6 +127,8 @@ def _the_tilt() -> Function:
         mistakes=[
             (partial(_aim, slip="no odds"), "The factor multiplies the odds u / (1 - u), and not u itself."),
             (partial(_aim, slip="odds"), "Those are the odds. Turn them back into probabilities: odds / (1 + odds)."),
+            (partial(_aim, slip="u as odds"), "The odds before the tilt are u / (1 - u), and not u."),
+            (partial(_aim, slip="odds as v"), "The mean of S needs v, and not the odds: v = odds / (1 + odds)."),
             (partial(_aim, slip="negative"), "A negative theta makes failures rarer. Leave a common mode as it is."),
         ],
     )
@@ -117,13 +140,14 @@ def _draw(parts: Floats, shares: Floats, n: int, rng: np.random.Generator, slip:
         shares = np.full(len(shares), 1 / len(shares))
     part = np.searchsorted(shares.cumsum()[:-1], rng.random(1 if slip == "one part" else n))
     v = shares @ parts if slip == "blend" else parts[part]
-    return np.asarray(rng.random((n, parts.shape[1])) < (1 - v if slip == "up" else v))
+    shape = (1 if slip == "one row" else n, 1 if slip == "one column" else parts.shape[1])
+    return np.asarray(rng.random(shape) < (1 - v if slip == "up" else v))
 
 
 @exercise("18.3")
 def _drawing_from_a_mixture() -> Draws:
     both = "the share of the states with both of the first two components down"
-    pairs = "the share of the pairs of states that both have component 0 down"
+    pairs = "the share of the pairs of states that differ in component 0"
 
     def statistics(result: Bools, parts: Floats, n: int, **_: Floats) -> dict[str, float]:
         down = np.array(result, float)
@@ -131,12 +155,12 @@ def _drawing_from_a_mixture() -> Draws:
             raise Fault(f"it must return {n} rows and {parts.shape[1]} columns of True and False")
         count = down[:, 0].sum()
         each = {f"the share of the states with component {j} down": share for j, share in enumerate(down.mean(axis=0))}
-        return each | {both: (down[:, 0] * down[:, 1]).mean(), pairs: count * (count - 1) / (n * (n - 1))}
+        return each | {both: (down[:, 0] * down[:, 1]).mean(), pairs: 2 * count * (n - count) / (n * (n - 1))}
 
     def expected(parts: Floats, shares: Floats, **_: int) -> dict[str, float]:
         means = shares @ parts
         each = {f"the share of the states with component {j} down": share for j, share in enumerate(means)}
-        return each | {both: float(shares @ (parts[:, 0] * parts[:, 1])), pairs: means[0] ** 2}
+        return each | {both: float(shares @ (parts[:, 0] * parts[:, 1])), pairs: 2 * means[0] * (1 - means[0])}
 
     return Draws(
         right=_draw,
@@ -145,6 +169,8 @@ def _drawing_from_a_mixture() -> Draws:
             _with_arrays(
                 parts=[[0.02, 0.05, 0.1, 0], [1, 0.05, 0.1, 0], [0.02, 0.7, 0.5, 0]], shares=[0.1, 0.3, 0.6], n=45
             ),
+            # The parts are so alike that only shared random numbers can make two states resemble each other.
+            _with_arrays(parts=[[0.5, 0.3], [0.4, 0.6]], shares=[0.5, 0.5], n=40),
         ],
         statistics=statistics,
         expected=expected,
@@ -156,6 +182,11 @@ def _drawing_from_a_mixture() -> Draws:
                 "A mixture is no average of the parts. All the components of one state must follow the same part.",
             ),
             (partial(_draw, slip="one part"), "All your states come from one part. Pick a part afresh for each state."),
+            (
+                partial(_draw, slip="one row"),
+                "All your states use the same uniform numbers. Draw a row for each state.",
+            ),
+            (partial(_draw, slip="one column"), "A state's components share one uniform number. Draw one for each."),
             (partial(_draw, slip="up"), "True means down, and a part holds the probabilities of being down."),
         ],
     )
@@ -213,7 +244,19 @@ def _mode_probability(
     if slip == "no s0":
         weights *= np.exp(-theta * s0)
     scores = weights * is_active
+    if slip == "no zeros":
+        return scores.mean(), scores[is_active].std() / np.sqrt(n)
     return scores.mean(), scores.std(ddof=1) / (1 if slip == "spread" else np.sqrt(n))
+
+
+class _AtTheGivenTilt(Estimator):
+    """An error that is too small is a fault as well: it comes from another tilt than the one that was asked for."""
+
+    def judge(self, observed: Floats, case: Case) -> None:
+        super().judge(observed, case)
+        own, right = observed[:, 1].mean(), self.observe(self.right, case)[:, 1].mean()
+        if own < right / 1.5:
+            raise Fault(f"its error is {own:.2g}, but this tilt gives {right:.2g}. Use the theta that you are given")
 
 
 @exercise("18.5")
@@ -222,11 +265,13 @@ def _the_probability_of_a_mode() -> Estimator:
         down = np.array(list(itertools.product([0, 1], repeat=len(u))))
         return float(bernoulli.pmf(down, u).prod(axis=1) @ (s0 + down @ terms > 0))
 
-    return Estimator(
+    return _AtTheGivenTilt(
         right=_mode_probability,
         cases=[
             _with_arrays(u=[0.05, 0.05, 0.05], terms=[20, 20, 20], s0=-20, theta=0.14, n=60),  # S can be just 0.
             _with_arrays(u=[0.02, 0.04, 0.01, 0.03, 0.05], terms=[40, 25, 30, 0, 12], s0=-68, theta=0.14, n=400),
+            # The active states weigh much the same, so the spread comes from the zeros. The tilt is a soft one.
+            _with_arrays(u=[0.1, 0.2, 0.4], terms=[30, 10, 2], s0=-35, theta=0.06, n=300),
         ],
         exact=exact,
         hint=(
@@ -240,6 +285,7 @@ def _the_probability_of_a_mode() -> Estimator:
             ),
             (partial(_mode_probability, slip="ties"), "S = 0 proves no shortfall. Count only the states with S > 0."),
             (partial(_mode_probability, slip="no s0"), "M has the factor exp(theta × s0) too, since S includes s0."),
+            (partial(_mode_probability, slip="no zeros"), "The zeros are scores too. Take the spread of all n."),
             (partial(_mode_probability, slip="spread"), "That is the spread of one score. Divide by the root of n."),
         ],
     )
@@ -265,7 +311,8 @@ def _the_weak_spot_at_light_load() -> Key:
     first, second, *_ = result.table("modes").attrs["modes"]
     return Key(
         frozenset(first["branches_out"]),
-        "Assess rts79.scaled(load=0.6), and read the first row of its table of modes. Name both branches.",
+        "Assess rts79.scaled(load=0.6), and read the first row of its table of modes. Give a list of two names, "
+        'such as ["L1", "L2"].',
         [
             (frozenset({"L11"}), "That was the weak spot with low ratings. Scale the load, and leave the ratings."),
             (frozenset(second["branches_out"]), "That mode comes second. Look at the shares of EENS."),
