@@ -1,5 +1,6 @@
 """The panel of chapter 18."""
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -44,13 +45,14 @@ def mode_mixture() -> Panel:
         variances = np.maximum(counts @ score.ravel() ** 2 / _SAMPLES - values**2, 0)
         half_widths = 1.96 * np.sqrt(variances / (_SAMPLES - 1))
 
-        left, right = figure.subplots(1, 2)
+        left, right = _two_axes(figure)
         _draw_states(left, g, fails)
         _draw_studies(right, values / lolp, half_widths / lolp)
         needed = ((f * score).sum() / lolp**2 - 1) / 0.05**2
         held = np.count_nonzero(np.abs(values - lolp) < half_widths)
         return (
-            f"{g[fails].sum():.0%} of the samples fail. An error of 5% takes {float(f'{needed:.2g}'):,.0f} samples. "
+            f"{_per_cent(g[fails].sum())} of the samples fail. "
+            f"An error of 5% takes {float(f'{needed:.2g}'):,.0f} samples. "
             f"{held} of {_STUDIES} intervals hold the truth."
         )
 
@@ -61,6 +63,17 @@ def mode_mixture() -> Panel:
         natural=slider("Natural (%)", 5, 0, 50, 5),
         strength=slider("θ ×", 1.0, 0.0, 2.0, 0.25),
     )
+
+
+def _two_axes(figure: Figure) -> tuple[Axes, Axes]:
+    """In fixed places: a layout engine would draw the figure twice."""
+    with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+    return figure.add_axes((0.07, 0.14, 0.42, 0.77)), figure.add_axes((0.57, 0.14, 0.42, 0.77))
+
+
+def _per_cent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{100 * share:.1g}%"
 
 
 def _law(theta_at_0: float, theta_at_2: float) -> Floats:
@@ -74,7 +87,8 @@ def _draw_states(ax: Axes, g: Floats, fails: Bools) -> None:
     for chosen, colour in ((fails, RED), (~fails, GREY)):
         ax.scatter(_LOST_AT_0[chosen], _LOST_AT_2[chosen], 1500 * g[chosen], colour, linewidths=0)
     ax.axhline(_POCKET_SPARE_MW, color=ORANGE, ls="--", label="the pocket's S = 0")
-    ax.axline((_PLATE_SPARE_MW, 0), slope=-1, color=GREEN, label="the copper plate's S = 0")
+    at_2 = np.array([-18, 115])  # It stops below the legend.
+    ax.plot(_PLATE_SPARE_MW - at_2, at_2, color=GREEN, label="the copper plate's S = 0")
     ax.set(xlabel="Out at bus 0 (MW)", xticks=_LOST_AT_0[:, 0], xlim=(-20, 200))
     ax.set(ylabel="Out at bus 2 (MW)", yticks=_LOST_AT_2[0], ylim=(-18, 140))
     ax.set_title("Area: how often a state is drawn. Red: it fails.")
