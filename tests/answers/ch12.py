@@ -41,6 +41,16 @@ def first_dip(evaluations, pruned, lolp, beta):
     return g + 1, totals[g]
 
 
+def keeps_the_pruned(capacities, u, load, pruned, n, rng):
+    """With nothing pruned, its loop has no end."""
+    shortfalls = []
+    while len(shortfalls) < n:
+        down = rng.random(len(u)) < u
+        if tuple(down) in pruned:
+            shortfalls.append(max(load - capacities[~down].sum(), 0))
+    return np.mean(shortfalls), np.std(shortfalls) / math.sqrt(n)
+
+
 RIGHT = {"12.4": pruned_probability, "12.5": pruned_epns, "12.6": pbil_step, "12.7": best_stop}
 WRONG = {
     "12.4": [
@@ -48,6 +58,7 @@ WRONG = {
         lambda states, shed_mw, u: pruned_probability(states, shed_mw, u[::-1]),
     ],
     "12.5": [
+        keeps_the_pruned,
         lambda *given: pruned_epns(*given, least_mw=-math.inf),
         lambda mw, u, load, pruned, n, rng: pruned_epns(mw, u, load, set(), n, rng),
         lambda mw, u, load, pruned, n, rng: pruned_epns(mw[::-1], u, load, pruned, n, rng),

@@ -29,7 +29,10 @@ def _pruning_needed() -> Key:
     return Key(
         1 - p - (1 - p) / 100,
         "Solve (ε - p) / (1 - p) = 1/100 for ε, with the exact copper-plate LOLP as p. The pruned part is 1 - ε.",
-        [(0.99, "Only successes can be pruned, and they have a probability of 1 - p in all.")],
+        [
+            (0.99, "Only successes can be pruned, and they have a probability of 1 - p in all."),
+            (p + (1 - p) / 100, "That is ε, which is left. The question asks for what is pruned."),
+        ],
         tolerance=0.001,
     )
 
@@ -108,6 +111,21 @@ def _listed(capacities: Floats, u: Floats, load_mw: float, pruned: set[State]) -
     return _probabilities(down, u), np.maximum(load_mw - ~down @ capacities, 0), is_left
 
 
+class _NothingPruned(set[State]):
+    """An empty set. It stops a loop that waits for a state that is in it, and so would never end."""
+
+    look_ups = 0
+
+    def __contains__(self, state: object) -> bool:
+        self.look_ups += 1
+        if self.look_ups > 10_000:
+            raise RuntimeError("the loop does not end, although nothing is pruned")
+        return super().__contains__(state)
+
+    def __repr__(self) -> str:
+        return "set()"
+
+
 def _pruned_epns(
     capacities: Floats, u: Floats, load_mw: float, pruned: set[State], n: int, rng: np.random.Generator, slip: str = ""
 ) -> tuple[float, float]:
@@ -115,6 +133,8 @@ def _pruned_epns(
     probability, shortfall, is_left = _listed(capacities, u, load_mw, pruned)
     left = probability[is_left].sum()
     chance = probability if slip == "nothing thrown away" else probability * is_left / left
+    if slip == "failures alone":
+        chance = probability * (shortfall > 0) / probability[shortfall > 0].sum()
     kept = round(n * left) if slip == "n draws" else n
     scores = rng.choice(shortfall, kept, p=chance)
     if slip == "LOLP":
@@ -123,6 +143,8 @@ def _pruned_epns(
     weight = {"no weight": 1, "pruned weight": 1 - left}.get(slip, left)
     value = weight * scores.mean()
     error = weight * scores.std(ddof=1) / np.sqrt(kept / left if slip == "error from draws" else kept)
+    if slip == "no root":
+        error *= np.sqrt(kept)
     return value, error / left if slip == "error not weighted" else error
 
 
@@ -144,6 +166,8 @@ def _the_correction() -> Estimator:
         "error not weighted": "The error needs the factor ε too. Multiply the scores, and then take both from them.",
         "error from draws": "Divide by the root of the number of samples kept. The draws thrown away do not count.",
         "n draws": "You have made n draws, and kept fewer. Go on until you have kept n.",
+        "failures alone": "Throw away only what is in `pruned`. Any other success is a sample, and scores 0.",
+        "no root": "That is the standard deviation of one score. Divide it by √n.",
         "LOLP": "That is LOLP. For EPNS, a sample scores the MW by which it is short.",
     }
     return Estimator(
@@ -154,7 +178,7 @@ def _the_correction() -> Estimator:
                 "capacities": np.array(mw),
                 "u": np.array(u),
                 "load_mw": load_mw,
-                "pruned": {tuple(state) for state in _states(pruned).tolist()},
+                "pruned": {tuple(state) for state in _states(pruned).tolist()} or _NothingPruned(),
                 "n": n,
             }
             for mw, u, load_mw, pruned, n in fleets
@@ -169,7 +193,7 @@ def _the_correction() -> Estimator:
 
 
 def _pbil_step(v: Floats, population: Bools, fitness: Floats, k: int, alpha: float) -> Floats:
-    is_elite = fitness >= np.sort(fitness)[-k]  # No case has a tie at the edge of the elite.
+    is_elite = np.argsort(np.argsort(-fitness)) < k  # by rank. Only equal rows tie at the edge of the elite.
     return np.asarray((1 - alpha) * v + alpha * (is_elite @ population.astype(float)) / k)
 
 
@@ -179,11 +203,18 @@ def _the_learning_step() -> Function:
         ([0.2, 0.4], "01 10", [1, 5], 1, 0.25),
         ([0.1, 0.3, 0.05], "001 100 000 110 100", [0, 6, 40, 0.5, 6], 3, 0.1),  # One state is in the elite twice.
         ([0.02, 0.5, 0.3, 0.1], "0110 1111 0100 0001", [2e-4, 0, 7e-4, 3e-5], 2, 1.0),
+        ([0.3, 0.2], "10 00 10 11 10", [4, 9, 4, 0, 4], 2, 0.5),  # The elite has room for one of three repeats.
     ]
 
     def distinct(v: Floats, population: Bools, fitness: Floats, k: int, alpha: float) -> Floats:
         elite = np.unique(population[np.argsort(-fitness)[:k]], axis=0)
         return np.asarray(v + alpha * (elite.mean(axis=0) - v))
+
+    def with_ties(v: Floats, population: Bools, fitness: Floats, k: int, alpha: float) -> Floats:
+        return _pbil_step(v, population, fitness, int(np.sum(fitness >= np.sort(fitness)[-k])), alpha)
+
+    def one_mean(v: Floats, population: Bools, fitness: Floats, k: int, alpha: float) -> Floats:
+        return np.asarray(v + alpha * (_pbil_step(v, population, fitness, k, 1).mean() - v))
 
     return Function(
         right=_pbil_step,
@@ -214,6 +245,8 @@ def _the_learning_step() -> Function:
                 "That is the share that is up. True means down, and v is the chance of that.",
             ),
             (distinct, "Here repeats do count. A state that is in the elite twice has two votes."),
+            (with_ties, "The elite has exactly k rows, even if more are as fit as the last of them."),
+            (one_mean, "Each component has its own share. Take the mean of each column, with axis=0."),
         ],
     )
 
@@ -246,6 +279,7 @@ def _when_to_stop() -> Function:
         hint="For every generation, add (ε - p) / (p β²) to its evaluations. Return the best one's number and total.",
         mistakes=[
             (from_zero, "Count the generations from 1."),
+            (lambda *given: _best_stop(*given)[::-1], "Return the generation first, and then the cost."),
             (
                 lambda evaluations, pruned, lolp, beta: _best_stop(0 * evaluations, pruned, lolp, beta),
                 "That counts the samples alone. The search has its price too.",
