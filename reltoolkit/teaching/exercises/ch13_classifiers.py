@@ -36,7 +36,10 @@ def _correction_by_hand() -> Key:
     return Key(
         (900 + (2 - 7) / 0.1) / 10_000,
         "Each audited mistake stands for ten. Add the missed failures, and take away the false alarms.",
-        [((900 + 2 - 7) / 10_000, "Only a tenth was audited, so scale the mistakes up.")],
+        [
+            ((900 + 2 - 7) / 10_000, "Only a tenth was audited, so scale the mistakes up."),
+            ((900 + (7 - 2) / 0.1) / 10_000, "The false alarms are among the 900, and the missed failures are not."),
+        ],
         tolerance=0.001,
     )
 
@@ -47,7 +50,7 @@ def _any_classifier() -> Key:
     return Key(
         index("LOLP", system, "enumeration", load="peak"),
         "Pass rt.Svm(classifier=DecisionTreeClassifier(max_depth=1)) as the method, and leave the correction on.",
-        [(index("LOLP", system, load="peak"), "That is what the tree alone says: it cannot see L9. Correct it.")],
+        [(index("LOLP", system, load="peak"), "That is the copper plate, which cannot see L9. Use the DC network.")],
         cv=0.02,
     )
 
@@ -114,6 +117,8 @@ def _audit() -> Estimator:
         guess = classify(states)
         audited = np.flatnonzero(rng.random(n) < share)
         truth = evaluate(states)[audited] if slip == "evaluates all" else evaluate(states[audited])
+        if slip == "guess dropped":
+            guess[audited], truth = 0, truth - guess[audited]
         if slip == "audited alone":
             return truth.mean(), truth.std(ddof=1) / math.sqrt(len(truth))
         weight = {"unscaled": 1.0, "sign": -1 / share}.get(slip, 1 / share)
@@ -122,7 +127,8 @@ def _audit() -> Estimator:
         return scores.mean(), spread / math.sqrt(n)
 
     advice = {
-        "unscaled": "A mistake that is caught stands for 1 / share of them. Divide its correction by the share.",
+        "unscaled": "A caught mistake stands for 1 / share of them. Divide by the share, and do not clip the score.",
+        "guess dropped": "An audited state keeps its guess. The correction is added to it.",
         "sign": "The correction is the truth less the guess, so that a false alarm lowers the score.",
         "raw error": "The audit adds noise. Take the error from the corrected scores, not from the guesses.",
         "evaluates all": "Evaluations are what we want to save. Pick the audited states first, and evaluate those.",
@@ -154,9 +160,11 @@ def _som_step() -> Function:
             "diamond": down + across,
             "no root": down**2 + across**2,
             "features": np.linalg.norm(weights - weights[winner], axis=2),
+            "near the state": distances,
         }.get(slip, np.hypot(down, across))
         moves = apart < radius if slip == "strict" else apart <= radius
-        return np.asarray(weights + rate * moves[:, :, None] * gaps)
+        toward = gaps[winner] if slip == "winner's step" else gaps
+        return np.asarray(weights + rate * moves[:, :, None] * toward)
 
     maps = [
         ([[[0], [10], [20], [30]]], [12], 0.5, 1.0),
@@ -173,6 +181,8 @@ def _som_step() -> Function:
     advice = {
         "strict": "A neuron exactly at the radius moves too. With the radius 0, the winner still does.",
         "features": "The neighbours are near the winner on the grid. Their weights may be far from its own.",
+        "near the state": "The radius is measured on the grid, from the winner's place, and not from the state.",
+        "winner's step": "Each neuron moves by a part of its own gap to the state, and not of the winner's.",
         "sum of gaps": "The winner is nearest in a straight line: square the gaps before you add them.",
         "square": disc,
         "diamond": disc,
@@ -194,11 +204,13 @@ def _svm_step() -> Function:
     def step(
         w: Floats, b: float, x: Floats, y: Floats, penalty: float, rate: float, slip: str = ""
     ) -> tuple[Floats, float]:
-        has_loss = y * (x @ w + b) < (0 if slip == "wrong side" else 1)
+        f = x @ w + (0 if slip == "no b" else b)
+        has_loss = y * f < (0 if slip == "wrong side" else 1)
         pull = penalty * y * has_loss / (len(y) if slip == "mean" else 1)
         shrunk_w = w if slip == "w stays" else (1 - rate) * w
         shrunk_b = (1 - rate) * b if slip == "b shrinks" else b
-        return shrunk_w + rate * (pull @ x), float(shrunk_b + rate * pull.sum())
+        b_step = rate * pull.sum() * (-1 if slip == "b uphill" else 1)
+        return shrunk_w + rate * (pull @ x), float(shrunk_b + b_step)
 
     rows = [
         ([1], -2.5, [[3], [0]], [1, -1], 2.0, 0.1),  # One is inside the margin.
@@ -210,6 +222,8 @@ def _svm_step() -> Function:
         "wrong side": "A state has a loss whenever y f is below 1, even if it is on the right side of the line.",
         "w stays": "The term ½|w|² has the slope w. Without it, nothing widens the margin.",
         "b shrinks": "b is not in ½|w|², so only the states with a loss move it.",
+        "b uphill": "b has gone uphill. A failure with a loss must raise it, and a success must lower it.",
+        "no b": "Whether a state has a loss depends on all of f, which is w · x + b.",
         "mean": "J has the sum of the losses, not their mean.",
     }
     return Function(
@@ -232,7 +246,8 @@ def _gmdh_neuron() -> Function:
         fitted = {"fits all": np.full(len(y), True), "swapped": held_out}.get(slip, ~held_out)
         judged = ~held_out if slip in ("own error", "swapped") else held_out
         c = np.linalg.pinv(terms(a, b)[fitted], 1e-12) @ y[fitted]
-        squares = (terms(a, b) @ c - y)[judged] ** 2
+        z = terms(a, b) @ c
+        squares = ((z > 0.5 if slip == "classes" else z) - y)[judged] ** 2
         return c, float({"sum": squares.sum(), "root": squares.mean() ** 0.5}.get(slip, squares.mean()))
 
     def inspect(result: Any, a: Floats, b: Floats, y: Floats, held_out: Bools) -> None:
@@ -261,6 +276,7 @@ def _gmdh_neuron() -> Function:
         "fits all": "The fit must not see the held-out states, or they are no test of it.",
         "own error": "That is the error on the states of the fit, which flatters it. Use the held-out ones.",
         "swapped": "held_out is True for the states that judge the neuron. Fit it to the others.",
+        "classes": "That is the share that is called wrongly. Take the error from z itself, and not from its class.",
         "sum": "The error is the mean of the squares, not their sum.",
         "root": "The error is the mean of the squares. Take no root.",
     }

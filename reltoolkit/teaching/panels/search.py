@@ -104,7 +104,9 @@ def classifier() -> Panel:
         value, error = np.array([(run["LOLP"].value, run["LOLP"].std_error) for run in runs]).T
         right.errorbar(["raw", "corrected", "plain"], value, 1.96 * error, fmt="o")
         right.set(ylabel="LOLP, 95% interval", xlim=(-0.5, 2.5))
-        return "Evaluations: raw {:,}; corrected {:,}; plain {:,}.".format(*(run.evaluations for run in runs))
+        estimates = f"LOLP: raw {value[0]:.4f} ± {error[0]:.4f}; corrected {value[1]:.4f} ± {error[1]:.4f}."
+        costs = "Evaluations: raw {:,}; corrected {:,}; plain {:,}.".format(*(run.evaluations for run in runs))
+        return f"{estimates} {costs}"
 
     return Panel(
         draw,
