@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import reltoolkit as rt
+from reltoolkit.model.system import grid_of
 
 DATASETS = Path(__file__).parent.parent / "datasets"
 
@@ -236,3 +237,10 @@ def test_what_ifs_leave_the_system_as_it_was(rbts):
 def test_a_bad_argument_is_named(rbts, call, message):
     with pytest.raises(rt.InputError, match=message):
         call(rbts)
+
+
+def test_a_bundled_system_that_is_read_once_shares_nothing_between_callers():
+    first = rt.load_system("rbts")
+    grid_of(first).capacity_mw[0] += 1
+    assert rt.load_system("rbts").installed_mw == 240
+    assert rt.load_system("rbts") == rt.load_system("rbts", decimal=".")

@@ -1,7 +1,10 @@
 """load_system(): tells what kind of source it is given, and hands it to the right reader."""
 
+import copy
+import dataclasses
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +103,27 @@ def load_system(
     peak_load = None if peak_load is None else check_number("peak_load", peak_load, above=True)
     times = TimeOptions(date_order, time_zone, fill_gaps, from_file=True)
 
+    options = (peak_load, columns, outages, decimal, encoding, sheet, date_order, time_zone, series_unit)
+    if _is_bundled(source) and all(option is None for option in options) and fill_gaps == 0:
+        return copy.deepcopy(_bundled(str(source)))
     reader = _Reader(Mappings(columns), decimal, encoding, sheet)
+    return _read(reader, source, outages, peak_load, Origin(reader.record, times, series_unit))
+
+
+def _is_bundled(source: object) -> bool:
+    return isinstance(source, str) and source in bundled_systems()
+
+
+@cache
+def _bundled(name: str) -> System:
+    """Read once, since exercises and loops ask for it again and again."""
+    reader = _Reader(Mappings(None), None, None, None)
+    return _read(reader, name, None, None, Origin(reader.record, TimeOptions(from_file=True)))
+
+
+def _read(
+    reader: "_Reader", source: Any, outages: Source | pd.DataFrame | None, peak_load: float | None, origin: Origin
+) -> System:
     try:
         tables, name = reader.read(source, outages)
     except OSError as error:
@@ -108,9 +131,9 @@ def load_system(
     except InputError:
         reader.record.warn()
         raise
-    is_bundled = isinstance(source, str) and source in bundled_systems()
-    described = {kind: table.columns for kind, table in tables.items() if is_bundled}  # by their own README
-    return _with_peak(tables, name, peak_load, Origin(reader.record, times, series_unit, known_columns=described))
+    if _is_bundled(source):  # Their own README describes their further columns.
+        origin = dataclasses.replace(origin, known_columns={kind: table.columns for kind, table in tables.items()})
+    return _with_peak(tables, name, peak_load, origin)
 
 
 class _Reader:
