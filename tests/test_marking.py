@@ -72,6 +72,7 @@ def out_of_range(loads, capacity):
     [
         (out_of_range, "it raised IndexError at `return loads[2] - capacity`: list index out of range.\n  Subtract."),
         (lambda loads: loads, "it must take the arguments loads, capacity"),
+        (lambda loads, mw: loads.sort(), "a `return` is missing"),
         (lambda loads, mw: 50, "the result is 50, and should have 2 entries"),
         (lambda loads, mw: [20, math.nan], "the result[1] is nan, and should be 30"),
         (lambda loads, mw: [20, 30] if loads[0] > mw else None, "it returned nothing"),

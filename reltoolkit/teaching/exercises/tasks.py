@@ -1,6 +1,7 @@
 """Marks a student's function, by running it on inputs that the chapter does not show."""
 
 import copy
+import dis
 import inspect
 import io
 import traceback
@@ -57,11 +58,11 @@ class Task(ABC):
     def verdict(self, function: Any) -> str:
         if not callable(function):
             return "Not yet. Give check the function itself, without brackets and arguments."
-        for number, case in enumerate(self.cases):
+        for case in self.cases:
             try:
                 self.judge(self.observe(function, case), case)
             except Fault as fault:
-                if isinstance(fault, _NoResult) and number == 0:
+                if isinstance(fault, _NoResult) and not _is_begun(function):
                     return UNANSWERED
                 given = ", ".join(f"{name}={shown(value)}" for name, value in case.items())
                 return f"Not yet.\n  With {given}:\n  {fault}.\n  {self._advice(function)}"
@@ -116,7 +117,7 @@ def call(function: Answer, case: Case, **more: Any) -> Any:
             raise Fault(f"it must take the arguments {', '.join([*case, *more])}") from None
         raise Fault(f"it raised {type(error).__name__}{_line(error, function)}: {str(error).rstrip('.')}") from None
     if result is None:
-        raise _NoResult("it returned nothing")
+        raise _NoResult("it returned nothing, so a `return` is missing")
     return result
 
 
@@ -126,6 +127,13 @@ def read(reader: Callable[..., Any], result: Any, case: Case) -> Any:
         return reader(result, **case)
     except (AttributeError, LookupError, TypeError, ValueError):
         raise Fault(f"the result is {shown(result)}, which is not of the form that the exercise asks for") from None
+
+
+def _is_begun(function: Answer) -> bool:
+    """Whether its body reads any argument or variable."""
+    if not inspect.isfunction(function):
+        return True
+    return any(step.opname.startswith(("LOAD_FAST", "LOAD_DEREF")) for step in dis.get_instructions(function))
 
 
 def _takes(function: Answer, arguments: list[Any]) -> bool:
