@@ -1,5 +1,6 @@
 """The course as it is handed out."""
 
+import gc
 import re
 import subprocess
 import sys
@@ -9,25 +10,52 @@ from xml.etree import ElementTree
 import nbformat
 import pytest
 from click.testing import CliRunner
+from dependence import cells_to_run
 from nbclient import NotebookClient
 
 import reltoolkit as rt
 from reltoolkit.cli import main
 from reltoolkit.teaching import assignment
-from reltoolkit.teaching.course import chapters, copy_course
+from reltoolkit.teaching.course import chapters, copy_course, student_version
+
+
+def not_answered(printed):
+    verdicts = re.findall(r"Exercise [\d.]+: (.*)", printed)
+    assert set(verdicts) == {"Not answered yet."}
+    return len(verdicts)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("chapter", chapters(), ids=lambda path: path.stem)
-def test_the_students_version_runs_before_anything_is_filled_in(chapter, tmp_path):
+def test_a_students_chapter_runs_in_jupyter(tmp_path):
     copy_course(tmp_path)
-    notebook = nbformat.read(tmp_path / chapter.name, as_version=4)
-    assert not re.search(r"SOLUTION|Correct\.", nbformat.writes(notebook))
+    notebook = nbformat.read(tmp_path / chapters()[0].name, as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    printed = "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", ()))
-    verdicts = re.findall(r"Exercise [\d.]+: (.*)", printed)
-    assert len(verdicts) >= 3
-    assert set(verdicts) == {"Not answered yet."}
+    gc.collect()  # now, while the sockets that nbclient leaves open may warn
+    assert not_answered(
+        "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", ()))
+    )
+
+
+@pytest.mark.parametrize("chapter", chapters(), ids=lambda path: path.stem)
+def test_the_students_version_runs_before_anything_is_filled_in(chapter, run_cells):
+    notebook = nbformat.read(chapter, as_version=4)
+    student = student_version(notebook)
+    assert not re.search(r"SOLUTION|Correct\.", nbformat.writes(student))
+    blank = {cell.id: cell.source for cell in student.cells}
+    pairs = [(cell.source, blank.get(cell.id, "")) for cell in notebook.cells if cell.cell_type == "code"]
+    assert not_answered(run_cells(cells_to_run(pairs))) == "".join(blank.values()).count('check("') >= 3
+
+
+@pytest.mark.parametrize(
+    "later",
+    [["print(y + 1)"], ["z = y", "print(z + 1)"], ["print(early())"], ["print(kept['y'])"], ["print(found[0])"]],
+)
+def test_a_cell_that_needs_a_solution_is_caught(later, run_cells):
+    start = "kept, found = {}, []\ndef early():\n    return y + 1"
+    exercise = ("y = kept['y'] = 1\nfound.append(y)", "y = None")
+    pairs = [(start, start), ("1 / 0", "1 / 0"), exercise, *((source, source) for source in later)]
+    with pytest.raises((TypeError, LookupError)):
+        run_cells(cells_to_run(pairs))
 
 
 def test_every_link_of_the_course_leads_somewhere(tmp_path):

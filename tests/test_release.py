@@ -2,17 +2,13 @@
 
 import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 
-import nbformat
 import pytest
 from surface import flags, parameters, public_objects
 
 import reltoolkit as rt
 from reltoolkit.teaching import assignment, check
-from reltoolkit.teaching.course import chapters
 
 STORED = Path(__file__).parent / "stored" / "release-1"
 RELEASE = json.loads((STORED / "interface.json").read_text(encoding="utf-8"))
@@ -100,20 +96,6 @@ def test_every_student_keeps_their_assignment():
         assert [system.peak_load_mw, rt.assess(system, "exact")["EENS"].value] == pytest.approx(released, rel=1e-9)
 
 
-TODAYS_CODE = [
-    [c.source for c in nbformat.read(path, as_version=4).cells if c.cell_type == "code"] for path in chapters()
-]
-
-
-# nbval runs every chapter whose code is still the released one. The first two are quick, and run here all the same.
-@pytest.mark.parametrize(
-    "name", [name for name, cells in CHAPTERS.items() if name.startswith(("00", "01")) or cells not in TODAYS_CODE]
-)
-def test_a_students_copy_of_a_released_chapter_still_runs(name, tmp_path):
-    script = tmp_path / "chapter.py"
-    prelude = "import matplotlib; matplotlib.use('agg'); display = print"
-    script.write_text("\n".join([prelude, *CHAPTERS[name]]), encoding="utf-8")
-    command = [sys.executable, "-X", "utf8", script]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr
-    assert set(re.findall(r"Exercise [\d.]+: (.*)", done.stdout)) == {"Correct."}
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_students_copy_of_a_released_chapter_still_runs(name, run_cells):
+    assert set(re.findall(r"Exercise [\d.]+: (.*)", run_cells(CHAPTERS[name]))) == {"Correct."}
