@@ -19,25 +19,36 @@ def search() -> Panel:
     >>> list(panel.controls)
     ['kind', 'size', 'generations', 'load']
     """
+    from matplotlib import rc_context
+
     kinds = {"genetic": rt.SearchGa, "swarm": rt.SearchPso, "ants": rt.SearchAcs, "immune": rt.SearchAis}
+    # The slider's five systems and their exact values are made now, so that a move costs only the search.
+    systems = {load: bundled("rts79").scaled(load=load) for load in (0.6, 0.7, 0.8, 0.9, 1.0)}
+    lolps = {load: rt.assess(system, "exact", load="peak")["LOLP"].value for load, system in systems.items()}
 
     def draw(figure: Figure, kind: str, size: int, generations: int, load: float) -> str:
-        system = bundled("rts79").scaled(load=load)
+        system, exact = systems[round(load, 1)], lolps[round(load, 1)]
         result = rt.assess(
             system, kinds[kind](population=size, generations=generations), network="copperplate", load="peak", rng=1
         )
-        exact, table = rt.assess(system, "exact", load="peak")["LOLP"].value, result.table("generations")
-        left, right = figure.subplots(1, 2)
+        table = result.table("generations")
+        # With any layout engine, even "none", saving draws the figure twice. None removes it only if no default is set.
+        with rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)
+        margins = {"left": 0.075, "right": 0.98, "bottom": 0.15, "top": 0.96, "wspace": 0.2}
+        left, right = figure.subplots(1, 2, gridspec_kw=margins)
         evaluations = np.geomspace(1, result.evaluations, 200)
         beta = np.sqrt((1 - exact) / (exact * evaluations))
         left.plot(table["evaluations"], 100 * table["probability"] / exact, label="lower bound")
         left.axhline(100, color=RED, ls="--", label="exact")
         left.fill_between(evaluations, 100 * (1 - beta), 100 * (1 + beta), color="0.9", label="Monte Carlo, ± β")
-        left.set(xlabel="Evaluations", ylabel="LOLP (% of the exact value)", ylim=(0, 130))
+        left.set(xlabel="Evaluations", ylabel="LOLP (% of the exact value)", ylim=(0, 130), yticks=[0, 50, 100])
         left.legend(loc="lower right")
         right.plot(100 * table[["efficiency", "new_efficiency"]], label=["failures", "new failures"])
-        right.set(xlabel="Generation", ylabel="Share of the population (%)", ylim=(0, 100))
+        right.set(xlabel="Generation", ylabel="Share of the population (%)", ylim=(0, 100), yticks=[0, 50, 100])
         right.legend()
+        for ax in (left, right):
+            ax.locator_params(axis="x", nbins=4)  # Ticks are the slowest part of the drawing.
         return (
             f"{result['LOLP'].value / exact:.1%} of the exact LOLP, {exact:.3g}, from {result.evaluations:,} "
             f"evaluations. With as many, Monte Carlo has β = {beta[-1]:,.0%}."
@@ -47,7 +58,7 @@ def search() -> Panel:
         draw,
         kind=choice("Operators", list(kinds)),
         size=steps("Population", 100, [10, 30, 100, 300]),
-        generations=steps("Generations", 100, [10, 30, 100, 300]),
+        generations=steps("Generations", 100, [10, 30, 100, 150]),
         load=slider("Load ×", 1.0, 0.6, 1.0, 0.1),
     )
 
