@@ -44,8 +44,10 @@ WRONG = {
         lambda k, n, u: family_probability(k, n, u[0]),
         lambda k, n, u: stats.binom.pmf(k, n, u).sum(),
         lambda k, n, u: stats.binom.pmf(k, n, u)[np.array(k) > 0].prod(),
+        lambda *given: round(family_probability(*given), 6),
     ],
     "11.5": [
+        lambda fitness, rng: list(fitness).index(max(rng.choice(fitness, 2))),
         lambda fitness, rng: fitness[tournament(fitness, rng)],
         lambda fitness, rng: tournament(fitness[:-1], rng),
         lambda fitness, rng: 1 + tournament(fitness[1:], rng),

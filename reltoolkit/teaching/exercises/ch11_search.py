@@ -21,7 +21,11 @@ def _copies() -> Key:
     return Key(
         math.comb(4, 2) * math.comb(6, 1) * math.comb(2, 1),
         "For each group, count the ways to choose its units that are down. Then multiply.",
-        [(6 + 6 + 2, "The groups are independent, so their counts multiply.")],
+        [
+            (6 + 6 + 2, "The groups are independent, so their counts multiply."),
+            (6 * 6 * 2 - 1, "Count the state itself too."),
+            (12 * 6 * 2, "The order in which the two 20 MW units are chosen does not matter."),
+        ],
     )
 
 
@@ -30,10 +34,18 @@ def _ten_states() -> Key:
     system = rt.load_system("rts79")
     top = rt.assess(system, "search-ais", network="copperplate", load="peak", rng=42).table("top_states")
     found = float(top["probability"].head(10).sum())
+    lolp = index("LOLP", system, load="peak")
     return Key(
-        found / index("LOLP", system, load="peak"),
+        found / lolp,
         "Add the first ten probabilities of table('top_states'), and divide by the exact LOLP at peak.",
-        [(found, "That is their probability. Divide it by the exact LOLP.")],
+        [
+            (found, "That is their probability. Divide it by the exact LOLP."),
+            (100 * found / lolp, "That is in percent. Give a fraction between 0 and 1."),
+            (
+                found / top["probability"].sum(),
+                "The table holds only the likeliest families. Divide by the exact LOLP.",
+            ),
+        ],
     )
 
 
@@ -62,11 +74,15 @@ def _a_family() -> Function:
     def one_copy(n_down: list[int], n_units: list[int], u: list[float]) -> float:
         return math.prod(q**k * (1 - q) ** (n - k) for k, n, q in zip(n_down, n_units, u, strict=True))
 
+    def factors(n_down: list[int], n_units: list[int], u: list[float]) -> list[float]:
+        return [_family_probability([k], [n], [q]) for k, n, q in zip(n_down, n_units, u, strict=True)]
+
     families = [
         ([1], [3], [0.2]),
         ([2, 0], [4, 3], [0.1, 0.05]),  # A group with none down has a factor too.
         ([3, 1, 2], [6, 1, 5], [0.04, 0.12, 0.3]),
         ([0, 0], [2, 1], [0.25, 0.02]),
+        ([3, 2], [4, 2], [0.01, 0.03]),  # Most families are this rare, so the result must not be rounded.
     ]
     return Function(
         right=_family_probability,
@@ -74,6 +90,11 @@ def _a_family() -> Function:
         hint="Each group has a factor: its copies, times u for each unit down, times 1 - u for each unit up.",
         mistakes=[
             (one_copy, "That is one state's probability. Multiply by the number of its copies."),
+            (
+                lambda k, n, u: math.prod(factor for factor, down in zip(factors(k, n, u), k, strict=True) if down),
+                "A group with none down has a factor too: all its units must be up.",
+            ),
+            (lambda k, n, u: sum(factors(k, n, u)), "The groups are independent, so their factors multiply."),
             (
                 lambda k, n, u: one_copy(k, n, u) * sum(map(math.comb, n, k)),
                 "Any choice in one group goes with any in another, so the groups' copies multiply.",
@@ -107,14 +128,22 @@ def _selection() -> Draws:
             "the share of wins by the fittest": fitness == fitness.max(),
         }
 
+    def amid_ties(fitness: Floats) -> dict[str, Bools]:
+        """The middle half of the successes wins as often whether a tie goes to the lower position or the higher."""
+        successes = np.flatnonzero(fitness == 0)
+        quarter = len(successes) // 4
+        is_in = np.isin(np.arange(len(fitness)), successes[quarter : len(successes) - quarter])
+        return {"the share of wins by the middle half of those with fitness 0": is_in} if is_in.any() else {}
+
     def statistics(winner: int, fitness: Floats) -> dict[str, float]:
         if not (isinstance(winner, numbers.Integral) and 0 <= winner < len(fitness)):
             raise Fault(f"it gave {winner}. Return the winner's position: an integer from 0 to {len(fitness) - 1}")
-        return {name: float(is_in[winner]) for name, is_in in elites(fitness).items()}
+        return {name: float(is_in[winner]) for name, is_in in (elites(fitness) | amid_ties(fitness)).items()}
 
     def expected(fitness: Floats) -> dict[str, float]:
-        """One of the best wins unless both rivals come from the rest."""
-        return {name: 1 - (1 - is_in.mean()) ** 2 for name, is_in in elites(fitness).items()}
+        """One of the best wins unless both rivals come from the rest. A success beats only a success."""
+        tied = {name: is_in.mean() * (fitness == 0).mean() for name, is_in in amid_ties(fitness).items()}
+        return {name: 1 - (1 - is_in.mean()) ** 2 for name, is_in in elites(fitness).items()} | tied
 
     # With 40 individuals it makes no visible difference whether the two rivals may be the same one.
     rising = np.arange(1.0, 41.0)
@@ -136,6 +165,10 @@ def _selection() -> Draws:
             (
                 lambda fitness, rng: rng.choice(len(fitness), p=fitness / fitness.sum()),
                 "That draws in proportion to fitness. A tournament asks only which of two is fitter.",
+            ),
+            (
+                lambda fitness, rng: (fitness == fitness[_tournament(fitness, rng)]).argmax(),
+                "Many individuals share a fitness, and looking it up finds only the first. Draw positions instead.",
             ),
             (lambda fitness, rng: fitness.argmax(), "The fittest of all always wins. Let just two compete."),
         ],
@@ -305,6 +338,11 @@ def _a_bound_on_epns() -> Key:
             (8 * one_of_each + 2 * 18 * both_large, "A with B was met twice, and counts once."),
             (2 * 8 * one_of_each + 2 * 18 * both_large, "Each family counts once, however often it is met."),
             (2 * 8 * one_of_each / 6 + 18 * both_large, "That is a bound, but a weaker one. Count the copies too."),
+            (8 * one_of_each / 6 + 18 * both_large, "A with C is one of six copies. Count them all."),
+            (
+                8 * one_of_each + 18 * both_large - 2 * _family_probability([0, 2], n_units, u),
+                "C with D leaves 80 MW, which serves the load. A success adds nothing.",
+            ),
             (one_of_each + both_large, "That bounds LOLP. Weigh each family by its shortfall."),
         ],
     )
