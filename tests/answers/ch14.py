@@ -34,6 +34,16 @@ def counted_ratio(unavailabilities, k, n, rng):
     return kept[:n], len(kept) / 2000
 
 
+def one_batch(unavailabilities, k, n, rng):
+    down = rng.random((20 * n, len(unavailabilities))) < unavailabilities
+    return down[down.sum(axis=1) >= k][:n], without_rejection(unavailabilities, k, 1, rng)[1][0]
+
+
+def one_state(unavailabilities, k, n, rng):
+    states, ratios = without_rejection(unavailabilities, k, 1, rng)
+    return states * n, ratios[0]
+
+
 def by_grouping(capacities, log, period_h, typical, repair="mean", shared=False):
     log = pd.DataFrame(log, columns=["name", "kind", "start", "end"]).eval("hours = end - start")
     names = sorted(capacities, reverse=True)
@@ -60,6 +70,8 @@ WRONG = {
     ],
     "14.6": [
         counted_ratio,
+        one_batch,
+        one_state,
         lambda u, k, n, rng: without_rejection(u, k + 1, n, rng),
         lambda u, k, n, rng: without_rejection(u, min(k, 2), n, rng),
         lambda u, k, n, rng: without_rejection(u, k, 20, rng),

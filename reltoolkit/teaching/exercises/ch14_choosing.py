@@ -110,7 +110,12 @@ def _audit() -> Function:
         hint="Return the mean less the truth, s / √R, and the share of the runs within 1.96 of their own errors.",
         mistakes=[
             (partial(audit, z=1.0), "A 95% interval reaches 1.96 errors to each side."),
-            (partial(audit, ddof=0), "s² has R - 1 below the line: say ddof=1. With so few runs it shows."),
+            (partial(audit, ddof=0), "s² has the divisor R - 1: say ddof=1. With so few runs it shows."),
+            (lambda *given: np.multiply(audit(*given), [1, 1, 100]), "Give the coverage as a share, not in percent."),
+            (
+                lambda *given: np.abs(audit(*given)),
+                "Keep the sign of the bias: it is negative if the runs are too low.",
+            ),
             (one_sided, "A run can miss by being too low, too. Take the size of its miss."),
             (by_the_claims, "The claimed errors are on trial. Take the bias's error from the spread of the values."),
             (of_one_run, "That is the spread of one run. The mean of R runs is √R times as precise."),
@@ -121,7 +126,8 @@ def _audit() -> Function:
 
 @exercise("14.6")
 def _at_least() -> Draws:
-    inexact = "the share of the runs whose ratio is wrong"
+    inexact = "the gap between the ratio and the exact P"
+    repeats = "the share of the pairs of states that are the same"
     fewest = "the share of the states with exactly k down"
 
     def listed(unavailabilities: list[float], k: int) -> tuple[Bools, Floats]:
@@ -141,6 +147,10 @@ def _at_least() -> Draws:
                 row[rng.integers(len(row))] = True
         return down, listed(unavailabilities, k)[1].sum()
 
+    def repeated(unavailabilities: list[float], k: int, n: int, rng: Generator) -> tuple[Bools, float]:
+        state, ratio = draw(unavailabilities, k, 1, rng)
+        return np.tile(state, (n, 1)), ratio
+
     def with_ratio(*given: Any, change: Any) -> tuple[Bools, float]:
         states, ratio = draw(*given)
         return states, change(ratio)
@@ -158,24 +168,30 @@ def _at_least() -> Draws:
             raise Fault("the ratio should be one number")
         if (down.sum(axis=1) < k).any():
             raise Fault(f"one of its states has only {down.sum(axis=1).min()} down")
-        is_exact = np.allclose(ratios, listed(unavailabilities, k)[1].sum(), rtol=1e-6)
-        return shares(down, np.full(n, 1 / n), k) | {"the ratio": ratios.mean(), inexact: float(not is_exact)}
+        exact = listed(unavailabilities, k)[1].sum()
+        gap = 0.0 if np.allclose(ratios, exact, rtol=1e-6) else np.abs(ratios - exact).max()
+        same = ((down[:, None] == down).all(axis=2).sum() - n) / (n * (n - 1))
+        return shares(down, np.full(n, 1 / n), k) | {repeats: same, "the ratio": ratios.mean(), inexact: gap}
 
     def expected(unavailabilities: list[float], k: int, n: int) -> dict[str, float]:
         states, p = listed(unavailabilities, k)
-        return shares(states, p / p.sum(), k) | {"the ratio": p.sum(), inexact: 0.0}
+        kept = p / p.sum()
+        return shares(states, kept, k) | {repeats: kept @ kept, "the ratio": p.sum(), inexact: 0.0}
 
     return Draws(
         right=draw,
         cases=[
-            {"unavailabilities": [0.2, 0.5], "k": 1, "n": 20},
+            {"unavailabilities": [0.2, 0.5, 0.1], "k": 1, "n": 20},
             {"unavailabilities": [0.1, 0.4, 0.25, 0.3], "k": 2, "n": 30},
             {"unavailabilities": [0.6, 0.2, 0.5, 0.35, 0.45], "k": 3, "n": 25},
+            {"unavailabilities": [0.1, 0.05, 0.15], "k": 2, "n": 8},  # Only 1 in 38 is kept, much as on RBTS.
         ],
         statistics=statistics,
         expected=expected,
         hint="Keep natural states with k or more down until you have n. Compute their probability, do not count it.",
         mistakes=[
+            (repeated, "That is one state, n times. Draw each of the n afresh."),
+            (lambda u, k, n, rng: draw(u, k + 1, n, rng), "Keep the states with exactly k down too."),
             (forced, "Putting components down by force changes which states are likely. Draw the whole state again."),
             (
                 partial(with_ratio, change=lambda _: 1.0),
@@ -213,6 +229,12 @@ def _units_table() -> Function:
 
     def all_forced(capacities: dict[str, float], log: Log, *rest: Any) -> pd.DataFrame:
         return table(capacities, [(name, "forced", start, end) for name, _, start, end in log], *rest)
+
+    def all_outages_over_the_rest(
+        capacities: dict[str, float], log: Log, period_h: float, typical: Any
+    ) -> pd.DataFrame:
+        as_forced = [(name, "forced", start, end) for name, kind, start, end in log if kind == "planned"]
+        return table(capacities, log + as_forced, period_h, typical)
 
     def without_planned(capacities: dict[str, float], log: Log, *rest: Any) -> pd.DataFrame:
         return table(capacities, [row for row in log if row[1] == "forced"], *rest)
@@ -258,6 +280,7 @@ def _units_table() -> Function:
         hint="U is a unit's forced hours over the period less its planned hours. With no forced outage, use typical.",
         mistakes=[
             (all_forced, "A planned outage is no failure. It counts neither in the forced hours nor in their number."),
+            (all_outages_over_the_rest, "Planned hours come off the period, but they are not forced hours."),
             (without_planned, "A unit cannot fail while it is serviced. Take its planned hours off the period."),
             (over_hours_up, "Below the line stand the hours up and the forced hours together."),
             (as_perfect, "A unit that has not failed yet is not perfect. Give it the typical figures."),
