@@ -32,7 +32,7 @@ CHAPTER = "01-capacity-tables"
 
 def coursework(folder, ids, *options):
     roster = folder.with_name(f"{folder.name}.csv")
-    roster.write_text("\n".join(["id", *ids]))
+    roster.write_text("\n".join(["id,last_name", *(f'{student},"Kay, Jr"' for student in ids)]))
     return CliRunner().invoke(main, ["coursework", str(folder), "--students", str(roster), *options])
 
 
@@ -131,6 +131,8 @@ def submit(course, assignment, student, fill):
     for cell, solved in zip(notebook.cells, model.cells, strict=True):
         if "nbgrader" in cell.metadata:
             cell.source = fill(cell.source, solved.source if cell.metadata.nbgrader.solution else cell.source)
+    place = next(k for k, cell in enumerate(notebook.cells) if "nbgrader" in cell.metadata)
+    notebook.cells.insert(place, nbformat.from_dict({**notebook.cells[place], "id": "pasted"}))  # as students do
     nbformat.write(notebook, path)
 
 
@@ -189,6 +191,9 @@ def test_a_project_is_marked(course):
     nbgrader(course, "generate_feedback", name)
     scores = marks_of(course, name)
     assert [scores[student] for student in CLASS[:4]] == [(100, 100), (0, 100), (40, 100), (0, 100)]
+    submit(course, name, "10001", as_student("1001"))
+    with pytest.raises(AssertionError, match="No student with ID '10001'"):
+        nbgrader(course, "autograde", name, "--student", "10001")
     assert "elcc_mw is too low" in feedback(course, name, "1003")
     assert "was handed in by" in feedback(course, name, "1004")
     right = keys(course, "wind")["1003"]["3"].figures["elcc_mw"]

@@ -32,7 +32,7 @@ class Answer:
                 found.append(f"{name} is not answered with one number or name.")
             elif name in self.conclusion:
                 if value != plain(right):
-                    found.append(f"{name} is not {given[name]}.")
+                    found.append(f"{name} = {given[name]} is wrong.")
             elif isinstance(value, str):
                 found.append(f"{name} is not a number.")
             elif abs(value - right) > self.tolerance * abs(right):

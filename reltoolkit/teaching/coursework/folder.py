@@ -46,14 +46,16 @@ def make_course(folder: Path, roster: Roster, secret: str | None, dealt: Callabl
         _refuse_another_course(folder)
         secret = _keep_secret(folder, secret, writer)
         writer.write(folder / "README.md", _text(_HERE / "templates/README.md"))
-        writer.write(folder / "nbgrader_config.py", _text(_HERE / "templates/nbgrader_config.txt"))
+        is_enrolled = _enrol(folder, roster)
+        settings = _text(_HERE / "templates/nbgrader_config.txt").replace("ACCEPTS_ANY_ID", str(not is_enrolled))
+        writer.write(folder / "nbgrader_config.py", settings)
         (folder / "exchange").mkdir(exist_ok=True)
         for chapter in chapters():
             _write_chapter(folder / "source" / chapter.stem, chapter, writer)
         close_pairs = {name: _write_project(folder, name, roster, secret, writer, dealt) for name in PROJECTS}
     except OSError as error:
         raise InputError(f"{error.filename or folder}: the course cannot be written ({error.strerror}).") from None
-    return Outcome(writer.written, writer.kept, _enrol(folder, roster), close_pairs)
+    return Outcome(writer.written, writer.kept, is_enrolled, close_pairs)
 
 
 def _refuse_another_course(folder: Path) -> None:
@@ -117,7 +119,9 @@ def _enrol(folder: Path, roster: Roster) -> bool:
         enrolled = {student.id.casefold() for student in gradebook.students}
         for student, details in roster.items():
             if student.casefold() not in enrolled:
-                gradebook.add_student(student, **details)
+                # nbgrader's export quotes nothing, so a comma in a name would shift the marks by a column.
+                plain = {column: " ".join(re.sub(r'[,"]', " ", text).split()) for column, text in details.items()}
+                gradebook.add_student(student, **plain)
     return True
 
 

@@ -33,7 +33,7 @@ def mark_question(project: str, question: str, typed_id: object, /, **answers: A
     student = owner or str(typed_id).strip()
     path = stored.key_paths(course, project).get(student.casefold())
     if path is None:
-        raise NoMarks(f"NOT MARKED: there is no key for {student!r}. Add the id to the roster, and mark again.")
+        raise NoMarks(f"NOT MARKED: there is no key for {student!r}. Add it to the roster, and mark with --force.")
     faults = stored.read_key(path).key[question].faults(answers)
     if faults and typed_id is not None and str(typed_id).strip().casefold() != student.casefold():
         faults.append(f"The notebook has the id {typed_id!r}, and was handed in by {student!r}.")

@@ -8,9 +8,9 @@ from scipy.optimize import brentq
 from reltoolkit.kernels import Floats
 from reltoolkit.teaching.coursework.answers import Answer
 from reltoolkit.teaching.coursework.projects import fleet
-from reltoolkit.teaching.coursework.projects.base import Key, Variant, clear_best
+from reltoolkit.teaching.coursework.projects.base import Key, Unclear, Variant, clear_best
 
-_FACTORS = (1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5)  # as the handout says
+_FACTORS = (1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6)  # as the handout says
 _LEAD = 0.03
 _CV = 0.02
 
@@ -41,6 +41,8 @@ def solve(variant: Variant) -> Key:
         return np.asarray(down / (down + 1 - u))
 
     factor = clear_best({factor: 1 / samples(factor * u) for factor in _FACTORS}, _LEAD)
+    if factor in (_FACTORS[0], _FACTORS[-1]):
+        raise Unclear  # The student is to see the variance fall, and rise again.
     theta = brentq(lambda theta: capacities @ (1 - tilted(theta)) - load_mw, 0, 0.1)
     return {
         "1": Answer({"lolp": lolp, "epns_mw": table.eens(load_mw), "samples": samples(u)}),
