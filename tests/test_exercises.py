@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from answers import RIGHT, WRONG
 
-from reltoolkit.teaching.course import chapters, edition, student_version
+from reltoolkit.teaching.course import chapters, student_version
 from reltoolkit.teaching.exercises import asks_for_a_function
 from reltoolkit.teaching.exercises.marking import KEYS, Key
 from reltoolkit.teaching.exercises.random_tasks import Estimator
@@ -18,7 +18,6 @@ from reltoolkit.teaching.exercises.tasks import CORRECT, UNANSWERED, Function, c
 
 RELEASED = json.loads((Path(__file__).parent / "stored/release-1/interface.json").read_text("utf-8"))["exercises"]
 NOTEBOOKS = {path.stem: nbformat.read(path, as_version=4) for path in chapters()}
-REWRITTEN = [name for name, notebook in NOTEBOOKS.items() if edition(notebook) > 1 or name >= "15"]
 FUNCTIONS = [number for number in KEYS if asks_for_a_function(number)]
 
 
@@ -84,7 +83,7 @@ def test_a_constant_and_an_invented_error_bar_fail(number):
             assert task.verdict(invented).startswith("Not yet")
 
 
-@pytest.mark.parametrize("name", REWRITTEN)
+@pytest.mark.parametrize("name", NOTEBOOKS)
 def test_no_answer_can_be_copied_from_the_chapter(name):
     """Small whole numbers are everywhere, so they are left out."""
     cells = student_version(NOTEBOOKS[name]).cells
@@ -105,7 +104,7 @@ def test_the_stored_solutions_pass_every_check():
     assert KEYS.keys() - verdicts.keys() <= RELEASED.keys()
 
 
-@pytest.mark.parametrize("name", REWRITTEN)
+@pytest.mark.parametrize("name", NOTEBOOKS)
 def test_a_chapter_has_diagrams_staged_hints_and_answers_to_unfold(name):
     prose = [cell.source for cell in student_version(NOTEBOOKS[name]).cells if cell.cell_type == "markdown"]
     text = "\n".join(prose)
@@ -116,3 +115,11 @@ def test_a_chapter_has_diagrams_staged_hints_and_answers_to_unfold(name):
     for number in re.findall(r"^\*\*(\d+\.\d+)\*\*", text, re.MULTILINE):
         (statement,) = [source for source in prose if re.search(rf"^\*\*{number}\*\*", source, re.MULTILINE)]
         assert statement.count("<summary>Hint") >= (2 if number in FUNCTIONS else 1), number
+
+
+def test_the_readme_counts_the_course():
+    sources = "\n".join(cell.source for notebook in NOTEBOOKS.values() for cell in notebook.cells)
+    numbers = re.findall(r'check\("([\d.]+)"', sources)
+    readme = (Path(__file__).parent.parent / "README.md").read_text("utf-8")
+    assert f"course of {len(NOTEBOOKS)} Jupyter" in readme
+    assert f"Of the {len(numbers)} exercises, {len(set(numbers) & set(FUNCTIONS))} are functions" in readme

@@ -13,7 +13,7 @@ release = __version__
 copyright = "the reltoolkit contributors"
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # nbval keeps the stored outputs true.
