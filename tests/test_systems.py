@@ -82,6 +82,15 @@ def test_a_bad_cell_is_named_by_file_row_and_column(folder, file, line, column, 
         rt.load_system(folder)
 
 
+def test_a_bad_outage_figure_hides_no_other_and_is_quoted_as_written(tmp_path):
+    units = tmp_path / "units.csv"
+    units.write_text("name,capacity_mw,FOR,MTTR (days)\nA,10,n/a,2\nB,10,0.1,-3\nC,10,soon,2\n")
+    with pytest.raises(rt.InputError, match="3 problems") as error:
+        rt.load_system(units, peak_load=15)
+    assert "(A), column forced_outage_rate: the cell is missing" in str(error.value)
+    assert "not -72, converted from -3 under 'MTTR (days)'" in str(error.value)
+
+
 def test_all_problems_come_at_once(folder):
     edit(folder / "units.csv", 2, "capacity_mw", "-1")
     edit(folder / "branches.csv", 5, "x_pu", "0")

@@ -22,7 +22,7 @@ _METHODS = (
 @click.command()
 @reads_a_system
 def check(system: "rt.System") -> None:
-    """Summarise what is read from SYSTEM, or list every problem in it."""
+    """Summarise what is read from SYSTEM, or list the problems in it."""
     from reltoolkit.model.summary import summary
 
     say(summary(system))

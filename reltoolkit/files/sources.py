@@ -83,7 +83,7 @@ def load_system(
     Raises
     ------
     InputError
-        With the file, row and column of every problem. Rows are numbered as a spreadsheet shows them.
+        With the file, row and column of each problem found. Rows are numbered as a spreadsheet shows them.
 
     Examples
     --------

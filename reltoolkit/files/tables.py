@@ -256,7 +256,7 @@ def _frame(kind: str, table: _Columns, decimal: str, record: Record) -> pd.DataF
     for total, parts in table.parts.items():
         numbers = frame[[total, *parts]].apply(pd.to_numeric, errors="coerce")
         frame = frame.drop(columns=parts).assign(**{total: numbers.sum(axis=1, skipna=False)})
-    frame.attrs = {"source": source, "headers": table.headers, "energies": table.energies}
+    frame.attrs = {"source": source, "headers": table.headers, "factors": table.factors, "energies": table.energies}
     return frame
 
 

@@ -28,12 +28,10 @@ def outage_data(table: Table, derated_probability: Floats | float = 0.0) -> Outa
 
     Where three figures are given they must agree within rounding, and the forced outage rate prevails.
     """
-    known = len(table.problems)
     given = table.column("forced_outage_rate")
     failure = _rate(table, "mttf_h", "failure_rate_per_yr")
     repair = _rate(table, "mttr_h", "repair_rate_per_yr")
-    if len(table.problems) > known:
-        return OutageData(given, repair.value)
+    is_readable = ~table.refused(OUTAGE_COLUMNS)  # A refused cell must not be called blank as well.
 
     share = 1.0 - derated_probability
     implied = np.where(failure.value == 0, 0.0, share * failure.value / (failure.value + repair.value))
@@ -44,7 +42,7 @@ def outage_data(table: Table, derated_probability: Floats | float = 0.0) -> Outa
         )
         return OutageData(given, repair.value)
     table.refuse(
-        np.isnan(given) & np.isnan(implied),
+        is_readable & np.isnan(given) & np.isnan(implied),
         "forced_outage_rate",
         "the cell is missing, blank or NaN. Give it, or else mttf_h (or failure_rate_per_yr) "
         "with mttr_h (or repair_rate_per_yr)",
@@ -53,7 +51,7 @@ def outage_data(table: Table, derated_probability: Floats | float = 0.0) -> Outa
     allowed = np.where(given > 0, np.minimum(_half_digit(given), 0.005), 0.0)
     allowed += implied * (1 - implied) * (failure.slack + repair.slack)
     table.refuse(
-        (np.abs(given - implied) > allowed) | ((given > 0) & (implied == 0)),
+        is_readable & ((np.abs(given - implied) > allowed) | ((given > 0) & (implied == 0))),
         "forced_outage_rate",
         lambda row: (
             f"{given[row]:g} disagrees with the row's failure and repair figures, which give "

@@ -19,7 +19,7 @@ def summary(system: System) -> str:
         *([f"  time      {clock.span()}"] if (clock := clock_of(system)) and clock.is_dated else []),
         *_scenarios(grid.timeline),
         *_storage(grid),
-        f"  network   {len(grid.buses):,} buses, {grid.n_branches:,} branches; "
+        f"  network   {_counted(len(grid.buses), 'bus')}, {_counted(grid.n_branches, 'branch')}; "
         f"the default model is {grid.default_network}",
     ]
     for kind, rows in system.components.groupby("kind", sort=False):
@@ -43,6 +43,10 @@ def summary(system: System) -> str:
         if (islands := csgraph.connected_components(joined, directed=False)[0]) > 1:
             lines.append(f"  Note: with every branch in service there are {islands} islands.")
     return "\n".join(lines)
+
+
+def _counted(n: int, noun: str) -> str:
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}es"
 
 
 def _scenarios(timeline: Timeline) -> list[str]:

@@ -40,7 +40,7 @@ class System:
     Raises
     ------
     InputError
-        With the table, row and column of every problem.
+        With the table, row and column of each problem found.
 
     Examples
     --------

@@ -66,6 +66,8 @@ class Table:
         self.was_long = bool(frame.attrs.get("was_long"))  # with a row for each time and zone
         self._rows = frame.index
         self.headers = frame.attrs.get("headers", {})  # as the file has them
+        self._factors = frame.attrs.get("factors", {})  # from the file's units to ours
+        self._refused: dict[str, Bools] = {}
         self.frame = frame.reset_index(drop=key not in ("name", "bus") or key in frame.columns)
         self.frame.columns = [label(column) for column in self.frame.columns]
         self.frame.attrs = {}
@@ -94,12 +96,18 @@ class Table:
     def refuse(self, bad: Bools, column: str, why: str | Callable[[int], str]) -> None:
         """Record a problem for the rows where `bad` holds. `why` may depend on the row's position."""
         rows = np.flatnonzero(bad)
+        if len(rows):
+            self._refused.setdefault(column, np.zeros(len(self), bool))[rows] = True
         for row in rows[:_SHOWN_PER_CHECK]:
             name = label(self.frame["name"].iloc[row]) if "name" in self else ""
             place = f"{self.source}, row {self._rows[row]}" + (f" ({name})" if name else "")
             self.problems.append(f"{place}, column {column}: {why if isinstance(why, str) else why(row)}.")
         if len(rows) > _SHOWN_PER_CHECK:
             self.problems.append(f"{self.source}, column {column}: {len(rows) - _SHOWN_PER_CHECK} more such rows.")
+
+    def refused(self, columns: Collection[str]) -> Bools:
+        """The rows that have a problem in any of these columns."""
+        return np.any([self._refused.get(column, np.zeros(len(self), bool)) for column in columns], axis=0)
 
     def labels(self, column: str, *, unique: bool = False, blank: bool = False) -> list[str]:
         if column not in self:
@@ -164,10 +172,17 @@ class Table:
         self.refuse(np.isnan(values) & ~empty, column, lambda row: f"{cells.iloc[row]!r} is not a number")
         self.refuse(endless, column, "it must be finite")
         hint = self._hint_at_percent(column, values) if high == 1 else ""
-        self.refuse(outside, column, lambda row: f"it must be {wanted}, not {values[row]:g}{hint}")
+        self.refuse(outside, column, lambda row: f"it must be {wanted}, not {self._quoted(column, values[row])}{hint}")
         if cells.dtype != np.float64:
             self.frame[column] = values
         return np.where(outside | endless, np.nan, values)
+
+    def _quoted(self, column: str, value: float) -> str:
+        """A converted figure comes with the one that the file has."""
+        factor = self._factors.get(column, 1)
+        if factor == 1 or value == 0 or self.times:  # An hour's figure may be made of several cells.
+            return f"{value:g}"
+        return f"{value:g}, converted from {value / factor:g} under {self.headers[column]!r}"
 
     def _hint_at_percent(self, column: str, values: Floats) -> str:
         may_be_percent = column in self.declared and "pct" in self.declared[column].measure.factors
