@@ -57,14 +57,14 @@ class Tssis(SamplingMethod):
     hours in which one could have come. It needs a `lead_time`. The result has the tables ``distortion``, with failure
     rates per hour, and ``weights``.
 
-    The algorithm as printed is ``Tssis(defensive=0, passes=1)``. It gives the rate 0 to whatever no elite path held,
-    and so leaves out part of the answer.
+    The algorithm as printed is ``Tssis(defensive=0, passes=1)``, with ``iterations=2`` for the paper's n = 3. It gives
+    the rate 0 to whatever no elite path held, and so leaves out part of the answer.
 
     Parameters
     ----------
     iterations : int
-        The updates of stage one. Update R favours paths with at least R components out together. We read the
-        paper's n as this number; by the letter of its step 2, there are n - 1 updates.
+        The updates of stage one. Update R favours paths with at least R components out together. The paper's
+        step 2 makes n - 1 updates, so its n is this number plus 1.
     n1, n2 : int, optional
         The paths of each iteration of stage one, and the failing paths gathered in stage two. With K components the
         defaults are 20 iterations² K and 20 K.
