@@ -9,6 +9,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import reltoolkit as rt
 from reltoolkit.evaluators.key_index import STORES
+from reltoolkit.reproduce import liu
 from reltoolkit.teaching import plots
 
 SEARCHES = ["search-ga", "search-pso", "search-acs", "search-ais"]
@@ -35,6 +36,15 @@ def test_a_search_of_a_small_system_equals_the_markov_chain(method, plant_truth,
         result = rt.assess(system, method, rng=1)
         for index in INDICES:
             assert truth[index] * 0.9999 < result[index].value <= truth[index] * (1 + 1e-7), index
+
+
+def test_a_search_that_finds_little_of_the_risk_has_not_converged(rbts):
+    rts96 = rt.load_system("rts96")
+    result = rt.assess(rts96, rt.SearchGa(generations=10), load="peak", rng=1)
+    assert 0 < result["LOLP"].value < 0.5 * rt.assess(rts96, "exact", load="peak")["LOLP"].value
+    assert not result.converged
+    assert "too low" in result.notes[0]
+    assert rt.assess(rbts, "search-ga", load="peak", rng=1).converged
 
 
 def test_the_top_state_by_hand(rbts):
@@ -195,3 +205,11 @@ def test_an_uncorrected_classifier_says_how_large_its_bias_is(name, lole, method
 def test_a_test_that_is_too_small_says_that_the_bias_is_unknown(rbts):
     result = rt.assess(rbts, rt.Svm(training_samples=50, corrected=False, test_samples=1), samples=1000, rng=1)
     assert result.notes[1].startswith("The bias is unknown")
+
+
+def test_the_rerun_of_liu_tells_identical_units_apart():
+    units = pd.DataFrame({"name": ["G"], "count": 3, "capacity_mw": 50, "forced_outage_rate": 0.1})
+    system = rt.System(units, load=[100])
+    apart, merged = (rt.assess(system, method, samples=200, rng=1).diagnostics for method in (liu._Eda(), rt.IsspEda()))
+    assert (apart["pruned_states"], merged["pruned_states"]) == (4, 2)  # None is out, or one of the three.
+    assert apart["pruned_probability"] == pytest.approx(0.9**3 + 3 * 0.1 * 0.9**2)

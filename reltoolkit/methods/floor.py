@@ -45,15 +45,20 @@ class Floor(NamedTuple):
 _floors: WeakKeyDictionary[Grid, dict[object, list[Floor]]] = WeakKeyDictionary()
 
 
-def missed_floor(problem: Problem, indices: Mapping[str, Estimate], survey: Survey | None) -> str | None:
-    """A note that names the first floor which the `indices` miss, if any. A method's `survey` spares a search."""
+def missed_floor(
+    problem: Problem, indices: Mapping[str, Estimate], survey: Survey | None, slack: float = _ROUNDING
+) -> str | None:
+    """A note that names the first floor which the `indices` miss by more than the share `slack`, if any.
+
+    A method's `survey` spares a search.
+    """
     if len(problem.grid.storage.bus) or problem.evaluator.calls_user:  # Either may serve what no mode would.
         return None
     doing("Checking the result against its lower bounds")
     for floor in _known_floors(problem, survey):
         for name, least in floor.least.items():
             estimate = indices[name]
-            if estimate.value + _STANDARD_ERRORS * estimate.std_error < (1 - _ROUNDING) * least:
+            if estimate.value + _STANDARD_ERRORS * estimate.std_error < (1 - slack) * least:
                 unit = "" if name == "LOLP" else " MW"
                 return (
                     f"The result is too low: {name} is {estimate.value:.3g}{unit}, and {floor.source} alone gives at "

@@ -44,7 +44,8 @@ class Result:
     samples, evaluations : int
         The samples drawn, and the states put to the evaluator, including those that the state store answered.
     converged : bool
-        Whether the run met its stopping rule and saw a loss of load. Always true for an analytic method.
+        Whether the run met its stopping rule, saw a loss of load, and is not well below an exact lower bound. Always
+        true for an analytic method. A search that has converged still gives only a lower bound.
     seed : int or None
         Pass it as `rng` to repeat a sampled run.
     notes : tuple of str

@@ -37,6 +37,7 @@ from reltoolkit.running.progress import Progress, Watcher
 LOADS = ("hourly", "peak")
 DEFAULT_CV = 0.01
 MAX_LEAD_TIME_H = 8784
+_SEARCH_SLACK = 0.05  # A search always falls a little short, so it may miss a floor by this share.
 _RELATIVE_VARIANCE = 4  # of one sample of a well-aimed sampler
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -211,7 +212,7 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
         return Outcome(method._solve(problem), samples=0, converged=True)
     training_rng = stream(request.seed, 0)
     if isinstance(method, SearchMethod):
-        return method._search(problem, training_rng, request.samples)
+        return _checked_search(problem, method._search(problem, training_rng, request.samples))
 
     assert isinstance(method, SamplingMethod)
     doing(f"Preparing {method.name}")
@@ -237,6 +238,15 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
             findings.notes.insert(0, too_low)
             converged = False
     return Outcome(findings, run.tally.samples, converged)
+
+
+def _checked_search(problem: Problem, outcome: Outcome) -> Outcome:
+    """A search that has stalled, or used up its generations, may still have found next to nothing."""
+    too_low = outcome.converged and missed_floor(problem, outcome.findings.indices, None, _SEARCH_SLACK)
+    if not too_low:
+        return outcome
+    outcome.findings.notes.insert(0, too_low)
+    return outcome._replace(converged=False)
 
 
 def _can_be_explained(problem: Problem, findings: Findings) -> bool:
