@@ -56,8 +56,8 @@ class Svm(ClassifierMethod):
     References
     ----------
     A. A. Kadhem et al., "Computational techniques for assessing the reliability and sustainability of electrical power
-    systems: a review", Renewable and Sustainable Energy Reviews, 2017, reviews classifiers in place of the evaluator.
-    The training in rounds and the audit are not from it.
+    systems: a review", Renewable and Sustainable Energy Reviews, 2017, lists work on neural networks and support
+    vector classifiers among its references, and describes none of it. The method here is not from that paper.
 
     Examples
     --------
