@@ -11,6 +11,7 @@ from reltoolkit.kernels import Ints
 from reltoolkit.methods.base import Method, Problem, Sampler
 from reltoolkit.methods.search.pruning import IsspEda, IsspGa, IsspPbil, PrunedSampler, prune
 from reltoolkit.reproduce.experiment import Experiment, Paper, Row, run
+from reltoolkit.results.estimate import Estimate
 
 _run = partial(run, network="ac", load="peak")
 _CV = 0.02
@@ -79,7 +80,7 @@ def _methods() -> Iterator[Row]:
     for method, lolp, epns, for_lolp, for_epns in printed:
         result = _run(load_system("rts79"), method, samples=30_000)
         needed = [round(result.samples * (result[index].cv / _CV) ** 2) for index in ("LOLP", "EPNS")]
-        figures = (result["LOLP"], result["EPNS"], *needed)
+        figures: list[Estimate | float] = [result["LOLP"], result["EPNS"], *needed]
         yield result.method, list(zip((lolp, epns, for_lolp, for_epns), figures, strict=True))
 
 
