@@ -200,7 +200,8 @@ def test_a_project_is_marked(course):
     assert not re.search(f"{SECRET}|{str(right)[:6]}", feedback(course, name, "1003"))
 
 
-def test_a_second_run_adds_a_student_and_changes_nothing_else(tmp_path):
+def test_a_second_run_adds_a_student_and_changes_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))  # as when the environment is not activated
     folder = tmp_path / "course"
     assert coursework(folder, ["ada", "007"]).exit_code == 0
     (folder / "source" / CHAPTER / f"{CHAPTER}.ipynb").write_text("my own")
@@ -219,7 +220,7 @@ def test_a_second_run_adds_a_student_and_changes_nothing_else(tmp_path):
 def test_the_secret_decides_the_systems(tmp_path):
     dealt = []
     for name, secret in [("a", "one"), ("b", "one"), ("c", "two")]:
-        coursework(tmp_path / name, ["ada"], "--secret", secret)
+        assert coursework(tmp_path / name, ["ada"], "--secret", secret).exit_code == 0
         dealt.append(files(tmp_path / name / "keys"))
     assert dealt[0] == dealt[1]
     assert not set(dealt[0].values()) & set(dealt[2].values())

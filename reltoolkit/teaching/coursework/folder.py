@@ -1,8 +1,10 @@
 """Writes an instructor's nbgrader course. No file that is there is ever changed."""
 
 import itertools
+import os
 import re
 import secrets
+import sysconfig
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -115,6 +117,8 @@ def _enrol(folder: Path, roster: Roster) -> bool:
         from nbgrader.api import Gradebook
     except ImportError:
         return False
+    # nbgrader runs the program alembic, which is not on the path of an environment that was never activated.
+    os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
     with Gradebook(f"sqlite:///{folder.resolve() / 'gradebook.db'}", "reliability") as gradebook:
         enrolled = {student.id.casefold() for student in gradebook.students}
         for student, details in roster.items():
