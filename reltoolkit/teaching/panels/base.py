@@ -1,5 +1,6 @@
 """Panel: controls above a figure that follows them."""
 
+import gc
 import html
 import io
 from collections.abc import Callable, Sequence
@@ -45,6 +46,7 @@ class Panel(Pictured):
             for control in controls.values():
                 control.observe(self.refresh, "value")
             self.refresh()
+            _spare_the_collector()
 
     def refresh(self, _: object = None) -> None:
         self.caption.value = "<i>Working...</i>"
@@ -65,6 +67,16 @@ class Panel(Pictured):
         if self.button and self.presses_its_button:
             self.refresh()
         super()._ipython_display_()
+
+
+@cache
+def _spare_the_collector() -> None:
+    """Once, tell the garbage collector to pass over what exists now, which is nearly all libraries.
+
+    It would search them at about every fourth figure, and that takes as long as drawing one.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 def row(controls: Sequence[Any]) -> Any:
