@@ -176,13 +176,21 @@ def test_export_then_load_is_the_identity(tmp_path_factory, units, load, destina
     assert again == system
 
 
+@pytest.fixture(scope="module")
+def sound_tables(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+    rt.export_system(mesh().with_storage("B", bus="spur", power_mw=5, energy_mwh=10), folder)
+    return folder, {file: file.read_bytes() for file in sorted(folder.iterdir())}
+
+
 @settings(max_examples=400)
 @given(data=st.data())
-def test_damaged_tables_raise_only_our_own_error(tmp_path_factory, data):
-    folder = tmp_path_factory.mktemp("damaged")
-    rt.export_system(mesh().with_storage("B", bus="spur", power_mw=5, energy_mwh=10), folder)
-    file = data.draw(st.sampled_from(sorted(folder.iterdir())))
-    content = file.read_bytes()
+def test_damaged_tables_raise_only_our_own_error(sound_tables, data):
+    folder, contents = sound_tables
+    for file, content in contents.items():
+        file.write_bytes(content)
+    file = data.draw(st.sampled_from(list(contents)))
+    content = contents[file]
     junk = st.binary(max_size=3) | st.sampled_from([b",", b"\n", b'"', b"-", b"inf", b"nan", b"1e999", b"%", b";"])
     for _ in range(data.draw(st.integers(1, 3))):
         at = data.draw(st.integers(0, len(content)))
