@@ -28,6 +28,9 @@ MANUAL = [
     *("methods", "planning", "failure-modes", "ac", "definitions", "systems", "time", "files"),
     *("teaching", "coursework", "papers", "benchmarks", "extending"),
 ]
+NOTHING_RUNS = """```{note}
+This page is for reading. To run its cells, move its panels and check your answers, open it with `reltoolkit lab`.
+```"""
 
 
 def gather(source: Path) -> None:
@@ -35,7 +38,9 @@ def gather(source: Path) -> None:
         (source / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, source / path.relative_to(ROOT))
     for chapter in chapters():
-        nbformat.write(student_version(nbformat.read(chapter, as_version=4)), source / "notebooks" / chapter.name)
+        notebook = student_version(nbformat.read(chapter, as_version=4))
+        notebook.cells.insert(1, nbformat.v4.new_markdown_cell(NOTHING_RUNS))
+        nbformat.write(notebook, source / "notebooks" / chapter.name)
     contents = {
         "The course": [*(f"notebooks/{chapter.stem}" for chapter in chapters()), "notebooks/glossary"],
         "The manual": [*(f"docs/{page}" for page in MANUAL), "datasets/README", "CONTRIBUTING"],
