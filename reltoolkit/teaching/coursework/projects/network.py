@@ -59,7 +59,8 @@ def _lines(rng: np.random.Generator, routes: np.ndarray) -> dict[str, list[int]]
 def _branches(lines: dict[str, list[int]]) -> pd.DataFrame:
     """A kilometre has the reactance and the failure rate that it has in RBTS."""
     table = pd.DataFrame(lines)
-    return table.assign(x_pu=0.0024 * table["length_km"], failure_rate_per_yr=0.02 * table["length_km"], mttr_h=10)
+    km = table.pop("length_km")
+    return table.assign(x_pu=0.0024 * km, failure_rate_per_yr=0.02 * km, mttr_h=10)
 
 
 @cache
