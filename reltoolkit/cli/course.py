@@ -72,7 +72,7 @@ def coursework(folder: Path, students: Path, secret: str | None) -> None:
         from reltoolkit.teaching.coursework.projects import PROJECTS
         from reltoolkit.teaching.coursework.roster import read_roster
 
-        roster = read_roster(students.expanduser())
+        roster, unused = read_roster(students.expanduser())
         folder = folder.expanduser()
         label = "Drawing and solving each student's systems"
         with click.progressbar(length=len(roster) * len(PROJECTS), label=label, file=sys.stderr) as bar:
@@ -80,6 +80,8 @@ def coursework(folder: Path, students: Path, secret: str | None) -> None:
         watch.answered = True
     say(f"{folder}: wrote {written} files" + (f", and kept your {kept}." if kept else "."))
     say(f"Students on the roster: {len(roster)}. {folder / 'README.md'} says how to hand out and mark.")
+    if unused:
+        say(f"Note: columns of the roster not used: {', '.join(unused)}.")
     for project, pairs in close_pairs.items():
         if pairs:
             say(f"Note: in project-{project}, pairs of students with one answer close enough to swap: {pairs}.")
