@@ -19,7 +19,7 @@ from click.testing import CliRunner
 
 import reltoolkit as rt
 from reltoolkit.cli import main
-from reltoolkit.teaching.course import chapters
+from reltoolkit.teaching.course import chapters, student_version
 from reltoolkit.teaching.coursework import hand_in, marks, my_case, stored
 from reltoolkit.teaching.coursework.answers import Answer
 from reltoolkit.teaching.coursework.projects import PROJECTS
@@ -136,6 +136,18 @@ def submit(course, assignment, student, fill):
     nbformat.write(notebook, path)
 
 
+def submit_the_labs_copy(course, student, without):
+    """Solved, but for one exercise whose cell is deleted. It has none of nbgrader's cells."""
+    model = nbformat.read(next(path for path in chapters() if path.stem == CHAPTER), as_version=4)
+    solved = {cell.id: cell.source for cell in model.cells}
+    notebook = student_version(model)
+    notebook.cells = [cell for cell in notebook.cells if without not in cell.source]
+    for cell in notebook.cells:
+        cell.source = solved[cell.id]
+    (folder := course / "submitted" / student / CHAPTER).mkdir(parents=True)
+    nbformat.write(notebook, folder / f"{CHAPTER}.ipynb")
+
+
 def marks_of(course, assignment):
     nbgrader(course, "export")
     with (course / "grades.csv").open() as file:
@@ -163,12 +175,13 @@ def test_a_chapter_is_marked(course):
     ways = [lambda _, model: model, lambda released, _: released, slip, edited_checks]
     for student, fill in zip(CLASS, ways, strict=False):
         submit(course, CHAPTER, student, fill)
+    submit_the_labs_copy(course, "1005", without='check("1.4"')
     nbgrader(course, "autograde", CHAPTER)
     nbgrader(course, "generate_feedback", CHAPTER, "--student", "1003")
     scores = marks_of(course, CHAPTER)
     full = scores["1001"][1]
     assert full >= 8
-    assert [scores[student][0] for student in CLASS[:5]] == [full, 0, full - 1, 0, 0]
+    assert [scores[student][0] for student in CLASS[:6]] == [full, 0, full - 1, 0, full - 1, 0]
     assert "Exercise 1.4: Not yet" in feedback(course, CHAPTER, "1003")
 
 
@@ -181,7 +194,11 @@ def test_a_project_is_marked(course):
     submit(course, name, "1002", lambda released, _: released)
     submit(course, name, "1003", as_student("1003", "best, site), both)", 'best, site), "Farm 2")'))
     submit(course, name, "1004", as_student("1001"))  # a classmate's whole notebook
+    shortened = nbformat.read(path := course / "submitted/1002" / name / "wind.ipynb", as_version=4)
+    shortened.cells = shortened.cells[: len(shortened.cells) // 2]
+    nbformat.write(shortened, path)
     nbgrader(course, "autograde", name)
+    nbgrader(course, "generate_feedback", name, "--student", "1001")
     by_hand = (
         "from nbgrader.api import Gradebook\n"
         "with Gradebook('sqlite:///gradebook.db') as book:\n"
@@ -194,6 +211,7 @@ def test_a_project_is_marked(course):
     submit(course, name, "10001", as_student("1001"))
     with pytest.raises(AssertionError, match="No student with ID '10001'"):
         nbgrader(course, "autograde", name, "--student", "10001")
+    assert "100.0 / 100.0" in feedback(course, name, "1001")
     assert "elcc_mw is too low" in feedback(course, name, "1003")
     assert "was handed in by" in feedback(course, name, "1004")
     right = keys(course, "wind")["1003"]["3"].figures["elcc_mw"]
@@ -260,16 +278,18 @@ def test_an_answer_may_be_held_in_any_way():
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"),
+    ("text", "encoding", "unused"),
     [
-        ("id,Last name\n007,Müller\nb.c,\n", "utf-8-sig"),
-        ('Class list\n\nLast name;Student ID\r\nMüller;="007"\r\n; b.c \r\n;\r\n', "cp1252"),
-        ("ID\tlast_name\tmark\n007\tMüller\t3\nb.c\n", "utf-16"),
+        ("id,Last name\n007,Müller\nb.c,\n", "utf-8-sig", []),
+        ("Surname,ID number,Department\nMüller,007,EE\n,b.c,\n", "utf-8", ["Department"]),
+        ("Student,ID,Family name\n    Points Possible,,\nM,007,Müller\nC,b.c,\n", "utf-8", ["Student"]),
+        ('Class list\n\nLast name;Student ID\r\nMüller;="007"\r\n; b.c \r\n;\r\n', "cp1252", []),
+        ("ID\tlast_name\tmark\n007\tMüller\t3\nb.c\n", "utf-16", ["mark"]),
     ],
 )
-def test_a_roster_is_read_as_people_save_it(tmp_path, text, encoding):
+def test_a_roster_is_read_as_people_save_it(tmp_path, text, encoding, unused):
     (tmp_path / "class.csv").write_bytes(text.encode(encoding))
-    assert read_roster(tmp_path / "class.csv") == {"007": {"last_name": "Müller"}, "b.c": {}}
+    assert read_roster(tmp_path / "class.csv") == ({"007": {"last_name": "Müller"}, "b.c": {}}, unused)
 
 
 @pytest.mark.parametrize(

@@ -61,11 +61,11 @@ def _with_tests(cells: list[Any], checker: str, test: Callable[[ast.Call], Test]
     for cell in cells:
         is_answer = "### BEGIN SOLUTION" in cell.source
         if cell.cell_type == "markdown":
-            yield _graded(cell, "report", solution=True, points=_REPORT_POINTS) if is_answer else cell
+            yield graded(cell, "report", solution=True, points=_REPORT_POINTS) if is_answer else cell
             continue
         cell.outputs, cell.execution_count = [], None
         cell.metadata.pop("tags", None)
-        yield _graded(cell, f"answer-{cell.id}", solution=True) if is_answer else cell
+        yield graded(cell, answer_id(cell), solution=True) if is_answer else cell
         match ast.parse(cell.source).body if is_answer else None:
             case [*_, ast.Expr(ast.Call(ast.Name(name)) as call)] if name == checker:
                 yield _test_cell(*test(call))
@@ -80,10 +80,14 @@ def _test_cell(name: str, points: int, call: str) -> Any:
         "### END HIDDEN TESTS",
     ]
     grade_id = re.sub(r"\W", "-", name)
-    return _graded(new_code_cell("\n".join(lines), id=grade_id), grade_id, solution=False, points=points)
+    return graded(new_code_cell("\n".join(lines), id=grade_id), grade_id, solution=False, points=points)
 
 
-def _graded(cell: Any, grade_id: str, *, solution: bool, points: int = 0) -> Any:
+def answer_id(cell: Any) -> str:
+    return f"answer-{cell.get('id')}"
+
+
+def graded(cell: Any, grade_id: str, *, solution: bool, points: float = 0) -> Any:
     cell.metadata["nbgrader"] = {
         "schema_version": 3,
         "grade_id": grade_id,
