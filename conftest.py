@@ -7,10 +7,10 @@ import pytest
 
 ROOT = Path(__file__).parent
 QUICK = [
-    *("test_analytic", "test_chronology", "test_evaluators", "test_layers", "test_marking", "test_monte_carlo"),
+    *("test_analytic", "test_evaluators", "test_layers", "test_marking", "test_monte_carlo"),
     *("test_results", "test_saving", "test_storage", "test_systems", "test_versions", "test_worth"),
 ]
-"""For daily use: the model, each family's base, and what is stored."""
+"""For daily use: the model, the exact methods, the networks, plain sampling, storage, and what is stored."""
 
 # Progress bars and the compilation notice come and go with the clock, and nbval would take them for changed output.
 os.environ["RELTOOLKIT_QUIET"] = "1"
