@@ -29,6 +29,7 @@ SUPPORTED = [
     if (platform, python) != ("x86_64-apple-darwin", "3.14")  # numba has no release for it
 ]
 NO_WHEEL = "minisom"  # pure Python, so it needs no compiler
+NEWER_MACOS = "pypsa"  # Only the tests need it. Its netCDF4 has wheels from macOS 15 on.
 TESTS = [  # between them, these use every dependency
     *(f"tests/test_{name}.py" for name in ("formats", "files", "saving", "results", "systems", "cli", "workbench")),
     "tests/test_matpower.py",
@@ -53,7 +54,7 @@ def without_wheels(platform: str, python: str, pinned: bool) -> list[str]:
     """pip takes the newest release even if it must compile it, so forbidding that must not change the choice."""
     with tempfile.TemporaryDirectory() as scratch:
         left_out = Path(scratch, "excludes.txt")  # or uv would build it for every resolution
-        left_out.write_text(NO_WHEEL)
+        left_out.write_text(f"{NO_WHEEL}\n{NEWER_MACOS}" if platform.endswith("darwin") else NO_WHEEL)
         command = ["pip", "compile", "pyproject.toml", "--extra", "test", "--no-annotate", "--no-header"]
         command += ["--python-platform", platform, "--python-version", python, "--excludes", str(left_out)]
         command += ["--constraint", "constraints.txt"] if pinned else []
