@@ -30,7 +30,7 @@ from reltoolkit.model.grid import Grid
 from reltoolkit.results.estimate import Estimate
 
 _STANDARD_ERRORS = 4  # A sound result falls so far short once in 30,000 runs.
-_ROUNDING = 1e-4  # relative: of a floor, and of a lead time's quadrature
+ROUNDING = 1e-4  # relative: of a floor, and of a lead time's quadrature
 _MOST_TABLE_STEPS = 2e8  # of a convolution: a fraction of a second
 _CANDIDATES, _LEADING = 20, 3  # the modes that are appraised, and those whose risk is worked out exactly
 _MOMENTS = 30  # of a lead time, about
@@ -45,9 +45,7 @@ class Floor(NamedTuple):
 _floors: WeakKeyDictionary[Grid, dict[object, list[Floor]]] = WeakKeyDictionary()
 
 
-def missed_floor(
-    problem: Problem, indices: Mapping[str, Estimate], survey: Survey | None, slack: float = _ROUNDING
-) -> str | None:
+def missed_floor(problem: Problem, indices: Mapping[str, Estimate], survey: Survey | None, slack: float) -> str | None:
     """A note that names the first floor which the `indices` miss by more than the share `slack`, if any.
 
     A method's `survey` spares a search.

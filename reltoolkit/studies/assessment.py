@@ -22,8 +22,9 @@ from reltoolkit.methods.auto import Auto
 from reltoolkit.methods.base import AnalyticMethod, Findings, Method, Outcome, Problem, SamplingMethod, SearchMethod
 from reltoolkit.methods.catalogue import make_method
 from reltoolkit.methods.custom import UserMethod
-from reltoolkit.methods.floor import missed_floor
+from reltoolkit.methods.floor import ROUNDING, missed_floor
 from reltoolkit.methods.rare_events.failure_modes import ModesOnDemand
+from reltoolkit.methods.rare_events.modes.survey import Survey
 from reltoolkit.methods.rare_events.weights import WeightedSampler
 from reltoolkit.methods.weather import at_its_calmest, in_constant_weather
 from reltoolkit.model.grid import Grid
@@ -212,7 +213,8 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
         return Outcome(method._solve(problem), samples=0, converged=True)
     training_rng = stream(request.seed, 0)
     if isinstance(method, SearchMethod):
-        return _checked_search(problem, method._search(problem, training_rng, request.samples))
+        outcome = method._search(problem, training_rng, request.samples)
+        return _held_to_the_floor(outcome, problem, None, _SEARCH_SLACK)
 
     assert isinstance(method, SamplingMethod)
     doing(f"Preparing {method.name}")
@@ -229,20 +231,16 @@ def _carry_out(method: Method, problem: Problem, request: _Request, bar: Progres
         findings.notes.insert(
             0, f"The cap of {cap:,} samples came before a cv of {request.cv:g}. Raise it with samples."
         )
-    converged = run.converged and are_sound(findings.indices)
-    has_known_loads = not getattr(method, "load_std", 0.0)  # A load that may be lower can lose less than the floor.
-    if converged and has_known_loads:
-        survey = sampler.survey if isinstance(sampler, WeightedSampler) else None
-        too_low = missed_floor(at_its_calmest(problem), findings.indices, survey)
-        if too_low:
-            findings.notes.insert(0, too_low)
-            converged = False
-    return Outcome(findings, run.tally.samples, converged)
+    outcome = Outcome(findings, run.tally.samples, run.converged and are_sound(findings.indices))
+    if getattr(method, "load_std", 0.0):  # A load that may be lower can lose less than the floor.
+        return outcome
+    survey = sampler.survey if isinstance(sampler, WeightedSampler) else None
+    return _held_to_the_floor(outcome, problem, survey, ROUNDING)
 
 
-def _checked_search(problem: Problem, outcome: Outcome) -> Outcome:
-    """A search that has stalled, or used up its generations, may still have found next to nothing."""
-    too_low = outcome.converged and missed_floor(problem, outcome.findings.indices, None, _SEARCH_SLACK)
+def _held_to_the_floor(outcome: Outcome, problem: Problem, survey: Survey | None, slack: float) -> Outcome:
+    """A run that met its stopping rule may still have missed most of the risk. Then it has not converged."""
+    too_low = outcome.converged and missed_floor(at_its_calmest(problem), outcome.findings.indices, survey, slack)
     if not too_low:
         return outcome
     outcome.findings.notes.insert(0, too_low)
