@@ -9,7 +9,7 @@ import numpy as np
 from reltoolkit.files.sources import load_system
 from reltoolkit.kernels import Ints
 from reltoolkit.methods.base import Method, Problem, Sampler
-from reltoolkit.methods.search.pruning import IsspEda, IsspGa, IsspPbil, PrunedSampler, prune
+from reltoolkit.methods.search.pruning import IsspEda, IsspGa, IsspPbil, Pruning
 from reltoolkit.reproduce.experiment import Experiment, Paper, Row, run
 from reltoolkit.results.estimate import Estimate
 
@@ -23,13 +23,12 @@ class _WithoutTwins(Problem):
         return np.arange(len(self.grid.names))
 
 
-class _UnitsApart:
+class _UnitsApart(Pruning):
     """Prunes and counts as the paper does: a swap of two identical units makes another state."""
 
     def _sampler(self, problem: Problem, rng: np.random.Generator) -> Sampler:
-        assert isinstance(self, IsspEda | IsspGa | IsspPbil)
         problem = _WithoutTwins(**{field.name: getattr(problem, field.name) for field in fields(problem)})
-        return PrunedSampler(problem, prune(problem, self, rng))
+        return super()._sampler(problem, rng)
 
 
 class _Eda(_UnitsApart, IsspEda):

@@ -47,7 +47,7 @@ _COUNTED = 100_000  # the samples among which repeats are counted. Their keys mu
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Pruning(SamplingMethod):
+class Pruning(SamplingMethod):
     population: int = 500
     generations: int = 80
 
@@ -75,7 +75,7 @@ class Pruned(NamedTuple):
         return (number >= 0) & self.in_a[number]
 
 
-def prune(problem: Problem, method: _Pruning, rng: np.random.Generator) -> Pruned:
+def prune(problem: Problem, method: Pruning, rng: np.random.Generator) -> Pruned:
     """Steps 1 to 6."""
     archive = _archive(problem, method.population * method.generations)
     is_branch = problem.grid.outages.branches[archive.genes, 0] >= 0
@@ -225,7 +225,7 @@ def _archive(problem: Problem, capacity: int) -> Archive:
 
 
 @dataclass(frozen=True, kw_only=True)
-class IsspEda(_Pruning):
+class IsspEda(Pruning):
     """Prune likely success states, found by the improved estimation of distribution algorithm, and sample the rest.
 
         LOLP = LOLP_MCS (1 - Σ Pₖ)
@@ -280,7 +280,7 @@ class IsspEda(_Pruning):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IsspPbil(_Pruning):
+class IsspPbil(Pruning):
     """Prune likely success states, found by population-based incremental learning, and sample the rest.
 
         LOLP = LOLP_MCS (1 - Σ Pₖ)
@@ -322,7 +322,7 @@ class IsspPbil(_Pruning):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IsspGa(_Pruning):
+class IsspGa(Pruning):
     """Prune likely success states, found by a genetic algorithm, and sample the rest.
 
         LOLP = LOLP_MCS (1 - Σ Pₖ)
@@ -364,7 +364,7 @@ class IsspGa(_Pruning):
 
 
 @dataclass(frozen=True, kw_only=True)
-class IsspPso(_Pruning):
+class IsspPso(Pruning):
     """Prune likely success states, found by a binary particle swarm, and sample the rest.
 
         LOLP = LOLP_MCS (1 - Σ Pₖ)
