@@ -2,6 +2,7 @@
 
 student.py     what a project's handout calls
 marks.py       what the hidden tests call
+submissions.py mends a notebook's cells before it is marked
 folder.py      writes the instructor's course folder, from:
 roster.py      the students,
 dealing.py     a variant of each project for each of them, and
