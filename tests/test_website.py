@@ -83,4 +83,4 @@ def test_a_phone_shows_the_mathematics_and_searches_without_a_network(site):
             page.goto(f"{address}search.html?q=SAIDI")
             expect(page.locator("#search-results")).to_contain_text("Distribution feeders", timeout=60_000)
         server.shutdown()
-    assert [url for url in fetched if not url.startswith((address, "data:", "about:"))] == []
+    assert [url for url in fetched if not url.startswith((address, "data:", "about:blank"))] == []
